@@ -1,0 +1,1 @@
+"""Electromagnetics: bases, couplings G, constitutive matrices D and their feedback graph."""

@@ -1,0 +1,83 @@
+"""The project's one linear solve: an LU factorisation, a residual check and adjoint gradients."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from risnet.errors import SolveError
+
+LinearMap = Callable[[Tensor], Tensor]
+
+_RESIDUAL_LIMIT = {torch.complex64: 1e-2, torch.complex128: 1e-6}
+# After `torch.set_num_threads`, the batched CPU factorisation of larger matrices can hang or
+# return wrong values (pytorch#142815). One matrix at a time is safe.
+_LARGEST_BATCHED = 144
+
+
+def solve(matrix: Tensor, right: Tensor, product: LinearMap | None = None) -> Tensor:
+    """Solve `matrix @ x = right` for complex `(..., n, n)` and `(..., n, k)`.
+
+    `product(x)` is a cheaper, differentiable form of `matrix @ x`. With it, gradients reach the
+    parameters behind `product` and no n × n gradient is ever formed.
+
+    Raises:
+        SolveError: on the CPU, if the residual is too large. Elsewhere raising would force a
+            synchronisation, so the failed columns come back as NaN.
+    """
+    with torch.no_grad():
+        factors, pivots = _factorize(matrix)
+        solution = torch.linalg.lu_solve(factors, pivots, right)
+    residual = right - (matrix @ solution if product is None else product(solution))
+    solution = checked(solution, residual.detach(), right.detach(), _RESIDUAL_LIMIT[right.dtype])
+    return with_adjoint(
+        solution, residual, lambda seed: torch.linalg.lu_solve(factors, pivots, seed, adjoint=True)
+    )
+
+
+def checked(solution: Tensor, residual: Tensor, right: Tensor, limit: float) -> Tensor:
+    """`solution`, if each column's relative residual is within `limit`; see `solve`."""
+    error, scale = (torch.view_as_real(v).square().sum((-3, -1)) for v in (residual, right))
+    good = error <= limit**2 * scale
+    if solution.device.type != "cpu":
+        return torch.where(good[..., None, :], solution, torch.nan)
+    if not good.all():
+        worst = (error / scale)[~good].max().sqrt()
+        raise SolveError(
+            f"a linear system of {solution.shape[-2]} unknowns was not solved: its relative "
+            f"residual is {worst:.2g} and at most {limit:.2g} is accepted. The system is "
+            "singular or holds values that are not finite."
+        )
+    return solution
+
+
+def with_adjoint(solution: Tensor, residual: Tensor, solve_adjoint: LinearMap) -> Tensor:
+    """Give a solution that was found without autograd its exact first derivatives.
+
+    `residual` is b − A x, differentiable in b and A at fixed x; `solve_adjoint(g)` solves
+    Aᴴ y = g. Since dx = A⁻¹ d(residual), one adjoint solve is the whole backward pass.
+    """
+    return _Adjoint.apply(residual, solution, solve_adjoint)
+
+
+class _Adjoint(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, residual: Tensor, solution: Tensor, solve_adjoint: LinearMap) -> Tensor:
+        ctx.solve_adjoint = solve_adjoint
+        return solution.clone()
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, seed: Tensor) -> tuple[Tensor, None, None]:
+        return ctx.solve_adjoint(seed), None, None
+
+
+def _factorize(matrix: Tensor) -> tuple[Tensor, Tensor]:
+    size = matrix.shape[-1]
+    if matrix.device.type != "cpu" or size <= _LARGEST_BATCHED or matrix.numel() <= size**2:
+        return torch.linalg.lu_factor_ex(matrix)[:2]
+    parts = [torch.linalg.lu_factor_ex(one) for one in matrix.reshape(-1, size, size)]
+    factors = torch.stack([part.LU.mT for part in parts]).reshape(matrix.shape).mT
+    return factors, torch.stack([part.pivots for part in parts]).reshape(matrix.shape[:-1])

@@ -1,0 +1,105 @@
+"""The strip in the paper's basis, exp(jκₙx)/√L with κₙ = 2πn/L."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from risnet.em import fourier
+from risnet.em.constitutive import Constitutive, reciprocal
+from risnet.em.operators import BlockMatrix, Dense, Identity, Operator, Toeplitz
+from risnet.em.quadrature import gauss, graded_gauss
+from risnet.em.strip import Polarization, Strip, line_kernel
+from risnet.errors import InputError
+
+EDGE = "edge"
+"""The channel that holds the crossing current at zero on the edges.
+
+A current that flowed into an edge would have infinite energy. Harmonics do not vanish there, so
+Σ (−1)ⁿ cₙ = 0 is imposed: this channel's field is that sum, which it shorts as a conductor would,
+and its current is the Lagrange multiplier.
+"""
+
+
+class HarmonicStrip(Strip):
+    """A strip with an odd number of harmonics and its exact, finite-size self-coupling."""
+
+    def __init__(
+        self, wavenumber: float, length: float, polarization: Polarization, modes: int
+    ) -> None:
+        super().__init__(wavenumber, length, polarization)
+        if modes < 3 or modes % 2 == 0:
+            raise InputError(f"modes must be odd and at least 3, got {modes}")
+        self.modes = modes
+        self.connect(self._self_coupling())
+
+    def opaque(self, impedance: Tensor) -> Constitutive:
+        """See `Strip.opaque`. The sheet is η Y_JE = 2η/Zs and Y_MH / η = 2 Zs/η.
+
+        By Li's rule the current that crosses the cell edges takes the Toeplitz matrix of the
+        reciprocal admittance, so both currents need the same Fourier series.
+        """
+        profile = impedance if self.polarization == "tm" else reciprocal(impedance)
+        series = fourier.cell_series(profile, self.modes - 1)
+        identity = Identity(self.modes, series)
+        across, along = (self.across, self.across), (self.along, self.along)
+        return Constitutive(
+            {across: Toeplitz(series / 2), along: identity},
+            {across: identity, along: Toeplitz(2 * series), (EDGE, EDGE): Identity(1, series)},
+        )
+
+    def sheet(self, series: Mapping[str, Tensor]) -> Constitutive:
+        """See `Strip.sheet`. Each block is the paper's Σ X_j H_j, a Toeplitz matrix."""
+        like = next(iter(series.values()))
+        blocks: dict[tuple[str, str], Operator] = {
+            (channel, channel): Toeplitz(fourier.resize_series(values, self.modes - 1))
+            for channel, values in series.items()
+        }
+        # Where the admittance vanishes so does the current, and the multiplier has nothing to
+        # act on. A trace of resistance keeps it determined.
+        slack = like.new_full((1, 1), torch.finfo(like.dtype).eps)
+        return Constitutive(
+            {key: Identity(self.modes, like) for key in blocks} | {(EDGE, EDGE): slack},
+            blocks | {(EDGE, EDGE): Identity(1, like)},
+        )
+
+    def spectrum(self, channel: str, wavenumbers: Tensor, gain: Tensor) -> Operator:
+        periods = wavenumbers[..., None] * self.length / (2 * math.pi)
+        shape = fourier.sinc(periods + fourier.orders(self.modes // 2, wavenumbers))
+        return Dense(math.sqrt(self.length) * gain[..., None] * shape)
+
+    def _self_coupling(self) -> BlockMatrix:
+        size = self.wavenumber * self.length
+        index = np.arange(self.modes) - self.modes // 2
+        overlap = _kernel_overlap(size, index)
+        sines = 2 * np.pi * index / size
+        edge = torch.from_numpy((-1.0) ** index / math.sqrt(self.modes))
+        return BlockMatrix(
+            {
+                (self.along, self.along): torch.from_numpy(-overlap / 4),
+                (self.across, self.across): torch.from_numpy(
+                    -(1 - np.outer(sines, sines)) * overlap / 4
+                ),
+                (self.across, EDGE): 1j * edge[:, None],
+                (EDGE, self.across): 1j * edge[None, :],
+            }
+        )
+
+
+def _kernel_overlap(size: float, index: np.ndarray) -> np.ndarray:
+    """k ⟨φₙ, H₀⁽²⁾ ∗ φᵤ⟩ on a strip of electrical length kL, from O(N) single integrals."""
+    panels = int(index.max() + size / (2 * np.pi)) + 1
+    first, rest = graded_gauss(), gauss(12)
+    position = np.concatenate([first[0], (np.arange(1, panels)[:, None] + rest[0]).ravel()])
+    position /= panels
+    weights = np.concatenate([first[1], np.tile(rest[1], panels - 1)]) * size / panels
+    kernel = weights * line_kernel(size * position)
+    tapered = 2 * (1 - position) * kernel
+    odd = np.array([np.sin(2 * np.pi * n * position) @ kernel for n in index])
+    even = np.array([np.cos(2 * np.pi * n * position) @ tapered for n in index])
+    gap = index[:, None] - index
+    overlap = (-1.0) ** gap * (odd - odd[:, None]) / (np.pi * np.where(gap == 0, 1, gap))
+    np.fill_diagonal(overlap, even)
+    return overlap
