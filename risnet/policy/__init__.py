@@ -1,0 +1,1 @@
+"""Networks from directions to surface states."""

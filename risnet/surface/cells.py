@@ -1,0 +1,85 @@
+"""Cell models: which impedances a cell can take.
+
+A cell's setting is a point of the unit box, `(..., controls)`. Policies and optimisers move
+within that box, so whatever they produce is something the cell can do.
+"""
+
+import math
+from typing import Literal, Self
+
+import torch
+from pydantic import PositiveFloat, model_validator
+from torch import Tensor
+
+from risnet.settings import Settings
+from risnet.surface.geometry import Panel
+from risnet.surface.sheets import Cells
+
+_SMALLEST_REACTANCE = 1e-4
+
+
+class ContinuousCell(Settings):
+    """An opaque cell whose reflection phase is free within bounds.
+
+    Attributes:
+        reactance: the bounds on X/η for TM, and on the susceptance Bη for TE. A large positive
+            value carries a surface wave too short for any model to resolve.
+        magnitude: |Γ| at normal incidence; below 1 the cell is lossy.
+        max_magnitude: if set, |Γ| is a second control between `magnitude` and this. Above 1 the
+            cell amplifies.
+    """
+
+    kind: Literal["continuous"] = "continuous"
+    reactance: tuple[float, float] = (-20.0, 2.0)
+    magnitude: PositiveFloat = 1.0
+    max_magnitude: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.reactance[0] >= self.reactance[1]:
+            raise ValueError(f"reactance must be [lowest, highest], got {list(self.reactance)}")
+        if self.max_magnitude is not None and self.max_magnitude <= self.magnitude:
+            raise ValueError(
+                f"max_magnitude {self.max_magnitude} must exceed magnitude {self.magnitude}"
+            )
+        return self
+
+    @property
+    def controls(self) -> int:
+        """The numbers that set one cell."""
+        return 1 if self.max_magnitude is None else 2
+
+    def sheet(self, setting: Tensor, panel: Panel) -> Cells:
+        """The cells at the settings `(..., nx, ny, controls)`."""
+        low, high = map(math.atan, self.reactance)
+        angle = low + (high - low) * setting[..., 0]
+        # Both Zs and 1/Zs must be finite for the coefficients X_j to exist.
+        nudge = torch.where(angle.abs() < _SMALLEST_REACTANCE, _SMALLEST_REACTANCE - angle, 0)
+        angle = angle + nudge.detach()
+        size = torch.full_like(angle, self.magnitude)
+        if self.max_magnitude is not None:
+            size = size + (self.max_magnitude - self.magnitude) * setting[..., 1]
+        # (1 + Γ)/(1 − Γ) for Γ = −size·exp(−2j·angle), written so that no loss is exactly none.
+        value = torch.complex(1 - size**2, 2 * size * (2 * angle).sin())
+        value = value / ((1 - size) ** 2 + 4 * size * angle.cos() ** 2)
+        return Cells(value if panel.polarization == "tm" else 1 / value)
+
+    def setting(self, cells: Cells, panel: Panel) -> Tensor:
+        """The settings that `sheet` would turn into `cells`, clipped to the box."""
+        reflection = cells.reflection * (-1 if panel.polarization == "tm" else 1)
+        return self._clipped(reflection.angle(), reflection.abs())
+
+    def follow(self, phase: Tensor, panel: Panel) -> Tensor:
+        """The settings whose reflection follows `phase` (radians), up to a common constant."""
+        wrapped = torch.remainder(phase + math.pi, 2 * math.pi) - math.pi
+        return self._clipped(wrapped, torch.ones_like(phase))
+
+    def _clipped(self, phase: Tensor, size: Tensor) -> Tensor:
+        low, high = map(math.atan, self.reactance)
+        controls = [(-phase / 2 - low) / (high - low)]
+        if self.max_magnitude is not None:
+            controls.append((size - self.magnitude) / (self.max_magnitude - self.magnitude))
+        return torch.stack(controls, -1).clamp(0, 1)
+
+
+Cell = ContinuousCell

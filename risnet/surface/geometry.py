@@ -1,0 +1,120 @@
+"""The size, frequency and cells of a surface, and the resolution that it is designed at."""
+
+import math
+from typing import Annotated, Any, Self
+
+import torch
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+from torch import Tensor
+
+from risnet.em import fourier
+from risnet.em.constants import SPEED_OF_LIGHT
+from risnet.em.strip import Polarization
+from risnet.settings import Settings, as_sequence
+
+_SMALLEST_WAVELENGTHS = 0.01
+
+
+class Panel(Settings):
+    """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate."""
+
+    frequency_hz: PositiveFloat
+    size_m: Annotated[tuple[PositiveFloat, ...], BeforeValidator(as_sequence)]
+    polarization: Polarization
+
+    @field_validator("polarization", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _sensible_size(self) -> Self:
+        if len(self.size_m) not in (1, 2):
+            raise ValueError(f"size_m must be [Lx] or [Lx, Ly], got {list(self.size_m)}")
+        if not _SMALLEST_WAVELENGTHS <= min(self.size_m) / self.wavelength_m < math.inf:
+            raise ValueError(
+                f"size_m {list(self.size_m)} is {min(self.size_m) / self.wavelength_m:.2g} "
+                f"wavelengths at frequency_hz {self.frequency_hz:g}, and at least "
+                f"{_SMALLEST_WAVELENGTHS} is needed. Check the units: metres and hertz"
+            )
+        return self
+
+    @property
+    def panel(self) -> "Panel":
+        """These fields alone, without those that a subclass adds."""
+        return Panel(**self.model_dump(include=set(Panel.model_fields)))
+
+    @property
+    def is_strip(self) -> bool:
+        """Whether the surface is uniform along y."""
+        return len(self.size_m) == 1
+
+    @property
+    def wavelength_m(self) -> float:
+        """λ."""
+        return SPEED_OF_LIGHT / self.frequency_hz
+
+    @property
+    def wavenumber(self) -> float:
+        """k, in rad/m."""
+        return 2 * math.pi / self.wavelength_m
+
+    @property
+    def wavelengths(self) -> tuple[float, float]:
+        """(Lx/λ, Ly/λ). A strip's second entry is 0, as nothing varies along y."""
+        x, y = (*self.size_m, 0.0)[:2]
+        return x / self.wavelength_m, y / self.wavelength_m
+
+
+class Resolution(Settings):
+    """The model that a design is made in. `modes` counts a strip's harmonics; None is automatic."""
+
+    modes: Annotated[int, Field(ge=3)] | None = None
+
+    @field_validator("modes")
+    @classmethod
+    def _odd(cls, modes: int | None) -> int | None:
+        if modes is not None and modes % 2 == 0:
+            raise ValueError(f"the number of harmonics must be odd, got {modes}")
+        return modes
+
+
+class Surface(Resolution, Panel):
+    """A panel divided into equal cells, with the resolution that its designs are made at."""
+
+    cells: Annotated[tuple[PositiveInt, ...], BeforeValidator(as_sequence)]
+
+    @model_validator(mode="after")
+    def _one_count_per_side(self) -> Self:
+        if len(self.cells) != len(self.size_m):
+            raise ValueError(
+                f"cells {list(self.cells)} needs one count for each side of size_m "
+                f"{list(self.size_m)}"
+            )
+        return self
+
+    @property
+    def resolution(self) -> Resolution:
+        """The part that chooses the design model."""
+        return Resolution(**self.model_dump(include=set(Resolution.model_fields)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(nx, ny), with ny = 1 for a strip."""
+        nx, ny = (*self.cells, 1)[:2]
+        return nx, ny
+
+    def cell_centres(self, like: Tensor) -> Tensor:
+        """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, with the precision and device of `like`."""
+        axes = [
+            size * fourier.centres(count, like)
+            for size, count in zip(self.wavelengths, self.shape, strict=True)
+        ]
+        return torch.stack(torch.meshgrid(*axes, indexing="ij"), -1)

@@ -1,0 +1,75 @@
+"""What a surface is asked to do: directions as people type them and as tensors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.surface.geometry import Panel
+
+Direction = tuple[float, float]
+"""(θ, φ) in degrees. It names the wave's tangential wave vector, k sin θ (cos φ, sin φ)."""
+Angle = float | Sequence[float]
+"""θ or (θ, φ) in degrees."""
+
+
+def as_direction(angle: Angle, name: str, panel: Panel) -> Direction:
+    """Check an angle that a user gave for `name`, and complete it with φ = 0."""
+    try:
+        values = np.asarray(angle, dtype=float).reshape(-1).tolist()
+    except (TypeError, ValueError, OverflowError):
+        values = []
+    if len(values) not in (1, 2):
+        raise InputError(f"{name} must be θ or (θ, φ) in degrees, got {angle!r:.60}")
+    theta, phi = (*values, 0.0)[:2]
+    if not (math.isfinite(theta) and math.isfinite(phi)):
+        raise InputError(f"{name} must be a finite angle in degrees, got {theta:g}, {phi:g}")
+    if abs(theta) >= 90:
+        raise InputError(
+            f"{name} must lie strictly between -90° and 90° from the normal, got {theta:g}°"
+        )
+    if panel.is_strip and phi % 180:
+        raise InputError(
+            f"{name} has the azimuth φ = {phi:g}°, but a strip steers only in the plane φ = 0. "
+            "Give a signed θ alone, or use a plate"
+        )
+    return theta, phi
+
+
+def tangential(direction: Tensor) -> Tensor:
+    """(u, v) = sin θ (cos φ, sin φ) of directions (θ, φ) in radians, both `(..., 2)`."""
+    theta, phi = direction.unbind(-1)
+    return theta.sin()[..., None] * torch.stack([phi.cos(), phi.sin()], -1)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A batch of requests to send a plane wave toward a target; (θ, φ) in radians, `(..., 2)`."""
+
+    incidence: Tensor
+    target: Tensor
+
+    @classmethod
+    def from_degrees(cls, incidence: Any, target: Any) -> "Goal":
+        """From (θ, φ) pairs, or equal-length lists of them, in double precision."""
+        return cls(*(torch.tensor(a, dtype=torch.float64).deg2rad() for a in (incidence, target)))
+
+    @property
+    def shift(self) -> Tensor:
+        """(κr − κi) / k, `(..., 2)`."""
+        return tangential(self.target) - tangential(self.incidence)
+
+    def to(self, *args: Any, **kwargs: Any) -> "Goal":
+        """Move or cast every tensor, as `Tensor.to` does."""
+        return Goal(*(getattr(self, field.name).to(*args, **kwargs) for field in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    def __getitem__(self, index: Any) -> "Goal":
+        return Goal(*(getattr(self, field.name)[index] for field in fields(self)))

@@ -1,0 +1,128 @@
+"""The figures that are reported for a design, and the finer check that they come from."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from risnet.em.memory import available_memory
+from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Resolution
+from risnet.surface.model import SurfaceModel
+from risnet.surface.plans import check_plans, design_plan
+from risnet.surface.response import Response, respond
+
+RATIO_TOLERANCE = 0.005
+"""How far efficiency and power_ratio may move in the last refinement."""
+LEVEL_TOLERANCE_DB = 0.5
+AMPLITUDE_TOLERANCE = 0.005
+"""A level may move by 0.5 dB or, where it is deep, by this fraction of the main beam's field."""
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The four metrics. A level is None when no order, or no sidelobe direction, counts."""
+
+    efficiency: float
+    power_ratio: float
+    floquet_db: float | None
+    sidelobe_db: float | None
+
+    @classmethod
+    def of(cls, response: Response) -> "Figures":
+        """The figures of a response without batch axes."""
+        return cls(
+            float(response.efficiency),
+            float(response.power_ratio),
+            _peak_db(response.floquet),
+            _peak_db(response.sidelobes),
+        )
+
+    def minus(self, other: "Figures") -> "Figures":
+        """The difference in each metric."""
+        return Figures(
+            self.efficiency - other.efficiency,
+            self.power_ratio - other.power_ratio,
+            _difference(self.floquet_db, other.floquet_db),
+            _difference(self.sidelobe_db, other.sidelobe_db),
+        )
+
+
+@dataclass(frozen=True)
+class Metrics(Figures):
+    """A design's figures in the finest model that was run, and how far to trust them.
+
+    Attributes:
+        refinement_change: these figures minus those of the model one refinement earlier.
+        converged: whether that change is within the tolerances.
+        design_model_change: these figures minus those of the model that made the design, or
+            None if no model did.
+        unknowns: the size of the finest model.
+    """
+
+    refinement_change: Figures
+    converged: bool
+    design_model_change: Figures | None
+    unknowns: int
+
+
+def format_level(level: float | None, unit: str = "") -> str:
+    """A level in decibels for a person to read."""
+    return "none" if level is None else f"{level:.1f}{unit}"
+
+
+def check_models(design: DesignValue) -> list[SurfaceModel]:
+    """The two finer models that every check runs; the second serves for pictures."""
+    plans = check_plans(design.panel, design.sheet.shape, _resolution(design) or Resolution())
+    plans[1].require_memory()
+    return [plan.shared() for plan in plans[:2]]
+
+
+@torch.no_grad()
+def verify(design: DesignValue) -> Metrics:
+    """Measure a design in ever finer models, until its figures settle or the ladder ends."""
+    resolution = _resolution(design)
+    plans = check_plans(design.panel, design.sheet.shape, resolution or Resolution())
+
+    def figures(model: SurfaceModel) -> Figures:
+        return Figures.of(respond(model, design.sheet, design.goal))
+
+    coarse, fine = map(figures, check_models(design))
+    unknowns = plans[1].unknowns
+    for plan in plans[2:]:
+        if _settled(coarse, fine) or plan.memory > available_memory():
+            break
+        coarse, fine, unknowns = fine, figures(plan.shared()), plan.unknowns
+    own = resolution and figures(design_plan(design.panel, design.sheet.shape, resolution).shared())
+    return Metrics(
+        **vars(fine),
+        refinement_change=fine.minus(coarse),
+        converged=_settled(coarse, fine),
+        design_model_change=fine.minus(own) if own else None,
+        unknowns=unknowns,
+    )
+
+
+def _resolution(design: DesignValue) -> Resolution | None:
+    return design.origin.resolution if design.origin else None
+
+
+def _settled(coarse: Figures, fine: Figures) -> bool:
+    change = fine.minus(coarse)
+    levels = (coarse.floquet_db, fine.floquet_db), (coarse.sidelobe_db, fine.sidelobe_db)
+    return max(abs(change.efficiency), abs(change.power_ratio)) <= RATIO_TOLERANCE and all(
+        abs(a - b) <= LEVEL_TOLERANCE_DB
+        or abs(10 ** (a / 20) - 10 ** (b / 20)) <= AMPLITUDE_TOLERANCE
+        for a, b in levels
+        if a is not None and b is not None
+    )
+
+
+def _peak_db(levels: Tensor) -> float | None:
+    peak = float(levels.max())
+    return 10 * math.log10(peak) if peak > 0 else None
+
+
+def _difference(a: float | None, b: float | None) -> float | None:
+    return None if a is None or b is None else a - b

@@ -1,0 +1,102 @@
+"""What the metrics need of a surface's physics, whatever its shape and basis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol
+
+import torch
+from torch import Tensor
+
+from risnet.em.memory import require_memory
+from risnet.em.operators import ComplexModule
+from risnet.surface.geometry import Panel
+from risnet.surface.sheets import Sheet
+
+
+class Radiation(Protocol):
+    """The scattered power density in z > 0 for K incident waves.
+
+    It is normalised so that an ideal aperture has cos θi cos θr toward its target.
+    """
+
+    def toward(self, directions: Tensor) -> Tensor:
+        """The density `(..., P, K)` toward the directions (u, v), `(..., P, 2)`."""
+
+    def sky(self) -> Tensor:
+        """The density `(..., S, K)` on the model's `sky_directions`."""
+
+
+class SurfaceModel(ComplexModule):
+    """A panel at one resolution.
+
+    Attributes:
+        unknowns: the size of its largest linear system.
+        samples: how many points per beamwidth λ/L the pattern is searched with.
+        sky_directions: (u, v) of a quadrature over the upper half-space, `(S, 2)`.
+        sky_weights: `(S,)`, so that Σ weight · density = power_ratio · cos θi.
+        rim: (u, v) offsets that lie one beamwidth from a beam, `(R, 2)`.
+    """
+
+    sky_directions: Tensor
+    sky_weights: Tensor
+    rim: Tensor
+    wavelengths: Tensor
+
+    def __init__(
+        self, panel: Panel, unknowns: int, samples: int, sky: tuple[Tensor, Tensor], rim: Tensor
+    ) -> None:
+        super().__init__()
+        self.panel = panel
+        self.unknowns = unknowns
+        self.samples = samples
+        self.register_buffer("sky_directions", sky[0], persistent=False)
+        self.register_buffer("sky_weights", sky[1], persistent=False)
+        self.register_buffer("rim", rim, persistent=False)
+        sides = torch.tensor(panel.wavelengths, dtype=torch.float64)
+        self.register_buffer("wavelengths", sides, persistent=False)
+
+    def forward(self, sheet: Sheet, incidence: Tensor) -> Radiation:
+        """Scatter the plane waves (θ, φ) in radians, `(..., K, 2)`, off a batch of sheets."""
+        raise NotImplementedError
+
+    def cast(self, tensor: Tensor) -> Tensor:
+        """A real or complex tensor in this model's precision, on its device."""
+        real = self.wavelengths.dtype
+        dtype = torch.promote_types(real, torch.complex64) if tensor.is_complex() else real
+        return tensor.to(self.wavelengths.device, dtype)
+
+    def beamwidths(self, offset: Tensor) -> Tensor:
+        """The length of (u, v) offsets `(..., 2)` in units of λ/L along each axis."""
+        return (offset * self.wavelengths).square().sum(-1).sqrt()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A model that is not built yet, with the bytes that solving one design in it takes."""
+
+    factory: Callable[..., SurfaceModel]
+    arguments: tuple[object, ...]
+    unknowns: int
+    memory: float
+
+    def require_memory(self, designs: int = 1) -> None:
+        """Raise `InputError` if a batch of that many designs cannot be solved here."""
+        batch = f" for a batch of {designs}" if designs > 1 else ""
+        require_memory(
+            designs * self.memory,
+            f"a model of {min(self.unknowns, 10**300):.6g} unknowns{batch}",
+            "Lower the size, the frequency, the cell count, the resolution or the batch size.",
+        )
+
+    def build(self) -> SurfaceModel:
+        """A new model in double precision on the CPU."""
+        self.require_memory()
+        return self.factory(*self.arguments)
+
+    def shared(self) -> SurfaceModel:
+        """The same model, built once per geometry. Callers must not move or cast it."""
+        return _shared(self)
+
+
+_shared = lru_cache(maxsize=16)(Plan.build)

@@ -1,0 +1,120 @@
+"""The strip as a `SurfaceModel`, and the resolutions that it is designed and verified at."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive
+from risnet.em.graph import Solution
+from risnet.em.quadrature import gauss
+from risnet.em.strip import Strip
+from risnet.em.strip_harmonics import HarmonicStrip
+from risnet.em.strip_rooftops import RooftopStrip
+from risnet.surface.geometry import Panel, Resolution
+from risnet.surface.goal import tangential
+from risnet.surface.model import Plan, SurfaceModel
+from risnet.surface.sheets import Cells, Sheet
+
+_MODES_PER_WAVELENGTH = 12
+_MODES_PER_CELL = 3
+_SEGMENTS_PER_WAVELENGTH = 32
+_FEWEST_SEGMENTS = 64
+_MOST_OPTIONAL_SEGMENTS = 3000
+_DESIGN_SAMPLES = 3
+_CHECK_SAMPLES = 16
+_LIVE_MATRICES = 6
+
+
+class StripModel(SurfaceModel):
+    """A strip in either basis, with a fixed probe across the sky."""
+
+    def __init__(self, panel: Panel, strip: Strip, unknowns: int, samples: int) -> None:
+        width = panel.wavelengths[0]
+        nodes, weights = map(torch.from_numpy, gauss(math.ceil(5 * samples * width) + 16))
+        angles = math.pi * (nodes - 0.5)
+        directions = torch.stack([angles.sin(), torch.zeros_like(angles)], -1)
+        rim = torch.tensor([[-1.0, 0.0], [1.0, 0.0]], dtype=torch.float64) / width
+        super().__init__(panel, unknowns, samples, (directions, math.pi * width * weights), rim)
+        self.strip = strip
+        self.sky_probe = strip.probe_coupling(angles)
+
+    def constitutive(self, sheet: Sheet) -> Constitutive:
+        """D of a sheet in this model's basis."""
+        if isinstance(sheet, Cells):
+            return self.strip.opaque(self.cast(sheet.impedance[..., 0]))
+        series = {ELECTRIC: sheet.electric, MAGNETIC: sheet.magnetic}
+        return self.strip.sheet({name: self.cast(part[..., 0]) for name, part in series.items()})
+
+    def forward(self, sheet: Sheet, incidence: Tensor) -> "StripRadiation":
+        angles = _angles(tangential(self.cast(incidence)))
+        return StripRadiation(self, self.strip.solve(self.constitutive(sheet), angles))
+
+
+@dataclass(frozen=True)
+class StripRadiation:
+    """See `Radiation`."""
+
+    model: StripModel
+    solution: Solution
+
+    def toward(self, directions: Tensor) -> Tensor:
+        strip = self.model.strip
+        probe = strip.probe_coupling(_angles(self.model.cast(directions)))
+        return self._density(strip.far_field(self.solution, probe))
+
+    def sky(self) -> Tensor:
+        return self._density(self.model.strip.far_field(self.solution, self.model.sky_probe))
+
+    def _density(self, far_field: Tensor) -> Tensor:
+        return (far_field.real**2 + far_field.imag**2) / self.model.strip.length**2
+
+
+def design_plan(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Plan:
+    """The harmonic model that designs are made in."""
+    modes = _modes(panel, shape, resolution)
+    return _plan(panel, HarmonicStrip, modes, _DESIGN_SAMPLES)
+
+
+def check_plans(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> list[Plan]:
+    """Rooftop models that each halve the segments of the one before; at least two."""
+    wanted = max(
+        _SEGMENTS_PER_WAVELENGTH * panel.wavelengths[0],
+        1.5 * _modes(panel, shape, resolution),
+        _FEWEST_SEGMENTS,
+    )
+    first = shape[0] * math.ceil(wanted / shape[0])
+    ladder = [first * 2**level for level in range(4)]
+    ladder = ladder[:2] + [count for count in ladder[2:] if count <= _MOST_OPTIONAL_SEGMENTS]
+    return [_plan(panel, RooftopStrip, segments, _CHECK_SAMPLES) for segments in ladder]
+
+
+def sharper(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Resolution:
+    """At least half as many harmonics again as the automatic choice."""
+    modes = max(_modes(panel, shape, Resolution()) * 3 // 2 | 1, resolution.modes or 0)
+    return resolution.model_copy(update={"modes": modes})
+
+
+def _modes(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> int:
+    wanted = max(_MODES_PER_WAVELENGTH * panel.wavelengths[0], _MODES_PER_CELL * shape[0])
+    return resolution.modes or math.ceil(wanted) | 1
+
+
+def _plan(
+    panel: Panel, basis: type[HarmonicStrip | RooftopStrip], unknowns: int, samples: int
+) -> Plan:
+    size = max(unknowns, 5 * samples * panel.wavelengths[0] / _LIVE_MATRICES)
+    memory = _LIVE_MATRICES * 16 * min(size, 1e100) ** 2
+    return Plan(_build, (panel, basis, unknowns, samples), unknowns, memory)
+
+
+def _build(
+    panel: Panel, basis: type[HarmonicStrip | RooftopStrip], unknowns: int, samples: int
+) -> StripModel:
+    strip = basis(panel.wavenumber, panel.size_m[0], panel.polarization, unknowns)
+    return StripModel(panel, strip, unknowns, samples)
+
+
+def _angles(directions: Tensor) -> Tensor:
+    return directions[..., 0].clamp(-1, 1).asin()

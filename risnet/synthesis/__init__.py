@@ -1,0 +1,1 @@
+"""One design for one goal: the objective, the phase gradient and gradient descent."""

@@ -1,0 +1,66 @@
+"""The numbers that gradient descent varies, for each kind of sheet."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import torch
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.surface.cells import Cell
+from risnet.surface.geometry import Panel
+from risnet.surface.sheets import Cells, Harmonics, Sheet
+
+
+class Variables(Protocol):
+    """A differentiable map from real numbers to the sheets that are allowed."""
+
+    def sheet(self, values: Tensor) -> Sheet:
+        """The sheets that a batch of values stands for."""
+
+    def values(self, sheet: Sheet) -> Tensor:
+        """The values that give a sheet, or the allowed one nearest to it."""
+
+    def project(self, values: Tensor) -> Tensor:
+        """The nearest allowed values."""
+
+
+@dataclass(frozen=True)
+class CellVariables:
+    """The cells' settings, within the unit box."""
+
+    cell: Cell
+    panel: Panel
+
+    def sheet(self, values: Tensor) -> Cells:
+        return self.cell.sheet(values, self.panel)
+
+    def values(self, sheet: Sheet) -> Tensor:
+        if not isinstance(sheet, Cells):
+            raise InputError("expected a design of opaque cells, got a smooth sheet")
+        return self.cell.setting(sheet, self.panel)
+
+    def project(self, values: Tensor) -> Tensor:
+        return values.clamp(0, 1)
+
+
+@dataclass(frozen=True)
+class HarmonicVariables:
+    """The real and imaginary parts of both admittances' Fourier series."""
+
+    lossless: bool
+
+    def sheet(self, values: Tensor) -> Harmonics:
+        series = torch.complex(values[..., :2], values[..., 2:])
+        if self.lossless:
+            series = (series - series.flip(-3, -2).conj()) / 2
+        return Harmonics(*series.unbind(-1))
+
+    def values(self, sheet: Sheet) -> Tensor:
+        if not isinstance(sheet, Harmonics):
+            raise InputError("expected a design of smooth admittances, got opaque cells")
+        series = torch.stack([sheet.electric, sheet.magnetic], -1)
+        return torch.cat([series.real, series.imag], -1)
+
+    def project(self, values: Tensor) -> Tensor:
+        return values
