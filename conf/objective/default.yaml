@@ -1,0 +1,7 @@
+floquet_weight: 1.5 # the price of the unwanted orders' field, relative to the target's
+sidelobe_weight: 2.0 # the price of the highest sidelobe's power above sidelobe_db
+sidelobe_db: -13.0
+power_constraint: at_most # at_most, equal (the paper's form) or none
+power_budget: 1.0 # on power_ratio
+power_tolerance: 0.001 # the mean relative violation that the multiplier settles at
+multiplier_rate: 0.02 # the largest change of log(multiplier) in a step

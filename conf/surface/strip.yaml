@@ -1,0 +1,6 @@
+# The paper's RIS, 10.6 wavelengths wide, controlled by column.
+frequency_hz: 2.99792458e9 # a wavelength of 10 cm
+size_m: [1.06]
+cells: [43]
+polarization: tm # tm or te
+modes: null # harmonics in the design model (odd); null takes 12 per wavelength or 3 per cell

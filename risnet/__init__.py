@@ -1,0 +1,32 @@
+"""Learned, full-wave-verified designs for reconfigurable intelligent surfaces."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from risnet.errors import InputError, RisnetWarning, SolveError
+
+if TYPE_CHECKING:
+    from risnet.api import Design, Metrics, Policy, evaluate, load_design, load_policy
+
+__all__ = [
+    "Design",
+    "InputError",
+    "Metrics",
+    "Policy",
+    "RisnetWarning",
+    "SolveError",
+    "evaluate",
+    "load_design",
+    "load_policy",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing PyTorch takes seconds, which `risnet --help` should not wait for.
+    if name in __all__:
+        return getattr(import_module("risnet.api"), name)
+    raise AttributeError(f"module 'risnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,5 @@
+"""`python -m risnet`."""
+
+from risnet.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,68 @@
+"""Compose `conf/` with a user's overrides, and explain what Hydra refuses."""
+
+import difflib
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from risnet.errors import InputError
+from risnet.training.config import RunConfig
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
+CONFIG_NAME = "config"
+
+
+def compose(overrides: Sequence[str]) -> RunConfig:
+    """The validated settings for a list of Hydra overrides."""
+    with explained():
+        return validate(_compose(overrides))
+
+
+def validate(config: DictConfig) -> RunConfig:
+    """Resolve and check a composed config."""
+    return RunConfig.parse(OmegaConf.to_container(config, resolve=True), "settings")
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn Hydra's and OmegaConf's errors into an `InputError` with a remedy."""
+    try:
+        yield
+    except OverrideParseException as error:
+        raise InputError(
+            f"cannot read the setting {error.override!r}. Write KEY=VALUE, with lists as [1,2] "
+            "and unusual text in inner quotes, as in \"KEY='some text'\""
+        ) from None
+    except MissingConfigException as error:
+        group, _, choice = (error.missing_cfg_file or "").rpartition("/")
+        choices = f". Choose one of: {', '.join(error.options)}" if error.options else ""
+        raise InputError(f"unknown {group or 'config'} '{choice}'{choices}") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        unknown = re.match(r"Could not override '(.*?)'", str(error))
+        raise InputError(_unknown_key(unknown[1]) if unknown else str(error)) from None
+
+
+def _compose(overrides: Sequence[str]) -> DictConfig:
+    with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
+        return hydra.compose(CONFIG_NAME, list(overrides))
+
+
+def _unknown_key(key: str) -> str:
+    def keys(node: Any, prefix: str) -> list[str]:
+        if not isinstance(node, dict):
+            return [prefix[:-1]]
+        return [found for name in node for found in keys(node[name], f"{prefix}{name}.")]
+
+    known = keys(OmegaConf.to_container(_compose([])), "")
+    close = [name for name in known if name.endswith(f".{key}")]
+    close = close or difflib.get_close_matches(key, known, 1, 0.7)
+    hint = f" Did you mean '{close[0]}'?" if close and close[0] != key else ""
+    return f"unknown key '{key}'.{hint} `risnet train --cfg job` lists every key"

@@ -1,0 +1,58 @@
+"""`risnet infer`."""
+
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+
+from risnet.api import Policy, evaluate, load_policy
+from risnet.cli.output import present, print_json, progress_bar, require_outputs
+from risnet.errors import InputError, RisnetWarning
+from risnet.files.angle_table import read_angles
+from risnet.files.design_folder import design_folder
+from risnet.synthesis.phase_gradient import phase_gradient
+
+
+def run(options: Namespace) -> None:
+    """Design for one pair of angles, or for each row of a table."""
+    if options.angles is not None:
+        _run_table(load_policy(options.policy), options)
+        return
+    require_outputs(options)
+    policy = load_policy(options.policy)
+    design = first = policy.design(options.target, options.incidence or 0.0)
+    if options.refine:
+        design = policy.refine(first)
+        if design is first:
+            message = "refinement found nothing better, so this is the policy's own design"
+            warnings.warn(message, RisnetWarning, stacklevel=1)
+    gradient = phase_gradient(policy.spec.surface, policy.spec.cell, design.goal)
+    present(design, options, replace(design, sheet=gradient, origin=None))
+
+
+def _run_table(policy: Policy, options: Namespace) -> None:
+    if options.out is None:
+        raise InputError("--angles needs --out FOLDER for the designs")
+    if options.plot is not None:
+        raise InputError("--plot draws one design. Use `risnet evaluate FILE --plot` on a result")
+    if options.incidence is not None:
+        raise InputError("with --angles, give the incidence in the table's incidence_deg column")
+    requests = read_angles(options.angles, policy.spec.surface)
+    designs = policy.designs(
+        [request.target_deg for request in requests],
+        [request.incidence_deg for request in requests],
+    )
+    unconverged = 0
+    with design_folder(options.out, len(requests)) as folder, progress_bar() as progress:
+        for request in progress.track(requests, description="designing"):
+            design = policy.refine(next(designs)) if options.refine else next(designs)
+            folder.add(design, evaluate(design), request.labels)
+            unconverged += not evaluate(design).converged
+    if unconverged:
+        message = f"the figures of {unconverged} designs have not converged; see {folder.summary}"
+        warnings.warn(message, RisnetWarning, stacklevel=1)
+    if options.json:
+        print_json(
+            {"designs": len(requests), "unconverged": unconverged, "summary": str(folder.summary)}
+        )
+    else:
+        print(f"Wrote {len(requests)} designs to {options.out}, with metrics in {folder.summary}")

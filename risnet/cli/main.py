@@ -1,0 +1,39 @@
+"""The entry point. It imports only the command that runs, and turns errors into exit codes."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from risnet.cli.parser import parse
+from risnet.errors import InputError, RisnetWarning, SolveError
+
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every terminal can show ° or θ.
+    options = parse(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RisnetWarning)
+        warnings.showwarning = _show_warning
+        try:
+            import_module(f"risnet.cli.{options.command}").run(options)
+        except (InputError, SolveError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return BAD_INPUT if isinstance(error, InputError) else FAILED
+        except KeyboardInterrupt as interruption:
+            print(f"interrupted. {interruption}".strip(), file=sys.stderr)
+            return INTERRUPTED
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,104 @@
+"""Show one design to a person or a program, and write the files that were asked for."""
+
+import json
+import warnings
+from argparse import Namespace
+from dataclasses import asdict, fields
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from risnet.api import Design, evaluate
+from risnet.errors import RisnetWarning
+from risnet.files.disk import require_writable
+from risnet.surface.design import DesignValue
+from risnet.surface.metrics import Figures, Metrics
+
+
+def progress_bar() -> Progress:
+    """A progress display on standard error."""
+    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
+    return Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        redirect_stdout=False,
+    )
+
+
+def require_outputs(options: Namespace) -> None:
+    """Check `--out` and `--plot` before the work starts."""
+    if getattr(options, "out", None) is not None:
+        require_writable(options.out)
+    if options.plot is not None:
+        from risnet.plots.canvas import picture_format
+
+        picture_format(options.plot)
+
+
+def present(design: Design, options: Namespace, baseline: DesignValue | None = None) -> None:
+    """Verify a design, write `--out` and `--plot`, and print its metrics."""
+    metrics = evaluate(design)
+    if not metrics.converged:
+        warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
+    written = {}
+    if getattr(options, "out", None) is not None:
+        design.save(options.out)
+        written["design"] = options.out
+    if options.plot is not None:
+        from risnet.plots.canvas import save_figure
+        from risnet.plots.design import design_figure
+
+        save_figure(design_figure(design, metrics, baseline), options.plot)
+        written["plot"] = options.plot
+    if options.json:
+        directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
+        print_json(asdict(metrics) | directions | {"files": written})
+        return
+    print(_heading(design), _table(metrics), sep="\n\n")
+    for kind, path in written.items():
+        print(f"Wrote the {kind} to {path}")
+
+
+def print_json(values: dict[str, Any]) -> None:
+    """One strict JSON object on standard output."""
+    print(json.dumps(values, allow_nan=False))
+
+
+def _heading(design: Design) -> str:
+    panel = design.panel
+    size = " × ".join(f"{side:g}" for side in panel.size_m)
+    method = f" ({design.origin.method})" if design.origin else ""
+    return (
+        f"{design.describe()}, on a {size} m {'strip' if panel.is_strip else 'plate'} "
+        f"at {panel.frequency_hz / 1e9:.4g} GHz{method}"
+    )
+
+
+def _table(metrics: Metrics) -> str:
+    columns = {"finer model": (metrics, ""), "last refinement": (metrics.refinement_change, "+")}
+    if metrics.design_model_change:
+        columns["from design model"] = (metrics.design_model_change, "+")
+    lines = [" " * 13 + "".join(f"{title:>19}" for title in columns)]
+    for name in (field.name for field in fields(Figures)):
+        digits = 1 if name.endswith("_db") else 3
+        cells = (
+            "none" if (value := getattr(figures, name)) is None else f"{value:{sign}z.{digits}f}"
+            for figures, sign in columns.values()
+        )
+        lines.append(f"{name:<13}" + "".join(f"{cell:>19}" for cell in cells))
+    verdict = "Converged" if metrics.converged else "NOT converged"
+    return "\n".join([*lines, "", f"{verdict} at {metrics.unknowns} unknowns."])
+
+
+def _unconverged(metrics: Metrics) -> str:
+    moves = ", ".join(
+        f"{name} by {value:+.3g}"
+        for name, value in asdict(metrics.refinement_change).items()
+        if value is not None
+    )
+    return (
+        f"these figures have not converged: the last refinement, to {metrics.unknowns} unknowns, "
+        f"still moved {moves}. Treat them as estimates"
+    )

@@ -1,0 +1,127 @@
+"""Every command's arguments. Nothing heavy is imported here."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from risnet.files.numbers import parse_degrees
+
+METHODS = ("phase-gradient",)
+_ANGLE_FLAGS = ("--target", "--incidence")
+_TRAIN_EPILOG = """\
+Everything else goes to Hydra, for example:
+  risnet train surface.polarization=te trainer.max_steps=1000 seed=1
+  risnet train policy=harmonic
+  risnet train --cfg job        print every setting and stop
+"""
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """The options of a command line; `overrides` holds what is left for Hydra."""
+    parser = _parser()
+    options, overrides = parser.parse_known_args(_join_angles(arguments))
+    options.overrides = overrides
+    stray = [
+        word
+        for word in options.overrides
+        if options.command != "train" and (options.command != "design" or word.startswith("-"))
+    ]
+    if stray:
+        parser.error(f"unknown arguments: {' '.join(stray)}. See risnet {options.command} --help")
+    return options
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="risnet",
+        description="Learned, full-wave-verified designs for reconfigurable intelligent surfaces.",
+        epilog="Start with: risnet infer --target 35",
+    )
+    parser.add_argument("--version", action="version", version=f"risnet {version('risnet')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=epilog,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+
+    train = command("train", "train a policy against the exact transfer function", _TRAIN_EPILOG)
+    where = train.add_mutually_exclusive_group()
+    where.add_argument("--out", metavar="FOLDER", help="the run folder (default: under outputs/)")
+    where.add_argument("--resume", metavar="FOLDER", help="go on with an interrupted run")
+
+    infer = command("infer", "get verified designs from a policy")
+    infer.add_argument(
+        "--policy",
+        default="strip",
+        metavar="FILE_OR_NAME",
+        help="a policy file, a run folder or a shipped policy (default: strip)",
+    )
+    wanted = infer.add_mutually_exclusive_group(required=True)
+    _add_target(wanted, required=False)
+    wanted.add_argument("--angles", metavar="TABLE", help="a CSV table with a target_deg column")
+    _add_goal(infer)
+    infer.add_argument("--refine", action="store_true", help="polish by gradient steps")
+    infer.add_argument("--out", metavar="PATH", help="the design file; with --angles, a folder")
+    _add_display(infer)
+
+    design = command(
+        "design",
+        "make one design without a policy",
+        "Settings are overridden as for train, for example surface.cells=64 cell.magnitude=0.9",
+    )
+    design.add_argument("--method", required=True, choices=METHODS)
+    _add_target(design, required=True)
+    _add_goal(design)
+    design.add_argument("--out", metavar="FILE", help="write the design file")
+    _add_display(design)
+
+    evaluate = command("evaluate", "recompute a design file's metrics in the finer model")
+    evaluate.add_argument("design", metavar="FILE", help="a design file")
+    _add_display(evaluate)
+    return parser
+
+
+def _add_target(parser: argparse._ActionsContainer, *, required: bool) -> None:
+    parser.add_argument(
+        "--target",
+        type=_angle,
+        required=required,
+        metavar="ANGLE",
+        help="THETA or THETA,PHI in degrees; equal to the incidence for a mirror",
+    )
+
+
+def _add_goal(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--incidence", type=_angle, metavar="ANGLE", help="(default: 0)")
+
+
+def _add_display(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", metavar="PICTURE", help="draw to a .png, .svg or .pdf file")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _angle(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(parse_degrees(part) for part in text.split(","))
+    except ValueError as cause:
+        raise argparse.ArgumentTypeError(
+            f"{cause}. Give THETA or THETA,PHI in degrees, such as 35 or -35,20"
+        ) from None
+
+
+def _join_angles(arguments: Sequence[str]) -> list[str]:
+    """`--target -35,20` becomes `--target=-35,20`, which argparse does not take for a flag."""
+    joined: list[str] = []
+    for word in arguments:
+        if joined and joined[-1] in _ANGLE_FLAGS and re.match("-[^-]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined

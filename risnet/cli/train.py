@@ -1,0 +1,116 @@
+"""`risnet train`."""
+
+import os
+import shlex
+import shutil
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
+from omegaconf import DictConfig
+
+from risnet.cli.config import CONFIG_FOLDER, CONFIG_NAME, compose, explained, validate
+from risnet.cli.output import progress_bar
+from risnet.errors import InputError
+from risnet.files.disk import as_path, require_writable
+from risnet.training.config import RunConfig
+from risnet.training.folder import RunFolder
+from risnet.training.run import Report, require_feasible, train
+
+_RUN_FOLDER_KEY = "hydra.run.dir="
+
+
+def run(options: Namespace) -> None:
+    """Start a run through Hydra, or go on with a stored one."""
+    if options.resume is not None:
+        _resume(options.resume, options.overrides)
+        return
+    words = list(options.overrides)
+    if options.out is not None:
+        words.insert(0, _RUN_FOLDER_KEY + options.out)
+    words = [_quote_folder(word) for word in words]
+    if not any(word.startswith("-") for word in words):
+        # Hydra makes the run folder before it calls the job, so bad settings must stop here.
+        require_feasible(compose(words))
+    command_line = sys.argv
+
+    def job(config: DictConfig) -> float | None:
+        sys.argv = command_line
+        report = _train(validate(config), Path(HydraConfig.get().runtime.output_dir))
+        return report.columns["policy"]["efficiency, mean"]
+
+    with explained(), _hydra_command_line(words):
+        hydra.main(str(CONFIG_FOLDER), CONFIG_NAME, version_base="1.3")(job)()
+
+
+def _resume(folder: str, overrides: Sequence[str]) -> None:
+    if overrides:
+        raise InputError(f"--resume uses the run's own settings. Leave out {' '.join(overrides)}")
+    path = as_path(folder)
+    stored = RunFolder(path).stored_run()
+    if stored is None:
+        raise InputError(f"{path}: holds no run to resume. Give a folder that `train` made")
+    _train(stored[0], path)
+
+
+def _train(config: RunConfig, path: Path) -> Report:
+    folder = _shown(path)
+    watch = f"{_program('tensorboard')} --logdir {folder}"
+    print(f"Training in {folder}. Watch it with: {watch}", file=sys.stderr)
+    try:
+        with progress_bar() as progress:
+            report = train(config, path, progress)
+    except KeyboardInterrupt:
+        resume = f"{_program('risnet')} train --resume {folder}"
+        raise KeyboardInterrupt(f"Go on with: {resume}") from None
+    low, high = config.angles.target_deg
+    goal = f"--target {low + 0.75 * (high - low):g}"
+    low, high = config.angles.incidence_deg
+    goal += "" if low <= 0 <= high else f" --incidence {(low + high) / 2:g}"
+    print(f"\n{report.text()}\nNext:")
+    print(
+        f"  {_program('risnet')} infer --policy {folder} {goal} --out design.json --plot design.png"
+    )
+    print(f"  {watch}")
+    return report
+
+
+def _quote_folder(word: str) -> str:
+    """Let a run folder be any path, whatever Hydra's grammar makes of its characters."""
+    folder = word.removeprefix(_RUN_FOLDER_KEY)
+    if folder == word or folder.startswith(("'", '"')) or "${" in folder:
+        return word
+    path = require_writable(folder, folder=True)
+    return _RUN_FOLDER_KEY + QuotedString(str(path), Quote.single).with_quotes()
+
+
+@contextmanager
+def _hydra_command_line(words: Sequence[str]) -> Iterator[None]:
+    """Hydra reads `sys.argv` itself, and without HYDRA_FULL_ERROR it exits on any error."""
+    arguments, environment = sys.argv, dict(os.environ)
+    sys.argv = ["risnet train", *words]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        yield
+    finally:
+        sys.argv = arguments
+        os.environ.clear()
+        os.environ.update(environment)
+
+
+def _shown(path: Path) -> str:
+    """A path as it would be typed here."""
+    path = path.absolute()
+    short = path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+    return shlex.quote(short.as_posix())
+
+
+def _program(name: str) -> str:
+    """A command of this environment as it would be typed, whether or not that is activated."""
+    ours = shutil.which(name, path=Path(sys.executable).parent)
+    return name if ours in (None, shutil.which(name)) else _shown(Path(str(ours)))

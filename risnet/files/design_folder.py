@@ -1,0 +1,64 @@
+"""A folder of numbered designs with a table of their metrics."""
+
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from pathlib import Path
+
+from risnet.errors import InputError
+from risnet.files.design_file import write_design
+from risnet.files.disk import PathLike, require_writable
+from risnet.files.table import write_table
+from risnet.surface.design import DesignValue
+from risnet.surface.metrics import Figures, Metrics
+
+_SUMMARY = "summary.csv"
+
+
+class DesignFolder:
+    """Collects designs in a scratch folder. `design_folder` makes one."""
+
+    def __init__(self, path: Path, scratch: Path, names: list[str]) -> None:
+        self.summary = path / _SUMMARY
+        self.rows: list[dict[str, object]] = []
+        self._scratch = scratch
+        self._names = names
+
+    def add(self, design: DesignValue, metrics: Metrics, labels: Mapping[str, str]) -> None:
+        """Write the next design. Its labels become further columns of the summary."""
+        name = self._names[len(self.rows)]
+        write_design(self._scratch / name, design, metrics)
+        row: dict[str, object] = {"file": name}
+        for key, (theta, phi) in (
+            ("target", design.target_deg),
+            ("incidence", design.incidence_deg),
+        ):
+            row |= {f"{key}_deg": theta, f"{key}_phi_deg": phi}
+        row |= {field.name: getattr(metrics, field.name) for field in fields(Figures)}
+        row["converged"] = metrics.converged
+        row |= {f"{key}_change": value for key, value in asdict(metrics.refinement_change).items()}
+        row |= {f"input_{key}" if key in row else key: text for key, text in labels.items()}
+        self.rows.append(row)
+
+
+@contextmanager
+def design_folder(path: PathLike, count: int) -> Iterator[DesignFolder]:
+    """A folder for `count` designs, which appear in `path` only if the block finishes."""
+    path = require_writable(path, folder=True)
+    names = [f"design_{number:0{max(4, len(str(count)))}}.json" for number in range(1, count + 1)]
+    present = {file.name for file in path.glob("*") if re.fullmatch(r"design_\d+\.json", file.name)}
+    if stale := sorted(present - set(names)):
+        raise InputError(
+            f"{path}: holds {stale[0]} from a longer table, which would be left among the new "
+            "designs. Choose another folder, or empty this one"
+        )
+    path.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", suffix=".part", dir=path) as scratch:
+        folder = DesignFolder(path, Path(scratch), names)
+        yield folder
+        rows = (list(row.values()) for row in folder.rows)
+        write_table(Path(scratch, _SUMMARY), list(folder.rows[0]), rows)
+        for name in (*names, _SUMMARY):
+            Path(scratch, name).replace(path / name)

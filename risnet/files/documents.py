@@ -1,0 +1,60 @@
+"""Strict JSON, and the format name and version that every stored file carries."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from risnet.errors import InputError
+from risnet.files.disk import PathLike
+
+
+def parse_json(text: str, source: PathLike) -> Any:
+    """Parse JSON that has no NaN, no infinity and no repeated key."""
+
+    def refuse(constant: str) -> None:
+        raise InputError(f"{source}: holds {constant}; every number must be finite")
+
+    def unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in values:
+                raise InputError(f"{source}: the key {key!r} appears twice. Remove one")
+            values[key] = value
+        return values
+
+    try:
+        return json.loads(text, parse_constant=refuse, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: is damaged or not JSON: {error}") from None
+
+
+def format_json(document: dict[str, Any]) -> str:
+    """One top-level key to a line, so that long arrays do not bury the rest."""
+    lines = (
+        f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in document.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def open_document(document: Any, name: str, newest: int, source: PathLike) -> dict[str, Any]:
+    """The other keys of a mapping, once its `format` is `name` and its `version` is readable."""
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != name:
+        raise InputError(f"{source}: expected the key 'format' to be {name!r}, got {found!r:.60}")
+    version = document.get("version")
+    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1:
+        version = 0
+    if version < 1:
+        raise InputError(
+            f"{source}: 'version' must be a whole number from 1 to {newest}, "
+            f"got {document.get('version')!r:.60}"
+        )
+    if version > newest:
+        raise InputError(
+            f"{source}: is version {version} of {name}, newer than the version {newest} that "
+            "this risnet reads. Upgrade risnet"
+        )
+    return {key: value for key, value in document.items() if key not in ("format", "version")}

@@ -1,0 +1,1 @@
+"""Pictures of designs, drawn without a display or global Matplotlib state."""

@@ -1,0 +1,108 @@
+"""The pattern, the transfer map and the profile of a strip."""
+
+import torch
+from matplotlib.axes import Axes
+from torch import Tensor
+
+from risnet.em import fourier
+from risnet.plots.canvas import FLOOR_DB, decibels
+from risnet.surface.design import DesignValue
+from risnet.surface.goal import tangential
+from risnet.surface.metrics import check_models
+from risnet.surface.response import floquet_orders
+from risnet.surface.sheets import Cells
+
+_MOST_MARKED_ORDERS = 16
+_PATTERN_POINTS = 1441
+_MAP_POINTS = 200
+
+
+@torch.no_grad()
+def draw_pattern(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
+    """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
+    theta = torch.linspace(-90, 90, _PATTERN_POINTS, dtype=torch.float64)
+    sweep = tangential(_in_plane(theta.deg2rad()))
+    if baseline:
+        levels = _levels(baseline, sweep)
+        axes.plot(theta, levels, color="0.65", linewidth=1, label="phase gradient")
+    levels = _levels(design, sweep)
+    axes.plot(theta, levels, color="C0", linewidth=1.5, label="design")
+    target = tangential(design.goal.target)[0].asin().rad2deg()
+    axes.axvline(float(target), color="C2", linestyle="--", linewidth=1, label="target")
+    orders = floquet_orders(check_models(design)[1], design.goal)
+    directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
+    if 0 < len(numbers) <= _MOST_MARKED_ORDERS:
+        angles = directions[:, 0].asin().rad2deg()
+        marks = _levels(design, directions).clamp(min=FLOOR_DB + 1)
+        axes.plot(angles, marks, "v", color="C3", label="Floquet order m")
+        for number, angle, mark in zip(numbers, angles.tolist(), marks.tolist(), strict=True):
+            axes.annotate(
+                f"{int(number)}",
+                (angle, mark),
+                (0, 6),
+                textcoords="offset points",
+                ha="center",
+                color="C3",
+            )
+    axes.set(
+        xlim=(-90, 90),
+        ylim=(FLOOR_DB, max(0.0, float(levels.max())) + 9),
+        xticks=range(-90, 91, 30),
+        xlabel="direction θ (°)",
+        ylabel="power density (dB over an ideal beam)",
+    )
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper center", ncols=4, fontsize="small", frameon=False, columnspacing=1)
+
+
+@torch.no_grad()
+def draw_transfer_map(axes: Axes, design: DesignValue) -> None:
+    """|H(κ, κ̄)| between all the propagating waves; 0 dB is a mirror at normal incidence."""
+    sines = 2 * fourier.centres(_MAP_POINTS, design.goal.target)
+    waves = _in_plane(sines.asin())
+    density = check_models(design)[1](design.sheet, waves).toward(tangential(waves))
+    image = axes.imshow(
+        decibels(density), origin="lower", extent=(-1, 1, -1, 1), vmin=-40, vmax=0, cmap="viridis"
+    )
+    goal = (float(tangential(d)[0]) for d in (design.goal.incidence, design.goal.target))
+    axes.plot(*goal, "o", markersize=11, markerfacecolor="none", markeredgecolor="red")
+    axes.set(xlabel=r"incident $\bar\kappa_x/k$", ylabel=r"scattered $\kappa_x/k$")
+    axes.figure.colorbar(image, ax=axes, label=r"$|H(\kappa_x, \bar\kappa_x)|$ (dB)")
+
+
+def draw_profile(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
+    """The cells' reactance, or the two susceptances of a smooth sheet, along the strip."""
+    length = design.panel.size_m[0]
+    if isinstance(design.sheet, Cells):
+        for shown, colour, label in (
+            (baseline, "0.65", "phase gradient"),
+            (design, "C0", "design"),
+        ):
+            if shown and isinstance(shown.sheet, Cells):
+                reactance = shown.sheet.impedance[:, 0].imag
+                edges = torch.linspace(-length / 2, length / 2, len(reactance) + 1)
+                axes.stairs(reactance, edges, baseline=None, color=colour, label=label)
+        axes.set_ylabel("cell reactance X/η")
+    else:
+        position = length * fourier.centres(600, design.goal.target)
+        sheet = design.sheet
+        for series, label in (
+            (sheet.electric, r"$\eta Y_{JE}$"),
+            (sheet.magnetic, r"$Y_{MH}/\eta$"),
+        ):
+            axes.plot(position, fourier.sample_series(series[:, 0], 600).imag, label=label)
+        axes.set_ylabel("imaginary part")
+    axes.set_yscale("symlog", linthresh=1)
+    axes.set(xlim=(-length / 2, length / 2), xlabel="position x (m)")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", frameon=False)
+
+
+def _in_plane(theta: Tensor) -> Tensor:
+    return torch.stack([theta, torch.zeros_like(theta)], -1)
+
+
+def _levels(design: DesignValue, directions: Tensor) -> Tensor:
+    goal = design.goal
+    density = check_models(design)[1](design.sheet, goal.incidence[None]).toward(directions)
+    return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos()))

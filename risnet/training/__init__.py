@@ -1,0 +1,1 @@
+"""Training a policy with Lightning, and what a run shows and stores."""

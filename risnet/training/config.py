@@ -1,0 +1,35 @@
+"""A run's settings, as `conf/` composes them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from risnet.policy.spec import PolicySpec
+from risnet.settings import Settings
+
+Accelerator = Literal["auto", "cpu", "cuda", "gpu"]
+
+
+class TrainerSettings(Settings):
+    """The loop and the optimiser. `conf/trainer/default.yaml` explains each key."""
+
+    accelerator: Accelerator
+    precision: Literal[32, 64]
+    max_steps: PositiveInt
+    batch_size: PositiveInt
+    learning_rate: PositiveFloat
+    weight_decay: NonNegativeFloat
+    gradient_clip: PositiveFloat
+    log_every: PositiveInt
+    checkpoint_every: PositiveInt
+    validate_every: PositiveInt
+    validation_grid: tuple[PositiveInt, PositiveInt]
+    report_pairs: Annotated[int, Field(ge=1, le=1_000_000)]
+
+
+class RunConfig(PolicySpec):
+    """A policy's spec, and how it is trained."""
+
+    seed: Annotated[int, Field(ge=0, lt=2**32)]
+    accelerator: Accelerator
+    trainer: TrainerSettings

@@ -1,0 +1,100 @@
+"""A policy's figures over many goals, beside the phase gradient's."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import nn
+
+from risnet.policy.spec import PolicySpec
+from risnet.surface.design import DesignValue, Origin
+from risnet.surface.goal import Goal
+from risnet.surface.metrics import Figures, verify
+from risnet.surface.sheets import Sheet
+from risnet.synthesis.phase_gradient import phase_gradient
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """One number from one metric of many designs."""
+
+    metric: str
+    name: str
+    reduce: Callable[[list[float]], np.floating]
+
+    def of(self, figures: Sequence[Figures]) -> float | None:
+        """The value over the designs that have this metric, or None if none has."""
+        values = [v for one in figures if (v := getattr(one, self.metric)) is not None]
+        return float(self.reduce(values)) if values else None
+
+
+STATISTICS = (
+    Statistic("efficiency", "mean", np.mean),
+    Statistic("efficiency", "10th percentile", lambda values: np.quantile(values, 0.1)),
+    Statistic("floquet_db", "median", np.median),
+    Statistic("floquet_db", "90th percentile", lambda values: np.quantile(values, 0.9)),
+    Statistic("sidelobe_db", "median", np.median),
+    Statistic("power_ratio", "maximum", np.max),
+)
+
+
+@torch.no_grad()
+def policy_designs(spec: PolicySpec, network: nn.Module, goals: Goal) -> list[DesignValue]:
+    """The network's design for each goal."""
+    sheets = network(goals.to(next(network.parameters()).device))
+    return _designs(
+        spec, sheets, goals, Origin(method="policy", resolution=spec.surface.resolution)
+    )
+
+
+def baseline_designs(spec: PolicySpec, goals: Goal) -> list[DesignValue]:
+    """The phase gradient on the same cells, for each goal."""
+    return _designs(spec, phase_gradient(spec.surface, spec.cell, goals), goals, None)
+
+
+def unseen_goals(spec: PolicySpec, count: int, seed: int = 0) -> Goal:
+    """Goals drawn uniformly from the ranges, by a stream that no training step uses."""
+    state = np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1)
+    return spec.angles.draw(spec.surface, count, torch.Generator().manual_seed(int(state[0])))
+
+
+def summarize(designs: Iterable[DesignValue]) -> dict[str, float | None]:
+    """The `STATISTICS` of verified designs, and how far the verification can be trusted."""
+    metrics = [verify(design) for design in designs]
+    gaps = [abs(m.design_model_change.efficiency) for m in metrics if m.design_model_change]
+    return {f"{s.metric}, {s.name}": s.of(metrics) for s in STATISTICS} | {
+        "efficiency off the design model's, maximum": max(gaps, default=None),
+        "share still moving under refinement": sum(not m.converged for m in metrics) / len(metrics),
+    }
+
+
+def format_summary(columns: dict[str, dict[str, float | None]]) -> str:
+    """Named summaries side by side, as a Markdown table that also reads well as text."""
+
+    def cell(label: str, value: float | None) -> str:
+        return "-" if value is None else f"{value:.1f}" if "_db" in label else f"{value:.3f}"
+
+    labels = list(next(iter(columns.values())))
+    rows = [["", *columns]]
+    rows += [[label, *(cell(label, c[label]) for c in columns.values())] for label in labels]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])])
+    return "\n".join(
+        "| " + " | ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) + " |"
+        for row in rows
+    )
+
+
+def _designs(
+    spec: PolicySpec, sheets: Sheet, goals: Goal, origin: Origin | None
+) -> list[DesignValue]:
+    sheets, panel = sheets.detached(), spec.surface.panel
+    incidences, targets = (
+        [(theta, phi) for theta, phi in d.rad2deg().round(decimals=10).tolist()]
+        for d in (goals.incidence, goals.target)
+    )
+    return [
+        DesignValue(panel, sheets[index], incidence, target, origin)
+        for index, (incidence, target) in enumerate(zip(incidences, targets, strict=True))
+    ]
