@@ -1,0 +1,44 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import risnet
+
+PACKAGE = Path(risnet.__file__).parent
+ROOMS = [
+    "errors",
+    "settings",
+    "em",
+    "surface",
+    "synthesis",
+    "policy",
+    "files",
+    "plots",
+    "api",
+    "training",
+    "cli",
+]
+ONLY_IN = {"hydra": {"cli"}, "omegaconf": {"cli"}, "lightning": {"training"}}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_imports_run_one_way(room):
+    paths = [*PACKAGE.glob(f"{room}.py"), *PACKAGE.glob(f"{room}/**/*.py")]
+    assert paths
+    for path in paths:
+        for top, *rest in imports(path):
+            assert room in ONLY_IN.get(top, {room}), path
+            assert top != "risnet" or ROOMS.index(rest[0]) <= ROOMS.index(room), path
+
+
+def test_every_public_name_exists():
+    assert all(getattr(risnet, name).__name__ == name for name in risnet.__all__)
