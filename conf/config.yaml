@@ -5,6 +5,10 @@ defaults:
   - policy: convolution
   - objective: default
   - trainer: default
+  # What suits one surface, cell or policy better than the defaults above.
+  - optional tuning/surface: ${surface}
+  - optional tuning/cell: ${surface}_${cell}
+  - optional tuning/policy: ${surface}_${policy}
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

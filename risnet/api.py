@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import torch
@@ -41,11 +40,7 @@ class Design(DesignValue):
 
     def save(self, path: PathLike) -> None:
         """Write the design file, with the metrics of the finer model."""
-        write_design(path, self, self._metrics)
-
-    @cached_property
-    def _metrics(self) -> Metrics:
-        return verify(self)
+        write_design(path, self, verify(self))
 
 
 class Policy(nn.Module):
@@ -139,4 +134,4 @@ def evaluate(design: Design) -> Metrics:
     """
     if not isinstance(design, Design):
         raise InputError(f"expected a Design, such as load_design returns, got {design!r:.60}")
-    return design._metrics
+    return verify(design)

@@ -45,8 +45,9 @@ def _run_table(policy: Policy, options: Namespace) -> None:
     with design_folder(options.out, len(requests)) as folder, progress_bar() as progress:
         for request in progress.track(requests, description="designing"):
             design = policy.refine(next(designs)) if options.refine else next(designs)
-            folder.add(design, evaluate(design), request.labels)
-            unconverged += not evaluate(design).converged
+            metrics = evaluate(design)
+            folder.add(design, metrics, request.labels)
+            unconverged += not metrics.converged
     if unconverged:
         message = f"the figures of {unconverged} designs have not converged; see {folder.summary}"
         warnings.warn(message, RisnetWarning, stacklevel=1)

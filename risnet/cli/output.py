@@ -11,9 +11,10 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from risnet.api import Design, evaluate
 from risnet.errors import RisnetWarning
+from risnet.files.design_file import write_design
 from risnet.files.disk import require_writable
 from risnet.surface.design import DesignValue
-from risnet.surface.metrics import Figures, Metrics
+from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics
 
 
 def progress_bar() -> Progress:
@@ -44,7 +45,7 @@ def present(design: Design, options: Namespace, baseline: DesignValue | None = N
         warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
     written = {}
     if getattr(options, "out", None) is not None:
-        design.save(options.out)
+        write_design(options.out, design, metrics)
         written["design"] = options.out
     if options.plot is not None:
         from risnet.plots.canvas import save_figure
@@ -89,7 +90,13 @@ def _table(metrics: Metrics) -> str:
         )
         lines.append(f"{name:<13}" + "".join(f"{cell:>19}" for cell in cells))
     verdict = "Converged" if metrics.converged else "NOT converged"
-    return "\n".join([*lines, "", f"{verdict} at {metrics.unknowns} unknowns."])
+    lines += ["", f"{verdict} at {metrics.unknowns} unknowns."]
+    for name, change in asdict(metrics.refinement_change).items():
+        if metrics.converged and name.endswith("_db") and abs(change or 0) > LEVEL_TOLERANCE_DB:
+            lines.append(
+                f"{name} is so low that refinement still moves it by {abs(change):.1f} dB."
+            )
+    return "\n".join(lines)
 
 
 def _unconverged(metrics: Metrics) -> str:

@@ -8,7 +8,6 @@ and fields as E and ηH, so that all four have one unit and the matrices are wel
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor, nn
 
 from risnet.em.constitutive import Constitutive
@@ -107,9 +106,7 @@ class FeedbackGraph(ComplexModule):
             on_fields=_links({(name, name): node.on_fields for name, node in nodes.items()}),
             couplings=_links(edges),
         )
-        device = next(iter(driven.values())).device.type if driven else "cpu"
-        with torch.autocast(device, enabled=False):
-            induced = system.solve_plain(driven) if plain else system.solve(driven)
+        induced = system.solve_plain(driven) if plain else system.solve(driven)
         return Solution(driven, induced, edges)
 
     def _require_known(self, names: list[str]) -> None:

@@ -13,7 +13,7 @@ def coverage_figure(
     figure = new_figure(7.5, 2.4 * len(efficiency))
     panels = figure.subplots(len(efficiency), sharex=True, squeeze=False)[:, 0]
     for axes, (name, values) in zip(panels, efficiency.items(), strict=True):
-        image = axes.imshow(values, origin="lower", aspect="auto", vmin=0.5, vmax=1.05)
+        image = axes.imshow(values.numpy(), origin="lower", aspect="auto", vmin=0.5, vmax=1.05)
         for row, line in enumerate(values.tolist()):
             for column, value in enumerate(line):
                 colour = "black" if value > 0.8 else "white"

@@ -35,15 +35,9 @@ def draw_pattern(axes: Axes, design: DesignValue, baseline: DesignValue | None =
         angles = directions[:, 0].asin().rad2deg()
         marks = _levels(design, directions).clamp(min=FLOOR_DB + 1)
         axes.plot(angles, marks, "v", color="C3", label="Floquet order m")
-        for number, angle, mark in zip(numbers, angles.tolist(), marks.tolist(), strict=True):
-            axes.annotate(
-                f"{int(number)}",
-                (angle, mark),
-                (0, 6),
-                textcoords="offset points",
-                ha="center",
-                color="C3",
-            )
+        axes.vlines(angles, marks, -4, color="C3", linestyle=":", linewidth=0.8)
+        for number, angle in zip(numbers, angles.tolist(), strict=True):
+            axes.text(angle, -3.5, f"{int(number)}", ha="center", color="C3")
     axes.set(
         xlim=(-90, 90),
         ylim=(FLOOR_DB, max(0.0, float(levels.max())) + 9),
@@ -62,12 +56,18 @@ def draw_transfer_map(axes: Axes, design: DesignValue) -> None:
     waves = _in_plane(sines.asin())
     density = check_models(design)[1](design.sheet, waves).toward(tangential(waves))
     image = axes.imshow(
-        decibels(density), origin="lower", extent=(-1, 1, -1, 1), vmin=-40, vmax=0, cmap="viridis"
+        decibels(density).numpy(),
+        origin="lower",
+        extent=(-1, 1, -1, 1),
+        vmin=-40,
+        vmax=0,
+        cmap="viridis",
     )
     goal = (float(tangential(d)[0]) for d in (design.goal.incidence, design.goal.target))
     axes.plot(*goal, "o", markersize=11, markerfacecolor="none", markeredgecolor="red")
+    axes.set_xticks([-1, -0.5, 0, 0.5, 1])
     axes.set(xlabel=r"incident $\bar\kappa_x/k$", ylabel=r"scattered $\kappa_x/k$")
-    axes.figure.colorbar(image, ax=axes, label=r"$|H(\kappa_x, \bar\kappa_x)|$ (dB)")
+    axes.figure.colorbar(image, ax=axes, label=r"$|H(\kappa_x, \bar\kappa_x)|$ (dB)", shrink=0.7)
 
 
 def draw_profile(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
@@ -93,6 +93,7 @@ def draw_profile(axes: Axes, design: DesignValue, baseline: DesignValue | None =
             axes.plot(position, fourier.sample_series(series[:, 0], 600).imag, label=label)
         axes.set_ylabel("imaginary part")
     axes.set_yscale("symlog", linthresh=1)
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(-length / 2, length / 2), xlabel="position x (m)")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", frameon=False)

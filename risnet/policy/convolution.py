@@ -1,24 +1,15 @@
-"""The default policy: a convolution along the cells that corrects the phase gradient."""
+"""The default policy: a convolution over the cells that corrects the phase gradient."""
 
 from typing import Literal
 
-import torch
 from pydantic import PositiveInt
-from torch import Tensor, nn
+from torch import nn
 
-from risnet.em import fourier
+from risnet.policy.strip_network import StripNetwork
 from risnet.settings import Settings
 from risnet.surface.cells import Cell
 from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.sheets import Cells
-from risnet.synthesis.phase_gradient import gradient_phase
 from risnet.synthesis.variables import CellVariables, Variables
-
-_PHASE_HARMONICS = 3
-_EDGE_CELLS = 2.0
-_MARGIN = 0.02
-"""How far inside its bounds a cell starts, so that the sigmoid has a slope there."""
 
 
 class ConvolutionSettings(Settings):
@@ -30,7 +21,7 @@ class ConvolutionSettings(Settings):
 
     def build(self, surface: Surface, cell: Cell) -> nn.Module:
         """The untrained network."""
-        return ConvolutionNetwork(self, surface, cell)
+        return StripNetwork(surface, cell, self.channels, self.dilations)
 
     def variables(self, surface: Surface, cell: Cell) -> Variables:
         """What a refinement of the network's answer may vary."""
@@ -40,66 +31,3 @@ class ConvolutionSettings(Settings):
         """Roughly the bytes that training takes."""
         per_block = 16 * self.channels**2 + 12 * self.channels * batch * surface.shape[0]
         return 4.0 * per_block * (len(self.dilations) + 1)
-
-
-class ConvolutionNetwork(nn.Module):
-    """Maps goals to a strip's cells. Untrained, it gives the phase gradient.
-
-    Mirroring x negates both angles, so the network sees only goals that steer toward +x and
-    the others get the mirrored answer.
-    """
-
-    def __init__(self, settings: ConvolutionSettings, surface: Surface, cell: Cell) -> None:
-        super().__init__()
-        self.surface = surface
-        self.cell = cell
-        features = 2 * _PHASE_HARMONICS + cell.controls + 8
-        self.embed = nn.Linear(features, settings.channels)
-        self.blocks = nn.Sequential(*(_Block(settings.channels, d) for d in settings.dilations))
-        self.head = nn.Linear(settings.channels, cell.controls)
-        nn.init.zeros_(self.head.weight)
-        nn.init.zeros_(self.head.bias)
-
-    def forward(self, goal: Goal) -> Cells:
-        mirrored = goal.shift[..., :1] < 0
-        side = torch.where(mirrored, -1, 1)
-        phase = gradient_phase(self.surface, side * goal.shift)[..., 0]
-        start = self.cell.follow(phase, self.surface)
-        features = torch.cat([4 * start - 2, self._features(goal, side, phase)], -1)
-        hidden = self.blocks(self.embed(features.to(self.embed.weight.dtype)))
-        setting = (start.logit(_MARGIN) + self.head(hidden)).sigmoid()
-        setting = torch.where(mirrored[..., None], setting.flip(-2), setting)
-        return self.cell.sheet(setting[..., None, :], self.surface)
-
-    def _features(self, goal: Goal, side: Tensor, phase: Tensor) -> Tensor:
-        cells = phase.shape[-1]
-        position = 2 * fourier.centres(cells, phase)
-        incidence, target = (side * tangential(d)[..., :1] for d in (goal.incidence, goal.target))
-        columns = [
-            *(f(m * phase) for m in range(1, _PHASE_HARMONICS + 1) for f in (torch.sin, torch.cos)),
-            position,
-            *(torch.exp(-(1 + end * position) * cells / (2 * _EDGE_CELLS)) for end in (-1, 1)),
-            3 * incidence,
-            2 * target,
-            3 * (target - incidence) - 2,
-            4 * goal.incidence[..., :1].cos() - 3,
-            4 * goal.target[..., :1].cos() - 3,
-        ]
-        return torch.stack(torch.broadcast_tensors(*columns), -1)
-
-
-class _Block(nn.Module):
-    """A three-tap dilated convolution and a pointwise layer, on `(..., cells, channels)`."""
-
-    def __init__(self, channels: int, dilation: int) -> None:
-        super().__init__()
-        self.dilation = dilation
-        self.norm = nn.LayerNorm(channels)
-        self.taps = nn.Linear(3 * channels, channels)
-        self.mix = nn.Linear(channels, channels)
-
-    def forward(self, hidden: Tensor) -> Tensor:
-        cells, gap = hidden.shape[-2], self.dilation
-        padded = nn.functional.pad(self.norm(hidden), (0, 0, gap, gap))
-        taps = torch.cat([padded[..., tap * gap : tap * gap + cells, :] for tap in range(3)], -1)
-        return hidden + self.mix(nn.functional.gelu(self.taps(taps)))

@@ -13,11 +13,8 @@ from risnet.surface.model import SurfaceModel
 from risnet.surface.plans import check_plans, design_plan
 from risnet.surface.response import Response, respond
 
-RATIO_TOLERANCE = 0.005
-"""How far efficiency and power_ratio may move in the last refinement."""
 LEVEL_TOLERANCE_DB = 0.5
-AMPLITUDE_TOLERANCE = 0.005
-"""A level may move by 0.5 dB or, where it is deep, by this fraction of the main beam's field."""
+"""A level has settled if it moves by this or, where it is deep, by the model's `tolerance`."""
 
 
 @dataclass(frozen=True)
@@ -88,17 +85,18 @@ def verify(design: DesignValue) -> Metrics:
     def figures(model: SurfaceModel) -> Figures:
         return Figures.of(respond(model, design.sheet, design.goal))
 
-    coarse, fine = map(figures, check_models(design))
+    models = check_models(design)
+    coarse, fine = map(figures, models)
     unknowns = plans[1].unknowns
     for plan in plans[2:]:
-        if _settled(coarse, fine) or plan.memory > available_memory():
+        if _settled(coarse, fine, models[1].tolerance) or plan.memory > available_memory():
             break
         coarse, fine, unknowns = fine, figures(plan.shared()), plan.unknowns
     own = resolution and figures(design_plan(design.panel, design.sheet.shape, resolution).shared())
     return Metrics(
         **vars(fine),
         refinement_change=fine.minus(coarse),
-        converged=_settled(coarse, fine),
+        converged=_settled(coarse, fine, models[1].tolerance),
         design_model_change=fine.minus(own) if own else None,
         unknowns=unknowns,
     )
@@ -108,12 +106,11 @@ def _resolution(design: DesignValue) -> Resolution | None:
     return design.origin.resolution if design.origin else None
 
 
-def _settled(coarse: Figures, fine: Figures) -> bool:
+def _settled(coarse: Figures, fine: Figures, tolerance: float) -> bool:
     change = fine.minus(coarse)
     levels = (coarse.floquet_db, fine.floquet_db), (coarse.sidelobe_db, fine.sidelobe_db)
-    return max(abs(change.efficiency), abs(change.power_ratio)) <= RATIO_TOLERANCE and all(
-        abs(a - b) <= LEVEL_TOLERANCE_DB
-        or abs(10 ** (a / 20) - 10 ** (b / 20)) <= AMPLITUDE_TOLERANCE
+    return max(abs(change.efficiency), abs(change.power_ratio)) <= tolerance and all(
+        abs(a - b) <= LEVEL_TOLERANCE_DB or abs(10 ** (a / 20) - 10 ** (b / 20)) <= tolerance
         for a, b in levels
         if a is not None and b is not None
     )

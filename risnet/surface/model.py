@@ -36,7 +36,11 @@ class SurfaceModel(ComplexModule):
         sky_directions: (u, v) of a quadrature over the upper half-space, `(S, 2)`.
         sky_weights: `(S,)`, so that Σ weight · density = power_ratio · cos θi.
         rim: (u, v) offsets that lie one beamwidth from a beam, `(R, 2)`.
+        tolerance: how far the last refinement may move efficiency and power_ratio, or a lobe's
+            field relative to the main beam's, for the figures to count as converged.
     """
+
+    tolerance = 0.005
 
     sky_directions: Tensor
     sky_weights: Tensor

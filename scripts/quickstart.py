@@ -1,0 +1,15 @@
+"""Set up, train the default policy and show a design. Arguments go to `risnet train`."""
+
+import sys
+import time
+from pathlib import Path
+
+from environment import prepare, run
+
+if __name__ == "__main__":
+    risnet = (prepare(), "-m", "risnet")
+    folder = Path("outputs", time.strftime("%Y-%m-%d_%H-%M-%S"))
+    run(*risnet, "train", "--out", folder, *sys.argv[1:])
+    print("\nA design from the new policy:\n", flush=True)
+    files = ("--out", folder / "design.json", "--plot", folder / "design.png")
+    run(*risnet, "infer", "--policy", folder, "--target", 35, *files)
