@@ -92,6 +92,14 @@ class Policy(nn.Module):
         variables = self.spec.policy.variables(self.spec.surface, self.spec.cell)
         return refine(design, variables, self.spec.objective)
 
+    def resized(self, cells: int | Sequence[int]) -> "Policy":
+        """The same weights on a panel with another number of the same cells: nx or (nx, ny)."""
+        spec = self.spec.resized(cells)
+        with torch.device("meta"):
+            network = spec.build()
+        network.load_state_dict(self.network.state_dict(), assign=True)
+        return Policy(spec, network).train(self.training)
+
     def save(self, path: PathLike) -> None:
         """Write the policy file."""
         write_policy(path, self.spec, self.network)

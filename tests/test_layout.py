@@ -9,6 +9,7 @@ PACKAGE = Path(risnet.__file__).parent
 ROOMS = [
     "errors",
     "settings",
+    "units",
     "em",
     "surface",
     "synthesis",

@@ -15,10 +15,10 @@ from risnet.synthesis.phase_gradient import phase_gradient
 def run(options: Namespace) -> None:
     """Design for one pair of angles, or for each row of a table."""
     if options.angles is not None:
-        _run_table(load_policy(options.policy), options)
+        _run_table(_policy(options), options)
         return
     require_outputs(options)
-    policy = load_policy(options.policy)
+    policy = _policy(options)
     design = first = policy.design(options.target, options.incidence or 0.0)
     if options.refine:
         design = policy.refine(first)
@@ -27,6 +27,11 @@ def run(options: Namespace) -> None:
             warnings.warn(message, RisnetWarning, stacklevel=1)
     gradient = phase_gradient(policy.spec.surface, policy.spec.cell, design.goal)
     present(design, options, replace(design, sheet=gradient, origin=None))
+
+
+def _policy(options: Namespace) -> Policy:
+    policy = load_policy(options.policy)
+    return policy.resized(options.cells) if options.cells else policy
 
 
 def _run_table(policy: Policy, options: Namespace) -> None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from risnet.files.numbers import parse_degrees
+from risnet.units import parse_degrees
 
 METHODS = ("phase-gradient",)
 _ANGLE_FLAGS = ("--target", "--incidence")
@@ -67,6 +67,12 @@ def _parser() -> argparse.ArgumentParser:
     _add_target(wanted, required=False)
     wanted.add_argument("--angles", metavar="TABLE", help="a CSV table with a target_deg column")
     _add_goal(infer)
+    infer.add_argument(
+        "--cells",
+        type=_cells,
+        metavar="NXxNY",
+        help="run the policy on another number of the same cells, such as 32x32 or 86",
+    )
     infer.add_argument("--refine", action="store_true", help="polish by gradient steps")
     infer.add_argument("--out", metavar="PATH", help="the design file; with --angles, a folder")
     _add_display(infer)
@@ -85,6 +91,10 @@ def _parser() -> argparse.ArgumentParser:
     evaluate = command("evaluate", "recompute a design file's metrics in the finer model")
     evaluate.add_argument("design", metavar="FILE", help="a design file")
     _add_display(evaluate)
+
+    simulate = command("simulate", "solve a scene of antennas, surfaces and walls")
+    simulate.add_argument("scene", metavar="FILE", help="a scene file in YAML")
+    _add_display(simulate)
     return parser
 
 
@@ -114,6 +124,12 @@ def _angle(text: str) -> tuple[float, ...]:
         raise argparse.ArgumentTypeError(
             f"{cause}. Give THETA or THETA,PHI in degrees, such as 35 or -35,20"
         ) from None
+
+
+def _cells(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d{1,9}(\s*[xX×,]\s*\d{1,9})?", text.strip()):
+        raise argparse.ArgumentTypeError(f"expected NX or NXxNY, such as 32x32, got {text!r}")
+    return tuple(int(count) for count in re.findall(r"\d+", text))
 
 
 def _join_angles(arguments: Sequence[str]) -> list[str]:

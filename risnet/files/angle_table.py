@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike
-from risnet.files.numbers import parse_degrees, plain
 from risnet.files.table import Row, Table, read_table
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import Direction, as_direction
+from risnet.units import parse_degrees, plain
 
 ANGLE_COLUMNS = ("target_deg", "target_phi_deg", "incidence_deg", "incidence_phi_deg")
 

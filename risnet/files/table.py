@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.disk import PathLike, write_text
-from risnet.files.numbers import parse_number
 from risnet.files.text import read_text
+from risnet.units import parse_number
 
 MOST_BYTES = 32 * 2**20
 MOST_ROWS = 200_000

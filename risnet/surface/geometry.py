@@ -1,13 +1,12 @@
 """The size, frequency and cells of a surface, and the resolution that it is designed at."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import torch
 from pydantic import (
     BeforeValidator,
     Field,
-    PositiveFloat,
     PositiveInt,
     field_validator,
     model_validator,
@@ -18,6 +17,7 @@ from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.em.strip import Polarization
 from risnet.settings import Settings, as_sequence
+from risnet.units import Hertz, Metres
 
 _SMALLEST_WAVELENGTHS = 0.01
 
@@ -25,8 +25,8 @@ _SMALLEST_WAVELENGTHS = 0.01
 class Panel(Settings):
     """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate."""
 
-    frequency_hz: PositiveFloat
-    size_m: Annotated[tuple[PositiveFloat, ...], BeforeValidator(as_sequence)]
+    frequency_hz: Annotated[Hertz, Field(gt=0)]
+    size_m: Annotated[tuple[Annotated[Metres, Field(gt=0)], ...], BeforeValidator(as_sequence)]
     polarization: Polarization
 
     @field_validator("polarization", mode="before")
@@ -74,9 +74,15 @@ class Panel(Settings):
 
 
 class Resolution(Settings):
-    """The model that a design is made in. `modes` counts a strip's harmonics; None is automatic."""
+    """The model that a design is made in.
+
+    Attributes:
+        modes: a strip's harmonics; None is automatic.
+        self_coupling: `exact` for the finite strip, or the paper's `diagonal` large-surface form.
+    """
 
     modes: Annotated[int, Field(ge=3)] | None = None
+    self_coupling: Literal["exact", "diagonal"] = "exact"
 
     @field_validator("modes")
     @classmethod
