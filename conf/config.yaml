@@ -20,6 +20,18 @@ angles: # the ranges that a policy is trained for
   incidence_deg: [-30.0, 30.0]
   target_deg: [-70.0, 70.0]
 
+protected: null # a null direction as a further input; see experiment=null_steering
+
+optimize: # for `risnet design --method optimize`
+  variables: cells # cells, or coefficients for the X_j themselves
+  lossless: false # with coefficients: keep both admittances reactive
+  starts: 6 # phase gradients that differ by a constant phase
+  steps: 80 # from each start
+  rate: 0.04 # the first step's size, as a fraction of a cell's range
+  finalists: 2 # the best starts, which go on
+  polish_steps: 160 # for the finalists, at a sharper resolution
+  moves: 150 # few-state cells: state changes tried from each start
+
 hydra:
   output_subdir: null
   run:

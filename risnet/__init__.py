@@ -7,6 +7,7 @@ from risnet.errors import InputError, RisnetWarning, SolveError
 
 if TYPE_CHECKING:
     from risnet.api import Design, Metrics, Policy, evaluate, load_design, load_policy
+    from risnet.designer import design
 
 __all__ = [
     "Design",
@@ -15,6 +16,7 @@ __all__ = [
     "Policy",
     "RisnetWarning",
     "SolveError",
+    "design",
     "evaluate",
     "load_design",
     "load_policy",
@@ -24,7 +26,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Importing PyTorch takes seconds, which `risnet --help` should not wait for.
     if name in __all__:
-        return getattr(import_module("risnet.api"), name)
+        return getattr(import_module("risnet.designer" if name == "design" else "risnet.api"), name)
     raise AttributeError(f"module 'risnet' has no attribute {name!r}")
 
 

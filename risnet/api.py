@@ -1,7 +1,8 @@
 """The public face of the package: designs and policies that know their files."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -13,12 +14,19 @@ from risnet.files.design_file import read_design, write_design
 from risnet.files.disk import PathLike
 from risnet.files.policy_file import find_policy, read_policy, write_policy
 from risnet.policy.spec import PolicySpec
+from risnet.surface.cells import Faults
 from risnet.surface.design import DesignValue, Origin
-from risnet.surface.goal import Angle, Direction, Goal, as_direction
-from risnet.surface.metrics import Metrics, verify
-from risnet.surface.sheets import Cells, Coefficients
+from risnet.surface.goal import Angle, Direction, Goal, as_direction, quiet_directions
+from risnet.surface.interference import full_metrics
+from risnet.surface.metrics import Metrics
+from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
 from risnet.synthesis.refine import refine
+from risnet.synthesis.variables import CellVariables
 
+Place = int | tuple[int, ...]
+"""A cell: ix or (ix, iy), counted from 0 at −x and −y."""
+
+_Request = tuple[Direction, Direction, tuple[Direction, ...]]
 _CELLS_PER_BATCH = 16_384
 
 
@@ -30,17 +38,22 @@ class Design(DesignValue):
         """Zs of the cells, `(nx,)` or `(nx, ny)`; None for a surface without opaque cells."""
         if not isinstance(self.sheet, Cells):
             return None
-        ohms = IMPEDANCE * self.sheet.impedance
-        return ohms[:, 0] if self.panel.is_strip else ohms
+        return IMPEDANCE * panel_axes(self.sheet.impedance, self.panel)
 
     @property
-    def coefficients(self) -> Coefficients:
-        """The paper's X_j, as `JE` and `MH` in SI units."""
-        return Coefficients.of(self.sheet, self.panel)
+    def states(self) -> Tensor | None:
+        """Each cell's state, shaped likewise; None unless the cells have few states."""
+        states = self.cell_states()
+        return None if states is None else panel_axes(states, self.panel)
+
+    @property
+    def coefficients(self) -> Coefficients | None:
+        """The paper's X_j, as `JE` and `MH` in SI units; None for a non-local surface."""
+        return None if isinstance(self.sheet, NonLocal) else Coefficients.of(self.sheet, self.panel)
 
     def save(self, path: PathLike) -> None:
         """Write the design file, with the metrics of the finer model."""
-        write_design(path, self, verify(self))
+        write_design(path, self, full_metrics(self))
 
 
 class Policy(nn.Module):
@@ -51,46 +64,90 @@ class Policy(nn.Module):
         self.spec = spec
         self.network = network
 
-    def forward(self, incidence_deg: Any, target_deg: Any) -> Coefficients:
+    def forward(self, incidence_deg: Any, target_deg: Any, null_deg: Any = None) -> Coefficients:
         """The X_j for batches of directions, differentiably.
 
         The angles broadcast. They are θ, `(...)`, for a strip and (θ, φ), `(..., 2)`, for a plate.
         """
+        self._require_null(null_deg is not None)
         device = next(self.parameters()).device
-        angles = (torch.as_tensor(a, dtype=torch.float64) for a in (incidence_deg, target_deg))
-        pair = torch.broadcast_tensors(*(angle.to(device).deg2rad() for angle in angles))
+        given = [a for a in (incidence_deg, target_deg, null_deg) if a is not None]
+        angles = (torch.as_tensor(a, dtype=torch.float64).to(device).deg2rad() for a in given)
+        parts = torch.broadcast_tensors(*angles)
         if self.spec.surface.is_strip:
-            pair = [torch.stack([theta, torch.zeros_like(theta)], -1) for theta in pair]
-        return Coefficients.of(self.network(Goal(*pair)), self.spec.surface)
+            parts = [torch.stack([theta, torch.zeros_like(theta)], -1) for theta in parts]
+        goal = Goal(*parts[:2], *(null[..., None, :] for null in parts[2:]))
+        sheet = self.spec.run(self.network, goal)
+        assert not isinstance(sheet, NonLocal)
+        return Coefficients.of(sheet, self.spec.surface)
 
-    def design(self, target_deg: Angle, incidence_deg: Angle = 0.0) -> Design:
-        """Run the network, and no solver, for one pair of angles: θ or (θ, φ) in degrees."""
-        return next(self.designs([target_deg], [incidence_deg]))
+    def design(
+        self, target_deg: Angle, incidence_deg: Angle = 0.0, null_deg: Angle | None = None
+    ) -> Design:
+        """Run the network, and no solver, for one request. Angles are θ or (θ, φ) in degrees.
+
+        `null_deg` is for a policy that was trained with a null input.
+        """
+        nulls = None if null_deg is None else [null_deg]
+        return next(self.designs([target_deg], [incidence_deg], nulls))
 
     def designs(
-        self, targets_deg: Sequence[Angle], incidences_deg: Sequence[Angle] | None = None
+        self,
+        targets_deg: Sequence[Angle],
+        incidences_deg: Sequence[Angle] | None = None,
+        nulls_deg: Sequence[Angle] | None = None,
     ) -> Iterator[Design]:
         """One design for each target, run in batches. The incidences default to 0."""
-        surface = self.spec.surface
-        incidences_deg = [0.0] * len(targets_deg) if incidences_deg is None else incidences_deg
-        if len(incidences_deg) != len(targets_deg):
-            raise InputError(
-                f"expected one incidence for each of {len(targets_deg)} targets, "
-                f"got {len(incidences_deg)}"
+        self._require_null(nulls_deg is not None)
+        surface, count = self.spec.surface, len(targets_deg)
+        for name, angles in (("incidence", incidences_deg), ("null", nulls_deg)):
+            if angles is not None and len(angles) != count:
+                raise InputError(
+                    f"expected one {name} for each of {count} targets, got {len(angles)}"
+                )
+        requests = []
+        for index, angle in enumerate(targets_deg):
+            target = as_direction(angle, "the target", surface)
+            incidence = 0.0 if incidences_deg is None else incidences_deg[index]
+            nulls = (
+                ()
+                if nulls_deg is None
+                else quiet_directions([nulls_deg[index]], "null", target, surface)
             )
-        incidences = [as_direction(angle, "the incidence", surface) for angle in incidences_deg]
-        targets = [as_direction(angle, "the target", surface) for angle in targets_deg]
-        self._warn_outside(incidences, targets)
-        return self._run(incidences, targets)
+            requests.append((as_direction(incidence, "the incidence", surface), target, nulls))
+        self._warn_outside(requests)
+        return self._run(requests)
 
-    def refine(self, design: Design) -> Design:
-        """Polish a design by gradient steps. The finer model never finds the result worse."""
-        if design.panel != self.spec.surface.panel:
+    def refine(
+        self,
+        design: Design,
+        *,
+        nulls_deg: Sequence[Angle] = (),
+        interferers_deg: Sequence[Angle] = (),
+        stuck: Mapping[Place, float] | None = None,
+        dead: Sequence[Place] = (),
+    ) -> Design:
+        """Polish a design on the full-wave model. The finer model never finds the result worse.
+
+        Args:
+            nulls_deg: further directions that the incident wave must not reach.
+            interferers_deg: other incidences that must not reach the target.
+            stuck: for each stuck cell, ix or (ix, iy), its state, capacitance in farads or
+                reflection phase in degrees.
+            dead: cells that reflect nothing.
+        """
+        spec = self.spec
+        if design.panel != spec.surface.panel:
             raise InputError(
-                f"the design is for {design.panel}, but the policy is for {self.spec.surface.panel}"
+                f"the design is for {design.panel}, but the policy is for {spec.surface.panel}"
             )
-        variables = self.spec.policy.variables(self.spec.surface, self.spec.cell)
-        return refine(design, variables, self.spec.objective)
+        variables = spec.policy.variables(spec.surface, spec.cell)
+        if design.cell is None and isinstance(design.sheet, Cells):
+            design = replace(design, cell=spec.cell)
+        design = with_conditions(design, nulls_deg, interferers_deg, stuck, dead)
+        if design.cell and isinstance(variables, CellVariables):
+            variables = CellVariables(design.cell, design.panel, design.faults)
+        return refine(design, variables, spec.objective)
 
     def resized(self, cells: int | Sequence[int]) -> "Policy":
         """The same weights on a panel with another number of the same cells: nx or (nx, ny)."""
@@ -104,25 +161,69 @@ class Policy(nn.Module):
         """Write the policy file."""
         write_policy(path, self.spec, self.network)
 
-    def _run(self, incidences: list[Direction], targets: list[Direction]) -> Iterator[Design]:
+    def _require_null(self, given: bool) -> None:
+        if given and not self.spec.protected:
+            raise InputError(
+                "this policy has no null input. Refine its design with the null, or train one "
+                "with experiment=null_steering"
+            )
+        if self.spec.protected and not given:
+            raise InputError("this policy was trained with a null input, so it needs a null")
+
+    def _run(self, requests: list[_Request]) -> Iterator[Design]:
         surface = self.spec.surface
         panel, origin = surface.panel, Origin(method="policy", resolution=surface.resolution)
         device = next(self.parameters()).device
         size = max(1, _CELLS_PER_BATCH // (surface.shape[0] * surface.shape[1]))
-        for start in range(0, len(targets), size):
-            batch = incidences[start : start + size], targets[start : start + size]
+        for start in range(0, len(requests), size):
+            batch = requests[start : start + size]
             with torch.no_grad():
-                sheets = self.network(Goal.from_degrees(*batch).to(device)).detached()
-            for index, (incidence, target) in enumerate(zip(*batch, strict=True)):
-                yield Design(panel, sheets[index], incidence, target, origin)
+                goals = Goal.from_degrees(*zip(*batch, strict=True)).to(device)
+                sheets = self.spec.run(self.network, goals).detached()
+            cell = self.spec.cell if isinstance(sheets, Cells) else None
+            for index, (incidence, target, nulls) in enumerate(batch):
+                yield Design(
+                    panel, sheets[index], incidence, target, origin, nulls_deg=nulls, cell=cell
+                )
 
-    def _warn_outside(self, incidences: list[Direction], targets: list[Direction]) -> None:
-        angles, surface = self.spec.angles, self.spec.surface
-        found = [angles.outside(surface, *pair) for pair in zip(incidences, targets, strict=True)]
-        if outside := [sentences for sentences in found if sentences]:
+    def _warn_outside(self, requests: list[_Request]) -> None:
+        spec, outside = self.spec, []
+        for incidence, target, nulls in requests:
+            sentences = spec.angles.outside(spec.surface, incidence, target)
+            if spec.protected:
+                sentences += spec.protected.outside(nulls[0], target)
+            outside += [sentences] if sentences else []
+        if outside:
             others = f", as are {len(outside) - 1} more requests" if len(outside) > 1 else ""
             message = f"{'; '.join(outside[0])}{others}. Check the metrics, or refine the design"
             warnings.warn(message, RisnetWarning, stacklevel=4)
+
+
+def with_conditions(
+    design: Design,
+    nulls_deg: Sequence[Angle],
+    interferers_deg: Sequence[Angle],
+    stuck: Mapping[Place, float] | None,
+    dead: Sequence[Place],
+) -> Design:
+    """The design with further quiet directions in its goal and further faults in its cells."""
+    panel = design.panel
+    nulls = quiet_directions(nulls_deg, "null", design.target_deg, panel)
+    others = quiet_directions(interferers_deg, "interferer", design.incidence_deg, panel)
+    if nulls or others:
+        nulls, others = design.nulls_deg + nulls, design.interferers_deg + others
+        design = replace(design, nulls_deg=nulls, interferers_deg=others)
+    if not stuck and not len(dead):
+        return design
+    if design.cell is None or not isinstance(design.sheet, Cells):
+        raise InputError("this surface has no cells, so none can be stuck or dead")
+    listed = {
+        "stuck": [*design.faults.stuck, *(stuck or {}).items()],
+        "dead": [*design.faults.dead, *dead],
+    }
+    faults = Faults.parse(listed, "the faulty cells")
+    sheet = faults.apply(design.sheet, design.cell, panel)
+    return replace(design, sheet=sheet, faults=faults, given_states=None)
 
 
 def load_policy(name_or_path: PathLike = "strip") -> Policy:
@@ -142,4 +243,4 @@ def evaluate(design: Design) -> Metrics:
     """
     if not isinstance(design, Design):
         raise InputError(f"expected a Design, such as load_design returns, got {design!r:.60}")
-    return verify(design)
+    return full_metrics(design)

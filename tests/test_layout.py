@@ -18,9 +18,15 @@ ROOMS = [
     "plots",
     "api",
     "training",
+    "configuration",
+    "designer",
     "cli",
 ]
-ONLY_IN = {"hydra": {"cli"}, "omegaconf": {"cli"}, "lightning": {"training"}}
+ONLY_IN = {
+    "hydra": {"configuration", "cli"},
+    "omegaconf": {"configuration", "cli"},
+    "lightning": {"training"},
+}
 
 
 def imports(path):

@@ -4,3 +4,5 @@ size_m: [1.06]
 cells: [43]
 polarization: tm # tm or te
 modes: null # harmonics in the design model (odd); null takes 12 per wavelength or 3 per cell
+patches: null # if set, design in this many rooftops per cell instead of harmonics
+self_coupling: exact # or diagonal, the paper's large-surface form

@@ -5,6 +5,7 @@ batch_size: 24 # angle pairs per step
 learning_rate: 4.0e-3 # AdamW's peak: a linear rise over 5 % of the steps, then a linear fall
 weight_decay: 0.01
 gradient_clip: 1.0
+hardening: [0.3, 0.7] # over this part of the run, few-state cells go from mixtures to states
 log_every: 10
 checkpoint_every: 100
 validate_every: 250

@@ -2,22 +2,21 @@
 
 from argparse import Namespace
 
-from risnet.api import Design
-from risnet.cli.config import compose
 from risnet.cli.output import present, require_outputs
-from risnet.surface.design import Origin
-from risnet.surface.goal import Goal, as_direction
-from risnet.surface.plans import surface_plan
-from risnet.synthesis.phase_gradient import phase_gradient
+from risnet.cli.parser import conditions, settings
+from risnet.designer import design
+from risnet.files.response_file import read_response
 
 
 def run(options: Namespace) -> None:
     """Make one design by a named method."""
     require_outputs(options)
-    config = compose(options.overrides)
-    surface = config.surface
-    incidence = as_direction(options.incidence or 0.0, "the incidence", surface)
-    target = as_direction(options.target, "the target", surface)
-    surface_plan(surface)
-    sheet = phase_gradient(surface, config.cell, Goal.from_degrees(incidence, target))
-    present(Design(surface.panel, sheet, incidence, target, Origin(method=options.method)), options)
+    made = design(
+        options.method,
+        options.target,
+        options.incidence or 0.0,
+        settings=settings(options),
+        response=None if options.response is None else read_response(options.response),
+        **conditions(options),
+    )
+    present(made, options)

@@ -2,13 +2,14 @@
 
 import warnings
 from argparse import Namespace
-from dataclasses import replace
 
-from risnet.api import Policy, evaluate, load_policy
+from risnet.api import Design, Policy, evaluate, load_policy
 from risnet.cli.output import present, print_json, progress_bar, require_outputs
+from risnet.cli.parser import conditions
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.angle_table import read_angles
 from risnet.files.design_folder import design_folder
+from risnet.surface.goal import Angle
 from risnet.synthesis.phase_gradient import phase_gradient
 
 
@@ -19,14 +20,38 @@ def run(options: Namespace) -> None:
         return
     require_outputs(options)
     policy = _policy(options)
-    design = first = policy.design(options.target, options.incidence or 0.0)
-    if options.refine:
-        design = policy.refine(first)
-        if design is first:
-            message = "refinement found nothing better, so this is the policy's own design"
-            warnings.warn(message, RisnetWarning, stacklevel=1)
+    design = _finish(
+        policy,
+        policy.design(options.target, options.incidence or 0.0, _null(policy, options)),
+        options,
+    )
+    if options.refine and design.origin and not design.origin.method.endswith("refined"):
+        message = "refinement found nothing better, so this is the policy's own design"
+        warnings.warn(message, RisnetWarning, stacklevel=1)
     gradient = phase_gradient(policy.spec.surface, policy.spec.cell, design.goal)
-    present(design, options, replace(design, sheet=gradient, origin=None))
+    gradient = design.faults.apply(gradient, policy.spec.cell, design.panel)
+    present(design, options, design.with_sheet(gradient, None))
+
+
+def _null(policy: Policy, options: Namespace) -> Angle | None:
+    """The null that goes to the network itself. Refinement takes all other conditions."""
+    if not policy.spec.protected:
+        return None
+    if not options.null:
+        raise InputError("this policy was trained with a null input. Give it --null ANGLE")
+    return options.null[0]
+
+
+def _finish(policy: Policy, design: Design, options: Namespace) -> Design:
+    left = conditions(options) | {"nulls_deg": options.null[len(design.nulls_deg) :]}
+    if options.refine:
+        return policy.refine(design, **left)
+    if any(left.values()):
+        raise InputError(
+            "the policy's network does not see these nulls, interferers or faulty cells. "
+            "Add --refine"
+        )
+    return design
 
 
 def _policy(options: Namespace) -> Policy:
@@ -42,14 +67,16 @@ def _run_table(policy: Policy, options: Namespace) -> None:
     if options.incidence is not None:
         raise InputError("with --angles, give the incidence in the table's incidence_deg column")
     requests = read_angles(options.angles, policy.spec.surface)
+    null = _null(policy, options)
     designs = policy.designs(
         [request.target_deg for request in requests],
         [request.incidence_deg for request in requests],
+        None if null is None else [null] * len(requests),
     )
     unconverged = 0
     with design_folder(options.out, len(requests)) as folder, progress_bar() as progress:
         for request in progress.track(requests, description="designing"):
-            design = policy.refine(next(designs)) if options.refine else next(designs)
+            design = _finish(policy, next(designs), options)
             metrics = evaluate(design)
             folder.add(design, metrics, request.labels)
             unconverged += not metrics.converged

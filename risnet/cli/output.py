@@ -15,6 +15,7 @@ from risnet.files.design_file import write_design
 from risnet.files.disk import require_writable
 from risnet.surface.design import DesignValue
 from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics
+from risnet.surface.sheets import NonLocal
 
 
 def progress_bar() -> Progress:
@@ -57,7 +58,7 @@ def present(design: Design, options: Namespace, baseline: DesignValue | None = N
         directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
         print_json(asdict(metrics) | directions | {"files": written})
         return
-    print(_heading(design), _table(metrics), sep="\n\n")
+    print(_heading(design), _table(metrics, isinstance(design.sheet, NonLocal)), sep="\n\n")
     for kind, path in written.items():
         print(f"Wrote the {kind} to {path}")
 
@@ -77,20 +78,30 @@ def _heading(design: Design) -> str:
     )
 
 
-def _table(metrics: Metrics) -> str:
+def _table(metrics: Metrics, non_local: bool) -> str:
     columns = {"finer model": (metrics, ""), "last refinement": (metrics.refinement_change, "+")}
     if metrics.design_model_change:
         columns["from design model"] = (metrics.design_model_change, "+")
-    lines = [" " * 13 + "".join(f"{title:>19}" for title in columns)]
+    lines = [" " * 16 + "".join(f"{title:>19}" for title in columns)]
     for name in (field.name for field in fields(Figures)):
+        if name in ("null_db", "interferer_db") and getattr(metrics, name) is None:
+            continue
         digits = 1 if name.endswith("_db") else 3
         cells = (
             "none" if (value := getattr(figures, name)) is None else f"{value:{sign}z.{digits}f}"
             for figures, sign in columns.values()
         )
-        lines.append(f"{name:<13}" + "".join(f"{cell:>19}" for cell in cells))
+        lines.append(f"{name:<16}" + "".join(f"{cell:>19}" for cell in cells))
+    for name in ("interference_db", "nonspecular_db"):
+        if (value := getattr(metrics, name)) is not None:
+            lines.append(f"{name:<16}{value:>19.1f}")
     verdict = "Converged" if metrics.converged else "NOT converged"
     lines += ["", f"{verdict} at {metrics.unknowns} unknowns."]
+    if not (metrics.passive and metrics.reciprocal) or non_local:
+        passive, reciprocal = (
+            "" if flag else "NOT " for flag in (metrics.passive, metrics.reciprocal)
+        )
+        lines.append(f"The surface is {passive}passive and {reciprocal}reciprocal.")
     for name, change in asdict(metrics.refinement_change).items():
         if metrics.converged and name.endswith("_db") and abs(change or 0) > LEVEL_TOLERANCE_DB:
             lines.append(

@@ -4,11 +4,13 @@ import argparse
 import re
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import Any
 
-from risnet.units import parse_degrees
+from risnet.errors import InputError
+from risnet.units import CAPACITANCE_UNITS, parse_degrees, parse_quantity
 
-METHODS = ("phase-gradient",)
-_ANGLE_FLAGS = ("--target", "--incidence")
+_ANGLE_FLAGS = ("--target", "--incidence", "--null", "--interferer", "--targets", "--azimuths")
+_METHODS = "phase-gradient, sinusoid, optimize, nonlocal or passive-nonlocal"
 _TRAIN_EPILOG = """\
 Everything else goes to Hydra, for example:
   risnet train surface.polarization=te trainer.max_steps=1000 seed=1
@@ -30,6 +32,25 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     if stray:
         parser.error(f"unknown arguments: {' '.join(stray)}. See risnet {options.command} --help")
     return options
+
+
+def settings(options: argparse.Namespace) -> list[str]:
+    """A command's Hydra overrides, with `--cell-table` spelled out."""
+    table = [] if options.cell_table is None else ["cell=table", f"cell.path={options.cell_table}"]
+    return [*(word for word in table if word not in options.overrides), *options.overrides]
+
+
+def conditions(options: argparse.Namespace) -> dict[str, Any]:
+    """The quiet directions and the faults, as keyword arguments."""
+    stuck = dict(options.stuck)
+    if len(stuck) < len(options.stuck):
+        raise InputError("--stuck lists a cell twice")
+    return {
+        "nulls_deg": options.null,
+        "interferers_deg": options.interferer,
+        "stuck": stuck,
+        "dead": options.dead,
+    }
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -55,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
     where = train.add_mutually_exclusive_group()
     where.add_argument("--out", metavar="FOLDER", help="the run folder (default: under outputs/)")
     where.add_argument("--resume", metavar="FOLDER", help="go on with an interrupted run")
+    _add_cell_table(train)
 
     infer = command("infer", "get verified designs from a policy")
     infer.add_argument(
@@ -73,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NXxNY",
         help="run the policy on another number of the same cells, such as 32x32 or 86",
     )
-    infer.add_argument("--refine", action="store_true", help="polish by gradient steps")
+    infer.add_argument("--refine", action="store_true", help="polish on the full-wave model")
     infer.add_argument("--out", metavar="PATH", help="the design file; with --angles, a folder")
     _add_display(infer)
 
@@ -82,7 +104,9 @@ def _parser() -> argparse.ArgumentParser:
         "make one design without a policy",
         "Settings are overridden as for train, for example surface.cells=64 cell.magnitude=0.9",
     )
-    design.add_argument("--method", required=True, choices=METHODS)
+    design.add_argument("--method", required=True, metavar="NAME", help=_METHODS)
+    design.add_argument("--response", metavar="FILE", help="your own T for nonlocal")
+    _add_cell_table(design)
     _add_target(design, required=True)
     _add_goal(design)
     design.add_argument("--out", metavar="FILE", help="write the design file")
@@ -110,6 +134,24 @@ def _add_target(parser: argparse._ActionsContainer, *, required: bool) -> None:
 
 def _add_goal(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--incidence", type=_angle, metavar="ANGLE", help="(default: 0)")
+    for flag, kind, name, summary in (
+        ("--null", _angle, "ANGLE", "a direction that the incident wave must not reach"),
+        ("--interferer", _angle, "ANGLE", "another incidence that must not reach the target"),
+        ("--stuck", _stuck, "CELL=VALUE", "a cell (7 or 7x3) with its state, capacitance or phase"),
+        ("--dead", _dead, "CELL", "a cell that reflects nothing"),
+    ):
+        action = "append" if kind is _angle else "extend"
+        parser.add_argument(
+            flag, type=kind, action=action, default=[], metavar=name, help=f"{summary}; repeatable"
+        )
+
+
+def _add_cell_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--cell-table",
+        metavar="PATH",
+        help="your cell: a CSV table, or a folder of Touchstone files",
+    )
 
 
 def _add_display(parser: argparse.ArgumentParser) -> None:
@@ -128,8 +170,30 @@ def _angle(text: str) -> tuple[float, ...]:
 
 def _cells(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\d{1,9}(\s*[xX×,]\s*\d{1,9})?", text.strip()):
-        raise argparse.ArgumentTypeError(f"expected NX or NXxNY, such as 32x32, got {text!r}")
+        raise argparse.ArgumentTypeError(
+            f"expected one number or two joined by x, such as 32x32, got {text!r}"
+        )
     return tuple(int(count) for count in re.findall(r"\d+", text))
+
+
+def _dead(text: str) -> list[tuple[int, ...]]:
+    return [_cells(part) for part in text.split(",")]
+
+
+def _stuck(text: str) -> list[tuple[tuple[int, ...], float]]:
+    try:
+        pairs = [part.partition("=")[::2] for part in text.split(",")]
+        return [
+            (
+                _cells(cell),
+                parse_quantity(value, CAPACITANCE_UNITS)
+                if "f" in value.lower()
+                else parse_degrees(value),
+            )
+            for cell, value in pairs
+        ]
+    except ValueError as cause:
+        raise argparse.ArgumentTypeError(f"{cause}. Write CELL=VALUE, such as 7=1") from None
 
 
 def _join_angles(arguments: Sequence[str]) -> list[str]:

@@ -11,11 +11,18 @@ from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig
 
-from risnet.cli.config import CONFIG_FOLDER, CONFIG_NAME, compose, explained, validate
 from risnet.cli.output import progress_bar
+from risnet.cli.parser import settings
+from risnet.configuration import (
+    CONFIG_FOLDER,
+    CONFIG_NAME,
+    compose,
+    explained,
+    quote_path,
+    validate,
+)
 from risnet.errors import InputError
 from risnet.files.disk import as_path, require_writable
 from risnet.training.config import RunConfig
@@ -28,12 +35,15 @@ _RUN_FOLDER_KEY = "hydra.run.dir="
 def run(options: Namespace) -> None:
     """Start a run through Hydra, or go on with a stored one."""
     if options.resume is not None:
-        _resume(options.resume, options.overrides)
+        _resume(options.resume, settings(options))
         return
-    words = list(options.overrides)
+    words = settings(options)
     if options.out is not None:
         words.insert(0, _RUN_FOLDER_KEY + options.out)
-    words = [_quote_folder(word) for word in words]
+    for word in words:
+        if word.startswith(_RUN_FOLDER_KEY) and not any(mark in word for mark in "$'\""):
+            require_writable(word.removeprefix(_RUN_FOLDER_KEY), folder=True)
+    words = [quote_path(word) for word in words]
     if not any(word.startswith("-") for word in words):
         # Hydra makes the run folder before it calls the job, so bad settings must stop here.
         require_feasible(compose(words))
@@ -72,21 +82,14 @@ def _train(config: RunConfig, path: Path) -> Report:
     goal = f"--target {low + 0.75 * (high - low):g}"
     low, high = config.angles.incidence_deg
     goal += "" if low <= 0 <= high else f" --incidence {(low + high) / 2:g}"
+    if config.protected:
+        goal += f" --null {config.protected.range_deg[0] / 2:g}"
     print(f"\n{report.text()}\nNext:")
     print(
         f"  {_program('risnet')} infer --policy {folder} {goal} --out design.json --plot design.png"
     )
     print(f"  {watch}")
     return report
-
-
-def _quote_folder(word: str) -> str:
-    """Let a run folder be any path, whatever Hydra's grammar makes of its characters."""
-    folder = word.removeprefix(_RUN_FOLDER_KEY)
-    if folder == word or folder.startswith(("'", '"')) or "${" in folder:
-        return word
-    path = require_writable(folder, folder=True)
-    return _RUN_FOLDER_KEY + QuotedString(str(path), Quote.single).with_quotes()
 
 
 @contextmanager

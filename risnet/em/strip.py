@@ -16,13 +16,15 @@ from torch import Tensor
 
 from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.em.graph import FeedbackGraph, Solution
-from risnet.em.operators import BlockMatrix, ComplexModule, Operator
+from risnet.em.operators import BlockMatrix, ComplexModule, Identity, Operator
 from risnet.em.quadrature import Array
 
 Polarization = Literal["tm", "te"]
 
 WAVE = "wave"
 """The channel of plane-wave amplitudes, at the source and at the probe."""
+MODAL = "modal"
+"""The channel of a non-local sheet's own harmonics."""
 
 
 def line_kernel(distance: Array) -> NDArray[np.complex128]:
@@ -66,6 +68,32 @@ class Strip(ComplexModule):
         Each series is `(..., 2J + 1)` for the orders −J … J: the paper's X_j over √L.
         """
         raise NotImplementedError
+
+    def harmonics(self, channel: str, highest: int, like: Tensor) -> Tensor:
+        """The currents of this basis nearest to the harmonics −J … J, `(modes, 2J + 1)`."""
+        raise NotImplementedError
+
+    def non_local(self, matrix: Tensor) -> Constitutive:
+        """D of any matrix `(..., 2N, 2N)` on the harmonics −J … J, electric and then magnetic.
+
+        The matrix drives a channel of N harmonics per current, and the strip's currents follow.
+        """
+        count = matrix.shape[-1] // 2
+        on_currents: dict[tuple[str, str], Operator | Tensor] = {
+            (MODAL, MODAL): Identity(2 * count, matrix)
+        }
+        on_fields = {}
+        for index, channel in enumerate((ELECTRIC, MAGNETIC)):
+            modes = self.harmonics(channel, count // 2, matrix)
+            padding = (index * count, (1 - index) * count)
+            on_currents[channel, channel] = Identity(len(modes), matrix)
+            on_currents[channel, MODAL] = -torch.nn.functional.pad(modes, padding)
+            on_fields[MODAL, channel] = matrix[..., index * count : (index + 1) * count] @ modes.mH
+        return Constitutive(on_currents, on_fields)
+
+    def self_coupling(self, channel: str) -> Operator:
+        """G₂₂ of one current."""
+        return dict(self.graph.edges["strip", "strip"].items())[channel, channel]
 
     def spectrum(self, channel: str, wavenumbers: Tensor, gain: Tensor) -> Operator:
         """gain · ∫ φₙ(x) exp(jκx) dx of a channel's modes, `(..., wavenumbers, modes)`."""

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constitutive import Constitutive, reciprocal
-from risnet.em.operators import BlockMatrix, Dense, Identity, Operator, Toeplitz
+from risnet.em.operators import BlockMatrix, Dense, Diagonal, Identity, Operator, Toeplitz
 from risnet.em.quadrature import gauss, graded_gauss
 from risnet.em.strip import Polarization, Strip, line_kernel
 from risnet.errors import InputError
@@ -25,6 +25,8 @@ and its current is the Lagrange multiplier.
 
 class HarmonicStrip(Strip):
     """A strip with an odd number of harmonics and its exact, finite-size self-coupling."""
+
+    has_edges = True
 
     def __init__(
         self, wavenumber: float, length: float, polarization: Polarization, modes: int
@@ -65,6 +67,20 @@ class HarmonicStrip(Strip):
             blocks | {(EDGE, EDGE): Identity(1, like)},
         )
 
+    def harmonics(self, channel: str, highest: int, like: Tensor) -> Tensor:
+        if highest > self.modes // 2:
+            raise InputError(
+                f"a matrix on {2 * highest + 1} harmonics needs at least as many in the model, "
+                f"which has {self.modes}. Raise surface.modes"
+            )
+        start = self.modes // 2 - highest
+        identity = torch.eye(self.modes, dtype=like.dtype, device=like.device)
+        modes = identity[:, start : start + 2 * highest + 1]
+        if channel == self.along or not self.has_edges:
+            return modes
+        edge = (-1) ** fourier.orders(self.modes // 2, like)[:, None]
+        return modes - edge * (edge * modes).mean(0)
+
     def spectrum(self, channel: str, wavenumbers: Tensor, gain: Tensor) -> Operator:
         periods = wavenumbers[..., None] * self.length / (2 * math.pi)
         shape = fourier.sinc(periods + fourier.orders(self.modes // 2, wavenumbers))
@@ -84,6 +100,33 @@ class HarmonicStrip(Strip):
                 ),
                 (self.across, EDGE): 1j * edge[:, None],
                 (EDGE, self.across): 1j * edge[None, :],
+            }
+        )
+
+
+class LargeStrip(HarmonicStrip):
+    """The paper's large-surface form: each harmonic radiates as an endless sheet would.
+
+    The self-coupling is diagonal. That is exact for a periodic surface and ignores the edges.
+    """
+
+    has_edges = False
+
+    def _self_coupling(self) -> BlockMatrix:
+        index = np.arange(self.modes) - self.modes // 2
+        size = self.wavenumber * self.length / (2 * np.pi)
+        squares = 1 - (index / size) ** 2
+        if np.abs(squares).min() < 1e-9:
+            raise InputError(
+                f"the strip is {size:.6g} wavelengths wide, so one harmonic grazes it and the "
+                "diagonal self-coupling is infinite. Change the size, or use "
+                "surface.self_coupling=exact"
+            )
+        cosines = torch.from_numpy(np.emath.sqrt(squares).conj().astype(complex))
+        return BlockMatrix(
+            {
+                (self.along, self.along): Diagonal(-0.5 / cosines),
+                (self.across, self.across): Diagonal(-0.5 * cosines),
             }
         )
 

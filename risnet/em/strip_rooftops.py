@@ -12,7 +12,7 @@ import torch
 from scipy.interpolate import BSpline
 from torch import Tensor
 
-from risnet.em import fourier
+from risnet.em import fourier, linear
 from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
 from risnet.em.operators import (
     BlockMatrix,
@@ -62,6 +62,14 @@ class RooftopStrip(Strip):
             {name: fourier.sample_series(values, self.segments) for name, values in series.items()}
         )
 
+    def harmonics(self, channel: str, highest: int, like: Tensor) -> Tensor:
+        wavenumbers = 2 * math.pi * fourier.orders(highest, like) / self.length
+        gain = torch.full_like(wavenumbers, self.length**-0.5)
+        overlaps = self.spectrum(channel, wavenumbers, gain).dense().mT
+        if channel == self.along:
+            return overlaps
+        return linear.solve(rooftop_mass(like.new_ones(self.segments)).dense(), overlaps)
+
     def spectrum(self, channel: str, wavenumbers: Tensor, gain: Tensor) -> Operator:
         order = 2 if channel == self.across else 1
         count = self.segments + 1 - order
@@ -70,8 +78,7 @@ class RooftopStrip(Strip):
         return Steering(gain * shape * torch.exp(-0.5j * (count - 1) * step), step, count)
 
     def _local(self, admittance: Mapping[str, Tensor]) -> Constitutive:
-        impedance = reciprocal(admittance[self.across])
-        mass = Tridiagonal((impedance[..., 1:] + impedance[..., :-1]) / 3, impedance[..., 1:-1] / 6)
+        mass = rooftop_mass(reciprocal(admittance[self.across]))
         # Scaling keeps the rows of near-conductors comparable with the others.
         scale = 1 / admittance[self.along].detach().abs().clamp(min=1)
         across, along = (self.across, self.across), (self.along, self.along)
@@ -79,6 +86,11 @@ class RooftopStrip(Strip):
             {across: mass, along: Diagonal(scale)},
             {across: Identity(mass.rows, scale), along: Diagonal(scale * admittance[self.along])},
         )
+
+
+def rooftop_mass(profile: Tensor) -> Tridiagonal:
+    """⟨φₘ, profile · φₙ⟩ of the rooftops between segments with the values `(..., segments)`."""
+    return Tridiagonal((profile[..., 1:] + profile[..., :-1]) / 3, profile[..., 1:-1] / 6)
 
 
 def _spline_overlap(step: float, order: int, count: int) -> np.ndarray:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike
-from risnet.files.table import Row, Table, read_table
+from risnet.files.table import MOST_BYTES, Row, Table, parse_table
+from risnet.files.text import read_text
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import Direction, as_direction
 from risnet.units import parse_degrees, plain
@@ -25,8 +26,11 @@ class Request:
 
 def read_angles(path: PathLike, panel: Panel) -> list[Request]:
     """Read and check every row."""
-    table = read_table(
-        path, lambda cells: "target_deg" in map(_canonical, cells), "the column 'target_deg'"
+    table = parse_table(
+        path,
+        read_text(path, MOST_BYTES),
+        lambda cells: "target_deg" in map(_canonical, cells),
+        "the column 'target_deg'",
     )
     columns = _angle_columns(table)
     others = [i for i, name in enumerate(table.header) if name and i not in columns.values()]

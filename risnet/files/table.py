@@ -10,13 +10,15 @@ from dataclasses import dataclass
 
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.disk import PathLike, write_text
-from risnet.files.text import read_text
 from risnet.units import parse_number
 
 MOST_BYTES = 32 * 2**20
 MOST_ROWS = 200_000
 _MOST_TITLE_ROWS = 100
 _DELIMITERS = (";", "\t", ",", "|", " ")
+_COMMENT = re.compile(r"#(\s|#|-|$)|[-=`,]{3,}$")
+_UNITS = re.compile(r"°|\b(deg|degrees|rad|dB|[kMGT]?Hz)\b", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|average|mean", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -50,22 +52,38 @@ class Table:
             raise self.error(row, column, cause) from None
 
 
-def read_table(path: PathLike, is_header: Callable[[list[str]], bool], expected: str) -> Table:
-    """Read the table under the first row that `is_header` accepts; `expected` describes it.
+def parse_table(
+    path: PathLike, text: str, is_header: Callable[[list[str]], bool], expected: str
+) -> Table:
+    """The table under the first row that `is_header` accepts; `expected` describes it.
 
-    The delimiter is the one that finds that row. Titles above it, blank rows, rows that start
-    with `#` and repeats of the header are passed over.
+    The delimiter is the one that finds that row. Titles above it, blank rows, comments, rules,
+    repeats of the header and a last row of totals are passed over. A row of units joins the header.
     """
-    text = read_text(path, MOST_BYTES)
     try:
         delimiter, header = _find_header(path, text, is_header, expected)
         body = (row for row in _rows(text, delimiter) if row.number > header.number)
-        data = (row for row in body if row.cells != header.cells and row.cells[0][:1] != "#")
+        data = (
+            row
+            for row in body
+            if row.cells != header.cells and not _COMMENT.match(",".join(row.cells))
+        )
         rows = list(itertools.islice(data, MOST_ROWS + 1))
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
     if len(rows) > MOST_ROWS:
         raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} rows. Split it")
+    if (
+        rows
+        and not re.search(r"\d", "".join(rows[0].cells))
+        and _UNITS.search(" ".join(rows[0].cells))
+    ):
+        for index, unit in enumerate(rows.pop(0).cells[: len(header.cells)]):
+            if unit := unit.strip("[]()-"):
+                header.cells[index] += f" [{unit}]"
+    if rows and _TOTAL.fullmatch(next(filter(None, rows[-1].cells))):
+        message = f"{path}, row {rows.pop().number}: passed over as a row of totals"
+        warnings.warn(message, RisnetWarning, stacklevel=2)
     if not rows:
         raise InputError(f"{path}: has a header but no rows")
     width = len(header.cells)

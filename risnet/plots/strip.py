@@ -10,7 +10,7 @@ from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.metrics import check_models
 from risnet.surface.response import floquet_orders
-from risnet.surface.sheets import Cells
+from risnet.surface.sheets import Cells, NonLocal
 
 _MOST_MARKED_ORDERS = 16
 _PATTERN_POINTS = 1441
@@ -28,7 +28,11 @@ def draw_pattern(axes: Axes, design: DesignValue, baseline: DesignValue | None =
     levels = _levels(design, sweep)
     axes.plot(theta, levels, color="C0", linewidth=1.5, label="design")
     target = tangential(design.goal.target)[0].asin().rad2deg()
-    axes.axvline(float(target), color="C2", linestyle="--", linewidth=1, label="target")
+    axes.axvline(float(target), ymax=0.88, color="C2", linestyle="--", linewidth=1, label="target")
+    for index, null in enumerate(tangential(design.goal.nulls)[:, 0].asin().rad2deg().tolist()):
+        axes.axvline(
+            null, ymax=0.88, color="C4", linestyle="--", linewidth=1, label="_" * index + "null"
+        )
     orders = floquet_orders(check_models(design)[1], design.goal)
     directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
     if 0 < len(numbers) <= _MOST_MARKED_ORDERS:
@@ -46,7 +50,7 @@ def draw_pattern(axes: Axes, design: DesignValue, baseline: DesignValue | None =
         ylabel="power density (dB over an ideal beam)",
     )
     axes.grid(alpha=0.3)
-    axes.legend(loc="upper center", ncols=4, fontsize="small", frameon=False, columnspacing=1)
+    axes.legend(loc="upper center", ncols=5, fontsize="small", frameon=False, columnspacing=1)
 
 
 @torch.no_grad()
@@ -71,7 +75,13 @@ def draw_transfer_map(axes: Axes, design: DesignValue) -> None:
 
 
 def draw_profile(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
-    """The cells' reactance, or the two susceptances of a smooth sheet, along the strip."""
+    """The cells' reactance, or the two susceptances of a smooth sheet, along the strip.
+
+    A non-local sheet has no profile, so the size of its matrix's entries is shown.
+    """
+    if isinstance(design.sheet, NonLocal):
+        _draw_matrix(axes, design.sheet)
+        return
     length = design.panel.size_m[0]
     if isinstance(design.sheet, Cells):
         for shown, colour, label in (
@@ -97,6 +107,18 @@ def draw_profile(axes: Axes, design: DesignValue, baseline: DesignValue | None =
     axes.set(xlim=(-length / 2, length / 2), xlabel="position x (m)")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", frameon=False)
+
+
+def _draw_matrix(axes: Axes, sheet: NonLocal) -> None:
+    count, levels = sheet.shape[0], decibels(sheet.matrix.abs().square())
+    top = float(levels.max())
+    image = axes.imshow(levels.numpy(), aspect="auto", vmin=top - 50, vmax=top)
+    middles = count // 2, count + count // 2
+    axes.set_xticks(middles, ["harmonics of E", "harmonics of ηH"])
+    axes.set_yticks(middles, ["ηJ", "M"])
+    for line in (axes.axhline, axes.axvline):
+        line(count - 0.5, color="white", linewidth=0.8)
+    axes.figure.colorbar(image, ax=axes, label="|D| (dB)")
 
 
 def _in_plane(theta: Tensor) -> Tensor:

@@ -3,20 +3,27 @@
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from pydantic import Field
+import torch
+from pydantic import Field, model_validator
 from torch import nn
 
 from risnet.errors import InputError
 from risnet.policy.angles import AngleRanges
 from risnet.policy.convolution import ConvolutionSettings
 from risnet.policy.harmonic import HarmonicSettings
+from risnet.policy.protected import ProtectedUser
+from risnet.policy.strip_network import StripNetwork
 from risnet.settings import Settings, as_sequence
 from risnet.surface.cells import Cell
 from risnet.surface.geometry import Surface
+from risnet.surface.goal import Goal
 from risnet.surface.plans import surface_plan
+from risnet.surface.sheets import Cells, Sheet
 from risnet.synthesis.objective import Objective
 
 NetworkSettings = Annotated[ConvolutionSettings | HarmonicSettings, Field(discriminator="kind")]
+
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class PolicySpec(Settings):
@@ -27,10 +34,43 @@ class PolicySpec(Settings):
     angles: AngleRanges
     objective: Objective
     policy: NetworkSettings
+    protected: ProtectedUser | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.cell.require_valid(self.surface)
+        convolution = isinstance(self.policy, ConvolutionSettings)
+        if self.protected and not (convolution and self.surface.is_strip):
+            raise ValueError("a null input needs policy=convolution on a strip")
+        if not convolution and not (self.cell.kind == "continuous" and self.surface.is_strip):
+            raise ValueError("policy=harmonic has no cells: it needs a strip and cell=continuous")
+        return self
 
     def build(self) -> nn.Module:
         """The untrained network, from a `Goal` to a `Sheet`."""
+        if self.protected and isinstance(self.policy, ConvolutionSettings):
+            shape = self.policy.channels, self.policy.dilations
+            return StripNetwork(self.surface, self.cell, *shape, null_input=True)
         return self.policy.build(self.surface, self.cell)
+
+    def run(self, network: nn.Module, goals: Goal, hardness: float = 1.0) -> Sheet:
+        """The network's sheets, with few-state cells moved to their states; see `snap`."""
+        sheet = network(goals)
+        return self.cell.snap(sheet, self.surface, hardness) if isinstance(sheet, Cells) else sheet
+
+    def draw(self, count: int, generator: torch.Generator) -> Goal:
+        """`count` goals, uniform over what the policy is trained for."""
+        goals = self.angles.draw(self.surface, count, generator)
+        if self.protected is None:
+            return goals
+        fraction = torch.rand(count, generator=generator, device=generator.device)
+        return self.protected.place(goals, fraction)
+
+    def completed(self, goals: Goal) -> Goal:
+        """Fixed goals, with nulls spread evenly over their range if the policy takes one."""
+        if self.protected is None:
+            return goals
+        return self.protected.place(goals, (0.4 + _GOLDEN * torch.arange(len(goals))) % 1)
 
     def resized(self, cells: int | Sequence[int]) -> Self:
         """The spec for a panel with another number of cells of the same size."""

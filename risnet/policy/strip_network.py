@@ -11,6 +11,7 @@ from risnet.surface.sheets import Cells
 from risnet.synthesis.phase_gradient import gradient_phase
 
 _PHASE_HARMONICS = 3
+_NULL_FEATURES = 10
 _EDGE_CELLS = 2.0
 _MARGIN = 0.02
 """How far inside its bounds a cell starts, so that the sigmoid has a slope there."""
@@ -24,12 +25,19 @@ class StripNetwork(nn.Module):
     """
 
     def __init__(
-        self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
+        self,
+        surface: Surface,
+        cell: Cell,
+        channels: int,
+        dilations: tuple[int, ...],
+        *,
+        null_input: bool = False,
     ) -> None:
         super().__init__()
         self.surface = surface
         self.cell = cell
-        features = 2 * _PHASE_HARMONICS + cell.controls + 8
+        self.null_input = null_input
+        features = 2 * _PHASE_HARMONICS + cell.controls + 8 + _NULL_FEATURES * null_input
         self.embed = nn.Linear(features, channels)
         self.blocks = nn.Sequential(*(_Block(channels, d) for d in dilations))
         self.head = nn.Linear(channels, cell.controls)
@@ -61,7 +69,25 @@ class StripNetwork(nn.Module):
             4 * goal.incidence[..., :1].cos() - 3,
             4 * goal.target[..., :1].cos() - 3,
         ]
+        if self.null_input:
+            columns += self._null_features(goal, side, phase)
         return torch.stack(torch.broadcast_tensors(*columns), -1)
+
+    def _null_features(self, goal: Goal, side: Tensor, phase: Tensor) -> list[Tensor]:
+        """The ripple that would radiate toward the null, and how much there is to cancel."""
+        null = side * tangential(goal.nulls[..., 0, :])
+        offset = null - side * tangential(goal.target)
+        ripple = gradient_phase(self.surface, offset)[..., 0]
+        lobe = 6 * fourier.sinc(offset[..., :1] * self.surface.wavelengths[0])
+        waves = [f(ripple + m * phase) for m in (0, 1) for f in (torch.sin, torch.cos)]
+        return [
+            *waves,
+            *(lobe * wave for wave in waves[:2]),
+            lobe,
+            2 * null[..., :1],
+            offset[..., :1],
+            offset[..., :1].abs(),
+        ]
 
 
 class _Block(nn.Module):

@@ -1,11 +1,16 @@
 """One state of one surface, made for one pair of directions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import torch
+from torch import Tensor
 
 from risnet.settings import Settings
+from risnet.surface.cells import Cell, DiscreteCell, Faults, TableCell, VaractorCell
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import Direction, Goal
-from risnet.surface.sheets import Sheet
+from risnet.surface.sheets import Cells, Sheet
 
 
 class Origin(Settings):
@@ -17,7 +22,14 @@ class Origin(Settings):
 
 @dataclass(frozen=True, eq=False)
 class DesignValue:
-    """A sheet without batch axes, on its panel, with the directions that it serves."""
+    """A sheet without batch axes, on its panel, with the directions that it serves.
+
+    Attributes:
+        nulls_deg: directions that the incident wave should not reach.
+        interferers_deg: other incidences that should not reach the target.
+        cell: the hardware behind a sheet of cells, if it is known.
+        given_states: the cells' states as a file gave them, `(nx, ny)`.
+    """
 
     panel: Panel
     sheet: Sheet
@@ -25,11 +37,43 @@ class DesignValue:
     target_deg: Direction
     origin: Origin | None = None
     notes: str | None = None
+    nulls_deg: tuple[Direction, ...] = ()
+    interferers_deg: tuple[Direction, ...] = ()
+    cell: Cell | None = None
+    faults: Faults = field(default_factory=Faults)
+    given_states: Tensor | None = None
 
     @property
     def goal(self) -> Goal:
         """The directions as tensors."""
-        return Goal.from_degrees(self.incidence_deg, self.target_deg)
+        return Goal.from_degrees(
+            self.incidence_deg, self.target_deg, self.nulls_deg, self.interferers_deg
+        )
+
+    def with_sheet(self, sheet: Sheet, origin: Origin | None) -> Self:
+        """The same request, answered by another sheet."""
+        hardware = {} if isinstance(sheet, Cells) else {"cell": None, "faults": Faults()}
+        return replace(self, sheet=sheet.detached(), origin=origin, given_states=None, **hardware)  # type: ignore[arg-type]
+
+    def cell_states(self) -> Tensor | None:
+        """Each few-state cell's index, `(nx, ny)`."""
+        if self.given_states is not None:
+            return self.given_states
+        if isinstance(self.cell, DiscreteCell) and isinstance(self.sheet, Cells):
+            return self.cell.states(self.sheet, self.panel)
+        return None
+
+    def cell_bias(self) -> tuple[str, Tensor] | None:
+        """The name and the values, `(nx, ny)`, of the quantity that drives the cells."""
+        if isinstance(self.cell, VaractorCell) and isinstance(self.sheet, Cells):
+            return "capacitance_f", self.cell.capacitance(self.sheet, self.panel)
+        if isinstance(self.cell, TableCell):
+            values = [state.bias for state in self.cell.table]
+            if None not in values:
+                return self.cell.bias_name, torch.tensor(values, dtype=torch.float64)[
+                    self.cell_states()
+                ]
+        return None
 
     def describe(self) -> str:
         """The directions and the polarisation, such as `0° to 35°, TM`."""

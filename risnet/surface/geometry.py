@@ -79,10 +79,14 @@ class Resolution(Settings):
     Attributes:
         modes: a strip's harmonics; None is automatic.
         self_coupling: `exact` for the finite strip, or the paper's `diagonal` large-surface form.
+        patches: a plate's patches along each side of a cell; None is automatic.
+        residual: where a plate's iterative solves stop, relative to the incident field.
     """
 
     modes: Annotated[int, Field(ge=3)] | None = None
     self_coupling: Literal["exact", "diagonal"] = "exact"
+    patches: PositiveInt | None = None
+    residual: Annotated[float, Field(gt=0, le=0.1)] = 1e-3
 
     @field_validator("modes")
     @classmethod

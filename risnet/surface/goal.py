@@ -17,6 +17,9 @@ Direction = tuple[float, float]
 Angle = float | Sequence[float]
 """θ or (θ, φ) in degrees."""
 
+_NONE = torch.empty(0)
+_MOST_QUIET_DIRECTIONS = 64
+
 
 def as_direction(angle: Angle, name: str, panel: Panel) -> Direction:
     """Check an angle that a user gave for `name`, and complete it with φ = 0."""
@@ -41,6 +44,27 @@ def as_direction(angle: Angle, name: str, panel: Panel) -> Direction:
     return theta, phi
 
 
+def quiet_directions(
+    angles: Sequence[Angle], name: str, served: Direction, panel: Panel
+) -> tuple[Direction, ...]:
+    """Check nulls against the target, or interferers against the incidence, that is `served`."""
+    if isinstance(angles, str) or not hasattr(angles, "__len__"):
+        raise InputError(f"expected a list of {name} directions, got {angles!r:.60}")
+    if len(angles) > _MOST_QUIET_DIRECTIONS:
+        raise InputError(
+            f"at most {_MOST_QUIET_DIRECTIONS} {name}s are accepted, got {len(angles)}"
+        )
+    directions = tuple(as_direction(angle, f"the {name}", panel) for angle in angles)
+    for direction in directions:
+        offset = Goal.from_degrees(served, direction).shift * torch.tensor(panel.wavelengths)
+        if offset.norm() < 0.25:
+            raise InputError(
+                f"the {name} at {direction[0]:g}° lies inside the beam at {served[0]:g}°, so this "
+                "surface cannot tell them apart. Move it by at least λ/4L in sine"
+            )
+    return directions
+
+
 def tangential(direction: Tensor) -> Tensor:
     """(u, v) = sin θ (cos φ, sin φ) of directions (θ, φ) in radians, both `(..., 2)`."""
     theta, phi = direction.unbind(-1)
@@ -49,15 +73,33 @@ def tangential(direction: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Goal:
-    """A batch of requests to send a plane wave toward a target; (θ, φ) in radians, `(..., 2)`."""
+    """A batch of requests to send a plane wave toward a target. Directions are (θ, φ) in radians.
+
+    Attributes:
+        incidence: `(..., 2)`.
+        target: `(..., 2)`.
+        nulls: directions that the incident wave must not reach, `(..., Q, 2)`.
+        interferers: other incidences that must not reach the target, `(..., I, 2)`.
+    """
 
     incidence: Tensor
     target: Tensor
+    nulls: Tensor = _NONE
+    interferers: Tensor = _NONE
+
+    def __post_init__(self) -> None:
+        for name in ("nulls", "interferers"):
+            if getattr(self, name) is _NONE:
+                object.__setattr__(self, name, self.target[..., None, :][..., :0, :])
 
     @classmethod
-    def from_degrees(cls, incidence: Any, target: Any) -> "Goal":
-        """From (θ, φ) pairs, or equal-length lists of them, in double precision."""
-        return cls(*(torch.tensor(a, dtype=torch.float64).deg2rad() for a in (incidence, target)))
+    def from_degrees(
+        cls, incidence: Any, target: Any, nulls: Any = (), interferers: Any = ()
+    ) -> "Goal":
+        """From (θ, φ) pairs, or nested lists of them, in double precision."""
+        given = incidence, target, nulls, interferers
+        tensors = (torch.tensor(angles, dtype=torch.float64).deg2rad() for angles in given)
+        return cls(*(tensor if tensor.numel() else _NONE for tensor in tensors))
 
     @property
     def shift(self) -> Tensor:

@@ -12,41 +12,43 @@ from risnet.surface.geometry import Resolution
 from risnet.surface.model import SurfaceModel
 from risnet.surface.plans import check_plans, design_plan
 from risnet.surface.response import Response, respond
+from risnet.surface.sheets import NonLocal
 
+LEVELS = ("floquet_db", "sidelobe_db", "null_db", "interferer_db")
 LEVEL_TOLERANCE_DB = 0.5
 """A level has settled if it moves by this or, where it is deep, by the model's `tolerance`."""
 
 
 @dataclass(frozen=True)
 class Figures:
-    """The four metrics. A level is None when no order, or no sidelobe direction, counts."""
+    """The four metrics, and the loudest of the goal's nulls and of its interferers.
+
+    A level is None when there is no direction to take it in.
+    """
 
     efficiency: float
     power_ratio: float
     floquet_db: float | None
     sidelobe_db: float | None
+    null_db: float | None = None
+    interferer_db: float | None = None
 
     @classmethod
     def of(cls, response: Response) -> "Figures":
         """The figures of a response without batch axes."""
-        return cls(
-            float(response.efficiency),
-            float(response.power_ratio),
-            _peak_db(response.floquet),
-            _peak_db(response.sidelobes),
-        )
+        levels = response.floquet, response.sidelobes, response.nulls, response.interferers
+        return cls(float(response.efficiency), float(response.power_ratio), *map(peak_db, levels))
 
     def minus(self, other: "Figures") -> "Figures":
         """The difference in each metric."""
         return Figures(
             self.efficiency - other.efficiency,
             self.power_ratio - other.power_ratio,
-            _difference(self.floquet_db, other.floquet_db),
-            _difference(self.sidelobe_db, other.sidelobe_db),
+            *(_difference(getattr(self, name), getattr(other, name)) for name in LEVELS),
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Metrics(Figures):
     """A design's figures in the finest model that was run, and how far to trust them.
 
@@ -56,12 +58,20 @@ class Metrics(Figures):
         design_model_change: these figures minus those of the model that made the design, or
             None if no model did.
         unknowns: the size of the finest model.
+        passive: whether the surface can give no power to any field.
+        reciprocal: whether it is reciprocal.
+        interference_db: see `Interference`. None for a plate, and from `verify`.
+        nonspecular_db: likewise.
     """
 
     refinement_change: Figures
     converged: bool
     design_model_change: Figures | None
     unknowns: int
+    passive: bool
+    reciprocal: bool
+    interference_db: float | None = None
+    nonspecular_db: float | None = None
 
 
 def format_level(level: float | None, unit: str = "") -> str:
@@ -99,6 +109,8 @@ def verify(design: DesignValue) -> Metrics:
         converged=_settled(coarse, fine, models[1].tolerance),
         design_model_change=fine.minus(own) if own else None,
         unknowns=unknowns,
+        passive=design.sheet.is_passive(),
+        reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
     )
 
 
@@ -108,7 +120,7 @@ def _resolution(design: DesignValue) -> Resolution | None:
 
 def _settled(coarse: Figures, fine: Figures, tolerance: float) -> bool:
     change = fine.minus(coarse)
-    levels = (coarse.floquet_db, fine.floquet_db), (coarse.sidelobe_db, fine.sidelobe_db)
+    levels = [(getattr(coarse, name), getattr(fine, name)) for name in LEVELS]
     return max(abs(change.efficiency), abs(change.power_ratio)) <= tolerance and all(
         abs(a - b) <= LEVEL_TOLERANCE_DB or abs(10 ** (a / 20) - 10 ** (b / 20)) <= tolerance
         for a, b in levels
@@ -116,8 +128,9 @@ def _settled(coarse: Figures, fine: Figures, tolerance: float) -> bool:
     )
 
 
-def _peak_db(levels: Tensor) -> float | None:
-    peak = float(levels.max())
+def peak_db(levels: Tensor) -> float | None:
+    """The largest of some power ratios in decibels, or None if none is above zero."""
+    peak = float(levels.max()) if levels.numel() else 0.0
     return 10 * math.log10(peak) if peak > 0 else None
 
 

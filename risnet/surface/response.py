@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from risnet.surface.goal import Goal, tangential
-from risnet.surface.model import SurfaceModel
+from risnet.surface.model import Radiation, SurfaceModel
 from risnet.surface.sheets import Sheet
 
 SIDELOBE_BEAMWIDTHS = 1.0
@@ -37,12 +37,17 @@ class Response:
         power_ratio: the power scattered into z > 0 over the power intercepted, `(...)`.
         floquet: each order's level relative to the target, 0 where not counted, `(..., O)`.
         sidelobes: the pattern relative to the target, 0 within a beamwidth of it, `(..., S)`.
+        nulls: the level toward each null, relative to the target, `(..., Q)`.
+        interferers: what each interferer sends to the target, relative to an equally strong wave
+            at the served incidence, `(..., I)`.
     """
 
     efficiency: Tensor
     power_ratio: Tensor
     floquet: Tensor
     sidelobes: Tensor
+    nulls: Tensor
+    interferers: Tensor
     orders: Orders
 
 
@@ -70,13 +75,22 @@ def floquet_orders(model: SurfaceModel, goal: Goal) -> Orders:
 def respond(model: SurfaceModel, sheet: Sheet, goal: Goal) -> Response:
     """Solve a batch of sheets, each at its own incidence, and measure them."""
     goal = goal.to(model.wavelengths)
-    radiation = model(sheet, goal.incidence[..., None, :])
+    return measure(model, model(sheet, incident_waves(goal)), goal)
+
+
+def incident_waves(goal: Goal) -> Tensor:
+    """The served incidence and then the interferers, `(..., 1 + I, 2)`."""
+    return torch.cat([goal.incidence[..., None, :], goal.interferers], -2)
+
+
+def measure(model: SurfaceModel, radiation: Radiation, goal: Goal) -> Response:
+    """The response, from what the goal's `incident_waves` scatter."""
     target = tangential(goal.target)[..., None, :]
     orders = floquet_orders(model, goal)
     rim = target + model.rim
-    probes = [target, rim, orders.directions]
-    density = radiation.toward(torch.cat(probes, -2))[..., 0]
-    main, on_rim, on_orders = density.split([probe.shape[-2] for probe in probes], -1)
+    probes = [target, rim, orders.directions, tangential(goal.nulls)]
+    density = radiation.toward(torch.cat(probes, -2))
+    main, on_rim, on_orders, on_nulls = density[..., 0].split([p.shape[-2] for p in probes], -1)
     sky = radiation.sky()[..., 0]
     outside = model.beamwidths(model.sky_directions - target) >= SIDELOBE_BEAMWIDTHS
     reference = main + torch.finfo(main.dtype).tiny ** 0.5
@@ -86,6 +100,8 @@ def respond(model: SurfaceModel, sheet: Sheet, goal: Goal) -> Response:
         power_ratio=(sky * model.sky_weights).sum(-1) / intercepted,
         floquet=on_orders * orders.counted / reference,
         sidelobes=torch.cat([sky * outside, on_rim * _visible(rim)], -1) / reference,
+        nulls=on_nulls / reference,
+        interferers=density[..., 0, 1:] / reference,
         orders=orders,
     )
 

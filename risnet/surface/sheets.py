@@ -4,12 +4,16 @@ import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
+import torch
 from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constants import IMPEDANCE
 from risnet.em.constitutive import reciprocal
 from risnet.surface.geometry import Panel
+
+_ROUNDING = 1e-9
+_EXTREME = 2e-4
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,36 @@ class Harmonics(_Tensors):
         """The number of orders along x and y."""
         return self.electric.shape[-2], self.electric.shape[-1]
 
+    def is_passive(self) -> bool:
+        """Whether neither admittance has a negative real part anywhere."""
+        series = torch.stack([self.electric, self.magnetic])
+        for count in reversed(self.shape):
+            series = fourier.sample_series(series, 8 * count).mT
+        return bool(series.real.min() >= -_ROUNDING * (1 + series.abs().max()))
+
 
 @dataclass(frozen=True)
 class Cells(_Tensors):
     """Equal opaque cells with the impedances Zs/η, `(..., nx, ny)`, from −x and −y upward."""
 
     impedance: Tensor
+
+    @classmethod
+    def reflecting(cls, reflection: Tensor, *, exact: bool = False) -> Self:
+        """The cells with the given Γ.
+
+        Shorts and opens are moved by 0.01° so that Zs and 1/Zs both stay finite. With `exact`,
+        a |Γ| within rounding of 1 gives a resistance of exactly 0.
+        """
+        extreme = (reflection**2 - 1).abs() < _EXTREME
+        reflection = torch.where(
+            extreme, reflection * complex(math.cos(_EXTREME), math.sin(_EXTREME)), reflection
+        )
+        absorbed = 1 - reflection.real**2 - reflection.imag**2
+        if exact:
+            absorbed = torch.where(absorbed.abs() < 1e-14, 0, absorbed)
+        distance = (1 - reflection.real) ** 2 + reflection.imag**2
+        return cls(torch.complex(absorbed, 2 * reflection.imag) / distance)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,6 +85,10 @@ class Cells(_Tensors):
         """Γ of each cell at normal incidence."""
         return (self.impedance - 1) / (self.impedance + 1)
 
+    def is_passive(self) -> bool:
+        """Whether no cell amplifies."""
+        return bool((self.impedance.real >= -_ROUNDING * (1 + self.impedance.abs())).all())
+
     def harmonics(self, highest: tuple[int, int]) -> Harmonics:
         """The exact series of Y_JE = 2/Zs and Y_MH = 2 Zs up to the given orders along x and y."""
 
@@ -66,7 +98,44 @@ class Cells(_Tensors):
         return Harmonics(series(2 * reciprocal(self.impedance)), series(2 * self.impedance))
 
 
-Sheet = Cells | Harmonics
+@dataclass(frozen=True)
+class NonLocal(_Tensors):
+    """Any matrix D on a strip's harmonics −J … J, `(..., 2N, 2N)` with N = 2J + 1.
+
+    It maps the fields E and then ηH to the currents ηJ and then M.
+    """
+
+    matrix: Tensor
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of harmonics along x and y."""
+        return self.matrix.shape[-1] // 2, 1
+
+    def is_passive(self) -> bool:
+        """Whether no field draws power from the sheet: D + Dᴴ has no negative eigenvalue."""
+        eigenvalues = torch.linalg.eigvalsh(self.matrix + self.matrix.mH)
+        return bool(eigenvalues.min() >= -_ROUNDING * self.matrix.abs().max())
+
+    def is_reciprocal(self) -> bool:
+        """Whether D equals its reciprocal partner."""
+        error = (self.matrix - reversed_in_time(self.matrix.mT)).abs().max()
+        return bool(error <= _ROUNDING * self.matrix.abs().max())
+
+
+def reversed_in_time(matrix: Tensor) -> Tensor:
+    """Ω A Ω for a matrix laid out as `NonLocal`'s; Ω negates each order and the magnetic half."""
+    blocks = matrix.unflatten(-1, (2, -1)).unflatten(-3, (2, -1)).flip(-3, -1)
+    signs = matrix.new_tensor([[1, -1], [-1, 1]])[:, None, :, None]
+    return (signs * blocks).reshape(matrix.shape)
+
+
+Sheet = Cells | Harmonics | NonLocal
+
+
+def panel_axes(values: Tensor, panel: Panel) -> Tensor:
+    """An array `(..., nx, ny)` as users see it: without the y axis on a strip."""
+    return values[..., 0] if panel.is_strip else values
 
 
 @dataclass(frozen=True)
@@ -81,14 +150,14 @@ class Coefficients:
     MH: Tensor
 
     @classmethod
-    def of(cls, sheet: Sheet, panel: Panel) -> Self:
+    def of(cls, sheet: Cells | Harmonics, panel: Panel) -> Self:
         """A sheet's coefficients. Those of cells are given up to three times the cell count."""
         if isinstance(sheet, Cells):
             nx, ny = sheet.shape
             sheet = sheet.harmonics((3 * nx, 0) if panel.is_strip else (nx, ny))
         norm = math.sqrt(math.prod(panel.size_m))
         pair = sheet.electric * (norm / IMPEDANCE), sheet.magnetic * (norm * IMPEDANCE)
-        return cls(*(values[..., 0] if panel.is_strip else values for values in pair))
+        return cls(*(panel_axes(values, panel) for values in pair))
 
     def sheet(self, panel: Panel) -> Harmonics:
         """The smooth sheet that has these coefficients."""

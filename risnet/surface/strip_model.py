@@ -10,12 +10,12 @@ from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.em.graph import Solution
 from risnet.em.quadrature import gauss
 from risnet.em.strip import Strip
-from risnet.em.strip_harmonics import HarmonicStrip
+from risnet.em.strip_harmonics import HarmonicStrip, LargeStrip
 from risnet.em.strip_rooftops import RooftopStrip
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
 from risnet.surface.model import Plan, SurfaceModel
-from risnet.surface.sheets import Cells, Sheet
+from risnet.surface.sheets import Cells, NonLocal, Sheet
 
 _MODES_PER_WAVELENGTH = 12
 _MODES_PER_CELL = 3
@@ -25,6 +25,8 @@ _MOST_OPTIONAL_SEGMENTS = 3000
 _DESIGN_SAMPLES = 3
 _CHECK_SAMPLES = 16
 _LIVE_MATRICES = 6
+
+_Basis = type[HarmonicStrip | RooftopStrip]
 
 
 class StripModel(SurfaceModel):
@@ -44,6 +46,8 @@ class StripModel(SurfaceModel):
         """D of a sheet in this model's basis."""
         if isinstance(sheet, Cells):
             return self.strip.opaque(self.cast(sheet.impedance[..., 0]))
+        if isinstance(sheet, NonLocal):
+            return self.strip.non_local(self.cast(sheet.matrix))
         series = {ELECTRIC: sheet.electric, MAGNETIC: sheet.magnetic}
         return self.strip.sheet({name: self.cast(part[..., 0]) for name, part in series.items()})
 
@@ -72,16 +76,18 @@ class StripRadiation:
 
 
 def design_plan(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Plan:
-    """The harmonic model that designs are made in."""
-    modes = _modes(panel, shape, resolution)
-    return _plan(panel, HarmonicStrip, modes, _DESIGN_SAMPLES)
+    """The model that designs are made in: harmonics, unless `patches` asks for rooftops."""
+    basis: _Basis = LargeStrip if resolution.self_coupling == "diagonal" else HarmonicStrip
+    if resolution.patches:
+        basis = RooftopStrip
+    return _plan(panel, basis, _unknowns(panel, shape, resolution), _DESIGN_SAMPLES)
 
 
 def check_plans(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> list[Plan]:
     """Rooftop models that each halve the segments of the one before; at least two."""
     wanted = max(
         _SEGMENTS_PER_WAVELENGTH * panel.wavelengths[0],
-        1.5 * _modes(panel, shape, resolution),
+        1.5 * _unknowns(panel, shape, resolution),
         _FEWEST_SEGMENTS,
     )
     first = shape[0] * math.ceil(wanted / shape[0])
@@ -92,26 +98,26 @@ def check_plans(panel: Panel, shape: tuple[int, int], resolution: Resolution) ->
 
 def sharper(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Resolution:
     """At least half as many harmonics again as the automatic choice."""
-    modes = max(_modes(panel, shape, Resolution()) * 3 // 2 | 1, resolution.modes or 0)
+    if resolution.patches or resolution.self_coupling == "diagonal":
+        return resolution
+    modes = max(_unknowns(panel, shape, Resolution()) * 3 // 2 | 1, resolution.modes or 0)
     return resolution.model_copy(update={"modes": modes})
 
 
-def _modes(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> int:
+def _unknowns(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> int:
+    if resolution.patches:
+        return max(2, resolution.patches) * shape[0]
     wanted = max(_MODES_PER_WAVELENGTH * panel.wavelengths[0], _MODES_PER_CELL * shape[0])
     return resolution.modes or math.ceil(wanted) | 1
 
 
-def _plan(
-    panel: Panel, basis: type[HarmonicStrip | RooftopStrip], unknowns: int, samples: int
-) -> Plan:
+def _plan(panel: Panel, basis: _Basis, unknowns: int, samples: int) -> Plan:
     size = max(unknowns, 5 * samples * panel.wavelengths[0] / _LIVE_MATRICES)
     memory = _LIVE_MATRICES * 16 * min(size, 1e100) ** 2
     return Plan(_build, (panel, basis, unknowns, samples), unknowns, memory)
 
 
-def _build(
-    panel: Panel, basis: type[HarmonicStrip | RooftopStrip], unknowns: int, samples: int
-) -> StripModel:
+def _build(panel: Panel, basis: _Basis, unknowns: int, samples: int) -> StripModel:
     strip = basis(panel.wavenumber, panel.size_m[0], panel.polarization, unknowns)
     return StripModel(panel, strip, unknowns, samples)
 

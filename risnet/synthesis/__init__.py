@@ -1,1 +1,1 @@
-"""One design for one goal: the objective, the phase gradient and gradient descent."""
+"""One design for one goal: the objective, and the methods that minimise it or stand beside it."""

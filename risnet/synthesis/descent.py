@@ -1,7 +1,7 @@
 """Projected gradient descent on the objective, for a batch of starting points."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import torch
 from torch import Tensor
@@ -11,6 +11,8 @@ from risnet.surface.model import SurfaceModel
 from risnet.surface.response import Response, respond
 from risnet.synthesis.objective import Lagrangian, Objective
 from risnet.synthesis.variables import Variables
+
+Penalty = Callable[[Response], Tensor]
 
 _MULTIPLIER_RATE = 0.1
 _BETAS = (0.9, 0.98)
@@ -25,7 +27,7 @@ def descend(
     *,
     steps: int,
     rate: float,
-    penalty: Callable[[Response], Tensor] | None = None,
+    penalty: Penalty | None = None,
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Yield each step's values `(starts, ...)` with their losses `(starts,)`.
 
@@ -49,3 +51,10 @@ def descend(
             size = rate * (1 + math.cos(math.pi * step / steps)) / 2
             values.copy_(variables.project(values - size * first / spread))
         lagrangian.ascend(objective.violation(response.power_ratio))
+
+
+def lowest(path: Iterable[tuple[Tensor, Tensor]]) -> tuple[Tensor, Tensor]:
+    """Each start's best values along a path, with their losses."""
+    values, losses = map(torch.stack, zip(*path, strict=True))
+    best = losses.min(0)
+    return values[best.indices, torch.arange(values.shape[1])], best.values

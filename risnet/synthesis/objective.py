@@ -1,15 +1,21 @@
 """What a good design is. Training, refinement and optimisation all minimise this."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
 import torch
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch import Tensor, nn
 
 from risnet.settings import Settings
 from risnet.surface.response import Response
 
+Level = Annotated[float, Field(ge=-80, le=80)]
+
+POWER_SLACK = 0.01
+"""A violation that is forgiven in a finished design: a finite mirror has a power ratio above 1."""
+
+_RANKING_PRICE = 10.0
 _TINY = 1e-12
 _MULTIPLIER_RANGE = (1e-2, 1e3)
 
@@ -19,16 +25,25 @@ class Objective(Settings):
 
     Attributes:
         floquet_weight: the price of the unwanted orders' field, relative to the target's.
+        floquet_floor_db: the level below which quieter orders are worth little more.
         sidelobe_weight: the price of the highest sidelobe's power above `sidelobe_db`. It stops
             an order from being split in two rather than suppressed.
+        quiet_weight: the price of the field in the nulls and from the interferers.
+        quiet_floor_db: likewise for those.
+        lobes_beside_quiet: what is left of the Floquet and sidelobe prices when there are such
+            directions. A null beside the beam must raise some other lobe.
         power_constraint: power_ratio is `at_most` the budget, `equal` to it, or free (`none`).
         power_tolerance: the mean relative violation that the multiplier settles at.
         multiplier_rate: the largest change of the multiplier's logarithm in one step.
     """
 
     floquet_weight: NonNegativeFloat = 1.5
+    floquet_floor_db: Level = -33.0
     sidelobe_weight: NonNegativeFloat = 2.0
-    sidelobe_db: float = -13.0
+    sidelobe_db: Level = -13.0
+    quiet_weight: NonNegativeFloat = 2.5
+    quiet_floor_db: Level = -42.0
+    lobes_beside_quiet: NonNegativeFloat = 0.2
     power_constraint: Literal["at_most", "equal", "none"] = "at_most"
     power_budget: PositiveFloat = 1.0
     power_tolerance: PositiveFloat = 0.001
@@ -36,13 +51,21 @@ class Objective(Settings):
 
     def cost(self, response: Response) -> Tensor:
         """The quantity to minimise, without the constraint, `(...)`."""
-        # The 4-norm of the fields follows the strongest order but lets the others feel it too.
-        floquet = (response.floquet.square().sum(-1) + _TINY) ** 0.25
         sidelobe = (response.sidelobes.amax(-1) - 10 ** (self.sidelobe_db / 10)).relu()
-        # Both are relative to the target, so they explode on a design that misses it. The
-        # logarithm leaves small values as they are and tames those.
+        floquet = _strongest(response.floquet, self.floquet_floor_db)
         unwanted = self.floquet_weight * floquet + self.sidelobe_weight * sidelobe
+        quiet = torch.cat([response.nulls, response.interferers], -1)
+        if quiet.shape[-1]:
+            leak = self.quiet_weight * _strongest(quiet, self.quiet_floor_db)
+            unwanted = self.lobes_beside_quiet * unwanted + leak
+        # All are relative to the target, so they explode on a design that misses it. The
+        # logarithm leaves small values as they are and tames those.
         return unwanted.log1p() - (response.efficiency + _TINY).log()
+
+    def merit(self, response: Response) -> Tensor:
+        """The cost with a fixed, high price on the constraint: what finished designs rank by."""
+        excess = (self.violation(response.power_ratio) - POWER_SLACK).relu()
+        return self.cost(response) + _RANKING_PRICE * excess
 
     def violation(self, power_ratio: Tensor) -> Tensor:
         """How far each design is from the constraint, relative to the budget, `(...)`."""
@@ -50,6 +73,12 @@ class Objective(Settings):
         if self.power_constraint == "none":
             return torch.zeros_like(excess)
         return excess.abs() if self.power_constraint == "equal" else excess.relu()
+
+
+def _strongest(levels: Tensor, floor_db: float) -> Tensor:
+    """The 4-norm of the fields: it follows the strongest but lets the others feel it too."""
+    floor = 10 ** (floor_db / 20)
+    return (levels.square().sum(-1) + floor**4) ** 0.25 - floor
 
 
 class Lagrangian(nn.Module):

@@ -15,5 +15,6 @@ def gradient_phase(surface: Surface, shift: Tensor) -> Tensor:
 
 
 def phase_gradient(surface: Surface, cell: Cell, goal: Goal) -> Cells:
-    """The cells that follow ψ as far as their bounds allow."""
-    return cell.sheet(cell.follow(gradient_phase(surface, goal.shift), surface), surface)
+    """The cells that follow ψ as far as their bounds or their states allow."""
+    setting = cell.follow(gradient_phase(surface, goal.shift), surface)
+    return cell.snap(cell.sheet(setting, surface), surface)

@@ -1,13 +1,14 @@
 """The numbers that gradient descent varies, for each kind of sheet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import torch
 from torch import Tensor
 
 from risnet.errors import InputError
-from risnet.surface.cells import Cell
+from risnet.surface.cells import Faults
+from risnet.surface.cells.base import CellModel
 from risnet.surface.geometry import Panel
 from risnet.surface.sheets import Cells, Harmonics, Sheet
 
@@ -27,17 +28,18 @@ class Variables(Protocol):
 
 @dataclass(frozen=True)
 class CellVariables:
-    """The cells' settings, within the unit box."""
+    """The cells' settings, within the unit box. Those of faulty cells have no effect."""
 
-    cell: Cell
+    cell: CellModel
     panel: Panel
+    faults: Faults = field(default_factory=Faults)
 
     def sheet(self, values: Tensor) -> Cells:
-        return self.cell.sheet(values, self.panel)
+        return self.faults.apply(self.cell.sheet(values, self.panel), self.cell, self.panel)
 
     def values(self, sheet: Sheet) -> Tensor:
         if not isinstance(sheet, Cells):
-            raise InputError("expected a design of opaque cells, got a smooth sheet")
+            raise InputError("expected a design of opaque cells, got another kind")
         return self.cell.setting(sheet, self.panel)
 
     def project(self, values: Tensor) -> Tensor:
@@ -58,7 +60,7 @@ class HarmonicVariables:
 
     def values(self, sheet: Sheet) -> Tensor:
         if not isinstance(sheet, Harmonics):
-            raise InputError("expected a design of smooth admittances, got opaque cells")
+            raise InputError("expected a design of smooth admittances, got another kind")
         series = torch.stack([sheet.electric, sheet.magnetic], -1)
         return torch.cat([series.real, series.imag], -1)
 

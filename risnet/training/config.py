@@ -6,8 +6,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from risnet.policy.spec import PolicySpec
 from risnet.settings import Settings
+from risnet.synthesis.optimize import OptimizeSettings
 
 Accelerator = Literal["auto", "cpu", "cuda", "gpu"]
+Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class TrainerSettings(Settings):
@@ -20,6 +22,7 @@ class TrainerSettings(Settings):
     learning_rate: PositiveFloat
     weight_decay: NonNegativeFloat
     gradient_clip: PositiveFloat
+    hardening: tuple[Fraction, Fraction] = (0.3, 0.7)
     log_every: PositiveInt
     checkpoint_every: PositiveInt
     validate_every: PositiveInt
@@ -28,8 +31,9 @@ class TrainerSettings(Settings):
 
 
 class RunConfig(PolicySpec):
-    """A policy's spec, and how it is trained."""
+    """A policy's spec, how it is trained, and how single designs are optimised."""
 
     seed: Annotated[int, Field(ge=0, lt=2**32)]
     accelerator: Accelerator
     trainer: TrainerSettings
+    optimize: OptimizeSettings = OptimizeSettings()

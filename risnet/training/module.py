@@ -38,14 +38,14 @@ class PolicyTraining(lightning.LightningModule):
         """The batch of a step."""
         seed = int(np.random.SeedSequence([self.config.seed, step]).generate_state(1)[0])
         generator = torch.Generator(self.device).manual_seed(seed)
-        goals = self.config.angles.draw(
-            self.config.surface, self.config.trainer.batch_size, generator
-        )
+        goals = self.config.draw(self.config.trainer.batch_size, generator)
         return goals.to(self.physics.wavelengths)
 
     def training_step(self, batch: object, batch_idx: int) -> dict[str, Tensor]:
         goals = self.goals(self.global_step)
-        response = respond(self.physics, self.network(goals), goals)
+        start, end = self.config.trainer.hardening
+        hardness = min(max((self._done() - start) / max(end - start, 1e-9), 0.0), 1.0)
+        response = respond(self.physics, self.config.run(self.network, goals, hardness), goals)
         loss = self.lagrangian(response).mean()
         self.finite &= loss.detach().isfinite()
         if self.device.type == "cpu":
@@ -63,8 +63,7 @@ class PolicyTraining(lightning.LightningModule):
             raise SolveError("the loss is not finite")
 
     def on_train_batch_start(self, batch: object, batch_idx: int) -> None:
-        settings = self.config.trainer
-        done = (self.global_step + 0.5) / settings.max_steps
+        settings, done = self.config.trainer, self._done()
         rate = settings.learning_rate * min(done / _WARM_UP, (1 - done) / (1 - _WARM_UP))
         for group in self.trainer.optimizers[0].param_groups:
             group["lr"] = rate
@@ -82,3 +81,6 @@ class PolicyTraining(lightning.LightningModule):
     def train_dataloader(self) -> range:
         # There is no data. An epoch is the stretch between two checkpoints.
         return range(self.config.trainer.checkpoint_every)
+
+    def _done(self) -> float:
+        return (self.global_step + 0.5) / self.config.trainer.max_steps

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from risnet.policy.spec import PolicySpec
 from risnet.surface.design import DesignValue, Origin
-from risnet.surface.goal import Goal
+from risnet.surface.goal import Direction, Goal
 from risnet.surface.metrics import Figures, verify
-from risnet.surface.sheets import Sheet
+from risnet.surface.sheets import Cells, Sheet
 from risnet.synthesis.phase_gradient import phase_gradient
 
 
@@ -36,13 +36,14 @@ STATISTICS = (
     Statistic("floquet_db", "90th percentile", lambda values: np.quantile(values, 0.9)),
     Statistic("sidelobe_db", "median", np.median),
     Statistic("power_ratio", "maximum", np.max),
+    Statistic("null_db", "median", np.median),
 )
 
 
 @torch.no_grad()
 def policy_designs(spec: PolicySpec, network: nn.Module, goals: Goal) -> list[DesignValue]:
     """The network's design for each goal."""
-    sheets = network(goals.to(next(network.parameters()).device))
+    sheets = spec.run(network, goals.to(next(network.parameters()).device))
     return _designs(
         spec, sheets, goals, Origin(method="policy", resolution=spec.surface.resolution)
     )
@@ -56,7 +57,7 @@ def baseline_designs(spec: PolicySpec, goals: Goal) -> list[DesignValue]:
 def unseen_goals(spec: PolicySpec, count: int, seed: int = 0) -> Goal:
     """Goals drawn uniformly from the ranges, by a stream that no training step uses."""
     state = np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1)
-    return spec.angles.draw(spec.surface, count, torch.Generator().manual_seed(int(state[0])))
+    return spec.draw(count, torch.Generator().manual_seed(int(state[0])))
 
 
 def summarize(designs: Iterable[DesignValue]) -> dict[str, float | None]:
@@ -76,6 +77,7 @@ def format_summary(columns: dict[str, dict[str, float | None]]) -> str:
         return "-" if value is None else f"{value:.1f}" if "_db" in label else f"{value:.3f}"
 
     labels = list(next(iter(columns.values())))
+    labels = [label for label in labels if any(c[label] is not None for c in columns.values())]
     rows = [["", *columns]]
     rows += [[label, *(cell(label, c[label]) for c in columns.values())] for label in labels]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -90,11 +92,16 @@ def _designs(
     spec: PolicySpec, sheets: Sheet, goals: Goal, origin: Origin | None
 ) -> list[DesignValue]:
     sheets, panel = sheets.detached(), spec.surface.panel
-    incidences, targets = (
-        [(theta, phi) for theta, phi in d.rad2deg().round(decimals=10).tolist()]
-        for d in (goals.incidence, goals.target)
-    )
+    cell = spec.cell if isinstance(sheets, Cells) else None
+
+    def degrees(directions: Tensor) -> tuple[Direction, ...]:
+        return tuple((a, b) for a, b in directions.rad2deg().round(decimals=10).tolist())
+
     return [
-        DesignValue(panel, sheets[index], incidence, target, origin)
-        for index, (incidence, target) in enumerate(zip(incidences, targets, strict=True))
+        DesignValue(
+            panel, sheets[index], *pair, origin, nulls_deg=degrees(goals.nulls[index]), cell=cell
+        )
+        for index, pair in enumerate(
+            zip(degrees(goals.incidence), degrees(goals.target), strict=True)
+        )
     ]

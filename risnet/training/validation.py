@@ -53,15 +53,16 @@ class Validation:
     def __init__(self, config: RunConfig) -> None:
         self.config = config
         self.grid = config.angles.grid(config.surface, config.trainer.validation_grid)
-        self.showcase = config.angles.showcase(config.surface)
+        self.goals = config.completed(self.grid.goals)
+        self.showcase = config.completed(config.angles.showcase(config.surface))
         self.baseline = Snapshot(
-            baseline_designs(config, self.grid.goals), baseline_designs(config, self.showcase)
+            baseline_designs(config, self.goals), baseline_designs(config, self.showcase)
         )
 
     def snapshot(self, network: nn.Module) -> Snapshot:
         """The network's designs as they stand."""
         return Snapshot(
-            policy_designs(self.config, network, self.grid.goals),
+            policy_designs(self.config, network, self.goals),
             policy_designs(self.config, network, self.showcase),
         )
 

@@ -62,8 +62,15 @@ def test_version_1_opens_whole(tmp_path, name):
     assert again["metrics"]["efficiency"] == pytest.approx(
         stored["metrics"]["efficiency"], abs=0.005
     )
-    for key in stored.keys() - {"metrics", "coefficients", "surface_impedance_ohm", "version"}:
+    for key in stored.keys() - {
+        "metrics",
+        "coefficients",
+        "surface_impedance_ohm",
+        "version",
+        "origin",
+    }:
         assert again[key] == stored[key]
+    assert risnet.load_design(tmp_path / name).origin == risnet.load_design(DATA / name).origin
     np.testing.assert_allclose(
         again["coefficients"]["MH"]["imag"], stored["coefficients"]["MH"]["imag"], atol=1e-9
     )

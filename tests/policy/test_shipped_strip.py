@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import risnet
-from risnet.cli.config import compose
+from risnet.configuration import compose
 from risnet.em import linear
 from risnet.files.policy_file import find_policy
 from tests.reference.spatial_strip import ETA, judge

@@ -23,7 +23,7 @@ def test_refinement_mends_a_poor_design(policy):
 
 def test_a_descent_that_goes_wrong_returns_the_design_itself(policy, monkeypatch):
     def astray(model, variables, starts, *args, steps, **kwargs):
-        return [(starts.flip(1), 0.0)] * steps
+        return [(starts.flip(1), starts.new_zeros(1))] * steps
 
     monkeypatch.setattr(refine, "descend", astray)
     design = policy.design(35)

@@ -8,16 +8,21 @@ from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from risnet.errors import InputError
+from risnet.files.cell_source import CellSource, read_cell
+from risnet.files.disk import as_path
 from risnet.training.config import RunConfig
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parent
 CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
 CONFIG_NAME = "config"
+_PATH_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "cell.path")
 
 
 def compose(overrides: Sequence[str]) -> RunConfig:
@@ -28,7 +33,18 @@ def compose(overrides: Sequence[str]) -> RunConfig:
 
 def validate(config: DictConfig) -> RunConfig:
     """Resolve and check a composed config."""
-    return RunConfig.parse(OmegaConf.to_container(config, resolve=True), "settings")
+    values: Any = OmegaConf.to_container(config, resolve=True)
+    if values["cell"].get("kind") == "table" and "table" not in values["cell"]:
+        values["cell"] = read_cell(CellSource.parse(values["cell"], "cell"))
+    return RunConfig.parse(values, "settings")
+
+
+def quote_path(override: str) -> str:
+    """Let a setting that names a file take any path, whatever Hydra's grammar makes of it."""
+    key, _, path = override.partition("=")
+    if key not in _PATH_KEYS or not path or path.startswith(("'", '"', "[")) or "${" in path:
+        return override
+    return f"{key}={QuotedString(str(as_path(path)), Quote.single).with_quotes()}"
 
 
 @contextmanager
@@ -51,8 +67,14 @@ def explained() -> Iterator[None]:
 
 
 def _compose(overrides: Sequence[str]) -> DictConfig:
-    with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
-        return hydra.compose(CONFIG_NAME, list(overrides))
+    # The caller may be a Hydra application of its own, and Hydra allows only one at a time.
+    shared = GlobalHydra.instance()
+    theirs, shared.hydra = shared.hydra, None
+    try:
+        with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
+            return hydra.compose(CONFIG_NAME, [quote_path(word) for word in overrides])
+    finally:
+        GlobalHydra.instance().hydra = theirs
 
 
 def _unknown_key(key: str) -> str:

@@ -1,9 +1,6 @@
-"""Cell models: which impedances a cell can take.
+"""An ideal cell with a free phase."""
 
-A cell's setting is a point of the unit box, `(..., controls)`. Policies and optimisers move
-within that box, so whatever they produce is something the cell can do.
-"""
-
+import cmath
 import math
 from typing import Literal, Self
 
@@ -11,14 +8,14 @@ import torch
 from pydantic import PositiveFloat, model_validator
 from torch import Tensor
 
-from risnet.settings import Settings
+from risnet.surface.cells.base import CellModel
 from risnet.surface.geometry import Panel
 from risnet.surface.sheets import Cells
 
 _SMALLEST_REACTANCE = 1e-4
 
 
-class ContinuousCell(Settings):
+class ContinuousCell(CellModel):
     """An opaque cell whose reflection phase is free within bounds.
 
     Attributes:
@@ -46,11 +43,9 @@ class ContinuousCell(Settings):
 
     @property
     def controls(self) -> int:
-        """The numbers that set one cell."""
         return 1 if self.max_magnitude is None else 2
 
     def sheet(self, setting: Tensor, panel: Panel) -> Cells:
-        """The cells at the settings `(..., nx, ny, controls)`."""
         low, high = map(math.atan, self.reactance)
         angle = low + (high - low) * setting[..., 0]
         # Both Zs and 1/Zs must be finite for the coefficients X_j to exist.
@@ -65,14 +60,19 @@ class ContinuousCell(Settings):
         return Cells(value if panel.polarization == "tm" else 1 / value)
 
     def setting(self, cells: Cells, panel: Panel) -> Tensor:
-        """The settings that `sheet` would turn into `cells`, clipped to the box."""
         reflection = cells.reflection * (-1 if panel.polarization == "tm" else 1)
         return self._clipped(reflection.angle(), reflection.abs())
 
     def follow(self, phase: Tensor, panel: Panel) -> Tensor:
-        """The settings whose reflection follows `phase` (radians), up to a common constant."""
         wrapped = torch.remainder(phase + math.pi, 2 * math.pi) - math.pi
         return self._clipped(wrapped, torch.ones_like(phase))
+
+    def held_at(self, value: float, panel: Panel) -> complex:
+        """`value` is the reflection phase in degrees."""
+        reflection = torch.tensor(
+            cmath.rect(self.magnitude, math.radians(value)), dtype=torch.cdouble
+        )
+        return complex(Cells.reflecting(reflection).impedance)
 
     def _clipped(self, phase: Tensor, size: Tensor) -> Tensor:
         low, high = map(math.atan, self.reactance)
@@ -80,6 +80,3 @@ class ContinuousCell(Settings):
         if self.max_magnitude is not None:
             controls.append((size - self.magnitude) / (self.max_magnitude - self.magnitude))
         return torch.stack(controls, -1).clamp(0, 1)
-
-
-Cell = ContinuousCell

@@ -1,0 +1,25 @@
+"""Cell models: which impedances a cell can take, and how it is driven."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from risnet.surface.cells.continuous import ContinuousCell
+from risnet.surface.cells.discrete import DiscreteCell, PhaseStates, TableCell, TableState
+from risnet.surface.cells.faults import Faults
+from risnet.surface.cells.varactor import VaractorCell
+
+Cell = Annotated[
+    ContinuousCell | PhaseStates | VaractorCell | TableCell, Field(discriminator="kind")
+]
+
+__all__ = [
+    "Cell",
+    "ContinuousCell",
+    "DiscreteCell",
+    "Faults",
+    "PhaseStates",
+    "TableCell",
+    "TableState",
+    "VaractorCell",
+]

@@ -1,0 +1,163 @@
+"""Cells with a finite number of states: ideal n-bit cells, and measured or simulated tables."""
+
+import cmath
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import torch
+from pydantic import BeforeValidator, Field, model_validator
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.settings import Settings, as_sequence
+from risnet.surface.cells.base import CellModel
+from risnet.surface.geometry import Panel
+from risnet.surface.sheets import Cells
+from risnet.units import Degrees
+
+MOST_STATES = 1024
+Magnitude = Annotated[float, Field(ge=0, le=1)]
+
+_START_RADIUS = 1.0
+_TIE_BREAK = 1e-4
+_MARGIN = 1e-6
+_FREQUENCY_SLACK = 1e-6
+
+
+class DiscreteCell(CellModel):
+    """A cell with a finite number of states.
+
+    For gradients, its two controls are the logistic of a point ζ in the complex plane, and the
+    cell reflects a softmax mixture of its states, weighted by how far each lies toward ζ. A
+    mixture is lossy, which drives an optimiser toward pure states.
+    """
+
+    def reflections(self, panel: Panel) -> list[complex]:
+        """Γ of each state at the panel's frequency."""
+        raise NotImplementedError
+
+    @property
+    def controls(self) -> int:
+        return 2
+
+    def sheet(self, setting: Tensor, panel: Panel) -> Cells:
+        states = self._table(panel, setting)
+        sharpness = max(2.0, min(len(states), 16) ** 2 / 8)
+        weights = (sharpness * setting.logit(_MARGIN) @ torch.view_as_real(states).T).softmax(-1)
+        return Cells.reflecting((weights * states).sum(-1))
+
+    def setting(self, cells: Cells, panel: Panel) -> Tensor:
+        return self.follow(cells.reflection.angle() + math.pi, panel)
+
+    def follow(self, phase: Tensor, panel: Panel) -> Tensor:
+        # ψ = 0 is a short, as for the continuous cell. That often lies midway between two states,
+        # and the nudge keeps rounding errors from choosing.
+        phase = phase + _TIE_BREAK
+        return (-_START_RADIUS * torch.stack([phase.cos(), phase.sin()], -1)).sigmoid()
+
+    def snap(self, cells: Cells, panel: Panel, hardness: float = 1.0) -> Cells:
+        states = self.states(cells, panel)
+        if hardness == 1 and not cells.impedance.requires_grad:
+            return self.in_states(states, panel)
+        soft = cells.reflection
+        return Cells.reflecting(
+            soft + hardness * (self._table(panel, soft)[states] - soft).detach()
+        )
+
+    def states(self, cells: Cells, panel: Panel) -> Tensor:
+        """The index of the state nearest to each cell, `(..., nx, ny)`."""
+        reflection = cells.reflection.detach()
+        return (reflection[..., None] - self._table(panel, reflection)).abs().argmin(-1)
+
+    def in_states(self, states: Tensor, panel: Panel) -> Cells:
+        """The cells in the given states, in double precision."""
+        table = torch.tensor(self.reflections(panel), dtype=torch.cdouble, device=states.device)
+        return Cells(Cells.reflecting(table, exact=True).impedance[states])
+
+    def held_at(self, value: float, panel: Panel) -> complex:
+        """`value` is a state's index."""
+        count = len(self.reflections(panel))
+        if value not in range(count):
+            raise InputError(f"a stuck cell's state must be 0 to {count - 1}, got {value:g}")
+        return complex(self.in_states(torch.tensor([int(value)]), panel).impedance)
+
+    def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
+        return self.in_states(self.states(cells, panel), other)
+
+    def require_valid(self, panel: Panel) -> None:
+        self.reflections(panel)
+
+    def _table(self, panel: Panel, like: Tensor) -> Tensor:
+        dtype = torch.promote_types(like.dtype, torch.complex64)
+        return torch.tensor(self.reflections(panel), dtype=dtype).to(like.device, non_blocking=True)
+
+
+class PhaseStates(DiscreteCell):
+    """States with fixed reflection phases, and one |Γ| for all of them or one for each."""
+
+    kind: Literal["states"] = "states"
+    phases_deg: Annotated[tuple[Degrees, ...], Field(min_length=2, max_length=MOST_STATES)]
+    magnitude: Annotated[tuple[Magnitude, ...], BeforeValidator(as_sequence)] = (1.0,)
+
+    @model_validator(mode="after")
+    def _one_magnitude_each(self) -> Self:
+        if len(self.magnitude) not in (1, len(self.phases_deg)):
+            raise ValueError(
+                f"magnitude needs one value, or one for each of the {len(self.phases_deg)} "
+                f"phases, got {len(self.magnitude)}"
+            )
+        return self
+
+    def reflections(self, panel: Panel) -> list[complex]:
+        sizes = self.magnitude * (len(self.phases_deg) // len(self.magnitude))
+        return list(map(cmath.rect, sizes, map(math.radians, self.phases_deg)))
+
+
+class TableState(Settings):
+    """One state's reflection, referred to η at the surface, against rising frequency.
+
+    With no frequencies it has one value, which holds at any.
+    """
+
+    name: str
+    bias: float | None = None
+    frequency_hz: tuple[float, ...] = ()
+    magnitude: tuple[Magnitude, ...]
+    phase_deg: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        count = max(1, len(self.frequency_hz))
+        if not len(self.magnitude) == len(self.phase_deg) == count:
+            raise ValueError("expected one magnitude and one phase for each frequency")
+        if (np.diff(self.frequency_hz) <= 0).any():
+            raise ValueError("the frequencies must rise")
+        return self
+
+    def reflection(self, frequency_hz: float) -> complex:
+        """Γ, with the magnitude and the unwrapped phase interpolated linearly."""
+        known = self.frequency_hz or (frequency_hz,)
+        if (
+            not known[0] * (1 - _FREQUENCY_SLACK)
+            <= frequency_hz
+            <= known[-1] * (1 + _FREQUENCY_SLACK)
+        ):
+            raise InputError(
+                f"{frequency_hz / 1e9:.6g} GHz is outside the cell table, whose state "
+                f"{self.name!r} covers {known[0] / 1e9:.6g} to {known[-1] / 1e9:.6g} GHz. "
+                "Choose a frequency within it, for example with surface.frequency_hz"
+            )
+        phase = np.interp(frequency_hz, known, np.unwrap(np.radians(self.phase_deg)))
+        return cmath.rect(np.interp(frequency_hz, known, self.magnitude), phase)
+
+
+class TableCell(DiscreteCell):
+    """A user's own cell. It carries its whole table, so designs and policies need no other file."""
+
+    kind: Literal["table"] = "table"
+    table: Annotated[tuple[TableState, ...], Field(min_length=2, max_length=MOST_STATES)]
+    bias_name: str = "bias"
+
+    def reflections(self, panel: Panel) -> list[complex]:
+        return [state.reflection(panel.frequency_hz) for state in self.table]

@@ -1,0 +1,100 @@
+"""A varactor cell: L₁ in parallel with L₂, C and R in series.
+
+The circuit is from Abeywickrama, Zhang and Yuen, "Intelligent Reflecting Surface: Practical Phase
+Shift Model and Beamforming Optimization".
+"""
+
+import math
+from typing import Annotated, Literal, Self
+
+import torch
+from pydantic import Field, NonNegativeFloat, model_validator
+from torch import Tensor
+
+from risnet.em.constants import IMPEDANCE
+from risnet.errors import InputError
+from risnet.surface.cells.base import CellModel
+from risnet.surface.geometry import Panel
+from risnet.surface.sheets import Cells
+from risnet.units import Farads, Henries
+
+_PHASE_SAMPLES = 256
+_Capacitance = Annotated[Farads, Field(gt=0)]
+
+
+class VaractorCell(CellModel):
+    """The capacitance is free within its range.
+
+    The setting is linear in the lossless circuit's reflection phase rather than in C, nearly all
+    of whose effect lies in a narrow resonance.
+    """
+
+    kind: Literal["varactor"] = "varactor"
+    parallel_inductance_h: Annotated[Henries, Field(gt=0)] = 2.5e-9
+    series_inductance_h: Annotated[Henries, Field(ge=0)] = 0.7e-9
+    resistance_ohm: NonNegativeFloat = 1.0
+    capacitance_f: tuple[_Capacitance, _Capacitance] = (0.47e-12, 2.35e-12)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.capacitance_f[0] >= self.capacitance_f[1]:
+            raise ValueError(
+                f"capacitance_f must be [lowest, highest], got {list(self.capacitance_f)}"
+            )
+        return self
+
+    def at(self, capacitance: Tensor, panel: Panel) -> Cells:
+        """The cells at capacitances in farads."""
+        omega = 2 * math.pi * panel.frequency_hz
+        series = self.resistance_ohm + 1j * (
+            omega * self.series_inductance_h - 1 / (omega * capacitance)
+        )
+        shunt = 1j * omega * self.parallel_inductance_h
+        return Cells(shunt * series / (shunt + series) / IMPEDANCE)
+
+    def capacitance(self, cells: Cells, panel: Panel) -> Tensor:
+        """The capacitances that give the cells, clipped to the range."""
+        omega = 2 * math.pi * panel.frequency_hz
+        ohms, shunt = IMPEDANCE * cells.impedance, 1j * omega * self.parallel_inductance_h
+        series = (shunt * ohms / (shunt - ohms)).imag
+        found = 1 / (omega * (omega * self.series_inductance_h - series))
+        return found.nan_to_num(0.0).clamp(*self.capacitance_f)
+
+    def sheet(self, setting: Tensor, panel: Panel) -> Cells:
+        low, high = self._angle_range(panel)
+        angle = low + (high - low) * setting[..., 0]
+        omega = 2 * math.pi * panel.frequency_hz
+        susceptance = angle.sin() / IMPEDANCE + angle.cos() / (omega * self.parallel_inductance_h)
+        reactance = omega * self.series_inductance_h + angle.cos() / susceptance
+        return self.at(1 / (omega * reactance), panel)
+
+    def setting(self, cells: Cells, panel: Panel) -> Tensor:
+        low, high = self._angle_range(panel)
+        angle = self._angle(self.capacitance(cells, panel), panel)
+        return ((angle - low) / (high - low)).clamp(0, 1)[..., None]
+
+    def follow(self, phase: Tensor, panel: Panel) -> Tensor:
+        grid = torch.linspace(0, 1, _PHASE_SAMPLES, dtype=phase.dtype, device=phase.device)
+        available = self.sheet(grid[:, None], panel).reflection.angle()
+        # The farthest from ψ is the nearest to ψ + π, so that ψ = 0 is a short.
+        return grid[(phase[..., None] - available).cos().argmin(-1, keepdim=True)]
+
+    def held_at(self, value: float, panel: Panel) -> complex:
+        """`value` is the capacitance in farads."""
+        if not 0 < value < 1e-6:
+            raise InputError(f"a stuck varactor needs a capacitance such as 1.2pF, got {value:g}")
+        return complex(self.at(torch.tensor(value, dtype=torch.float64), panel).impedance)
+
+    def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
+        return self.at(self.capacitance(cells, panel), other)
+
+    def _angle(self, capacitance: Tensor, panel: Panel) -> Tensor:
+        """atan(ηB) of the lossless circuit, continued through its series resonance."""
+        omega = 2 * math.pi * panel.frequency_hz
+        detuning = 1 - omega**2 * self.series_inductance_h * capacitance
+        numerator = omega * capacitance - detuning / (omega * self.parallel_inductance_h)
+        return torch.atan2(IMPEDANCE * numerator, detuning)
+
+    def _angle_range(self, panel: Panel) -> list[float]:
+        ends = torch.tensor(self.capacitance_f, dtype=torch.float64, device="cpu")
+        return self._angle(ends, panel).tolist()

@@ -1,0 +1,54 @@
+"""The design methods by name."""
+
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.surface.design import Origin
+from risnet.surface.geometry import Surface
+from risnet.surface.plans import design_plan
+from risnet.surface.strip_model import StripModel
+from risnet.synthesis import non_local
+from risnet.synthesis.objective import Objective
+from risnet.synthesis.optimize import AnyDesign, OptimizeSettings, optimize
+from risnet.synthesis.sinusoid import highest_order, sinusoid
+
+METHODS = ("phase-gradient", "sinusoid", "optimize", "nonlocal", "passive-nonlocal")
+
+
+def apply_method(
+    method: str,
+    request: AnyDesign,
+    surface: Surface,
+    objective: Objective,
+    settings: OptimizeSettings,
+    response: Tensor | None = None,
+) -> AnyDesign:
+    """Answer a request, which comes as the phase gradient's design.
+
+    `response` is a user's own T for `nonlocal`, laid out as `NonLocal`'s matrix.
+    """
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}. Choose one of: {', '.join(METHODS)}")
+    if response is not None and method != "nonlocal":
+        raise InputError(f"a response matrix is for the method nonlocal, not {method}")
+    if method != "optimize" and (request.nulls_deg or request.interferers_deg):
+        raise InputError(f"{method} cannot keep directions quiet. Use the method optimize")
+    if method == "phase-gradient":
+        return request
+    if method == "optimize":
+        return optimize(request, surface, objective, settings)
+
+    highest, goal = highest_order(surface, method), request.goal
+    if request.faults or (request.cell and request.cell.kind != "continuous"):
+        raise InputError(f"{method} has no cells, so it takes no cell model and no faults")
+    if method == "sinusoid":
+        return request.with_sheet(sinusoid(surface, goal), Origin(method=method))
+    count = 2 * highest + 1 if response is None else len(response) // 2
+    model = design_plan(request.panel, (count, 1), surface.resolution).shared()
+    assert isinstance(model, StripModel)
+    if method == "passive-nonlocal":
+        response = non_local.passive_response(model.strip, goal, highest)
+    elif response is None:
+        response = non_local.one_element(model, goal, highest, objective.power_budget)
+    origin = Origin(method=method, resolution=surface.resolution)
+    return request.with_sheet(non_local.realise(model.strip, response), origin)

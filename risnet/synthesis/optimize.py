@@ -1,0 +1,149 @@
+"""The paper's Method 2: optimise one design from several starts."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Annotated, Literal, TypeVar
+
+import torch
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.settings import Settings
+from risnet.surface.cells import DiscreteCell
+from risnet.surface.design import DesignValue, Origin
+from risnet.surface.geometry import Resolution, Surface
+from risnet.surface.metrics import check_models
+from risnet.surface.plans import design_plan, sharper, surface_plan
+from risnet.surface.response import respond
+from risnet.surface.sheets import Cells, Harmonics
+from risnet.synthesis.descent import descend, lowest
+from risnet.synthesis.objective import Objective
+from risnet.synthesis.phase_gradient import gradient_phase
+from risnet.synthesis.search import StateSearch, search_resolution
+from risnet.synthesis.sinusoid import grating
+from risnet.synthesis.variables import CellVariables, HarmonicVariables, Variables
+
+AnyDesign = TypeVar("AnyDesign", bound=DesignValue)
+
+_POLISH_RATE = 0.3
+_SEARCH_CANDIDATES = 2
+
+
+class OptimizeSettings(Settings):
+    """`conf/config.yaml` explains each key."""
+
+    variables: Literal["cells", "coefficients"] = "cells"
+    lossless: bool = False
+    starts: Annotated[int, Field(ge=1, le=1024)] = 6
+    steps: PositiveInt = 80
+    rate: PositiveFloat = 0.04
+    finalists: PositiveInt = 2
+    polish_steps: NonNegativeInt = 160
+    moves: NonNegativeInt = 150
+
+
+def optimize(
+    request: AnyDesign, surface: Surface, objective: Objective, settings: OptimizeSettings
+) -> AnyDesign:
+    """The best design for a request's goal, cell and faults, as the finer model ranks them.
+
+    The starts are phase gradients that differ by a constant phase.
+    """
+    assert request.cell is not None
+    surface_plan(surface, settings.starts)
+    offsets = 2 * torch.pi * torch.arange(settings.starts, dtype=torch.float64) / settings.starts
+    if settings.variables == "coefficients":
+        return _vary_coefficients(request, surface, objective, settings, offsets)
+    cell = request.cell
+    phase = gradient_phase(surface, request.goal.shift) + offsets[:, None, None]
+    variables, starts = CellVariables(cell, surface, request.faults), cell.follow(phase, surface)
+    if isinstance(cell, DiscreteCell):
+        candidates = _search_states(request, surface, objective, settings, cell, starts)
+    else:
+        candidates = _descend(request, surface.resolution, objective, settings, variables, starts)
+    return best_verified([*candidates, request], objective)
+
+
+@torch.no_grad()
+def best_verified(candidates: Iterable[AnyDesign], objective: Objective) -> AnyDesign:
+    """The candidate with the lowest merit in the finer model."""
+
+    def merit(design: DesignValue) -> float:
+        return float(objective.merit(respond(check_models(design)[1], design.sheet, design.goal)))
+
+    return min(candidates, key=merit)
+
+
+def _descend(
+    request: AnyDesign,
+    resolution: Resolution,
+    objective: Objective,
+    settings: OptimizeSettings,
+    variables: Variables,
+    starts: Tensor,
+) -> list[AnyDesign]:
+    """Explore from every start, then polish the finalists at a sharper resolution."""
+    shape = variables.sheet(starts).shape
+    stages = [(resolution, settings.steps, settings.rate)]
+    if settings.polish_steps:
+        sharp = sharper(request.panel, shape, resolution)
+        stages.append((sharp, settings.polish_steps, _POLISH_RATE * settings.rate))
+    for resolution, steps, rate in stages:
+        model = design_plan(request.panel, shape, resolution).build().float()
+        path = descend(model, variables, starts, request.goal, objective, steps=steps, rate=rate)
+        values, losses = lowest(islice(path, steps // 2, None))
+        starts = values[losses.argsort()[: settings.finalists]].double()
+    origin = Origin(method="optimize", resolution=resolution)
+    return [request.with_sheet(variables.sheet(values), origin) for values in starts]
+
+
+def _vary_coefficients(
+    request: AnyDesign,
+    surface: Surface,
+    objective: Objective,
+    settings: OptimizeSettings,
+    offsets: Tensor,
+) -> AnyDesign:
+    """As the paper does: the design is whatever its own model likes best."""
+    if request.faults or request.cell is None or request.cell.kind != "continuous":
+        raise InputError(
+            "optimize.variables=coefficients has no cells, so it takes no cell model and no "
+            "faults. Use optimize.variables=cells"
+        )
+    variables = HarmonicVariables(settings.lossless)
+    waves = [grating(surface, request.goal, float(offset)) for offset in offsets]
+    starts = torch.stack([variables.values(Harmonics(wave, -wave)) for wave in waves])
+    return _descend(request, surface.resolution, objective, settings, variables, starts)[0]
+
+
+def _search_states(
+    request: AnyDesign,
+    surface: Surface,
+    objective: Objective,
+    settings: OptimizeSettings,
+    cell: DiscreteCell,
+    starts: Tensor,
+) -> list[AnyDesign]:
+    """Descend on mixtures of the states, round, and search on from there."""
+    resolution = search_resolution(request, surface.resolution)
+    plan = design_plan(request.panel, surface.shape, resolution)
+    variables = CellVariables(cell, surface, request.faults)
+    path = descend(
+        plan.build().float(),
+        variables,
+        starts,
+        request.goal,
+        objective,
+        steps=settings.steps,
+        rate=settings.rate,
+    )
+    relaxed = variables.sheet(lowest(path)[0].double())
+    search = StateSearch(plan.shared(), request, cell, objective.merit)
+    found: list[tuple[float, Cells]] = []
+    for index in range(len(starts)):
+        found += search.run(relaxed[index], settings.moves, seed=index)[-_SEARCH_CANDIDATES:]
+    found.sort(key=lambda entry: entry[0])
+    origin = Origin(method="optimize", resolution=resolution)
+    kept = found[: settings.finalists * _SEARCH_CANDIDATES]
+    return [request.with_sheet(cells, origin) for _, cells in kept]

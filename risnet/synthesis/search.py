@@ -1,0 +1,137 @@
+"""Search the states of few-state cells on the full-wave model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from risnet.em.strip_rooftops import RooftopStrip
+from risnet.em.strip_updates import CellUpdates
+from risnet.surface.cells import DiscreteCell
+from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Resolution
+from risnet.surface.goal import tangential
+from risnet.surface.model import SurfaceModel
+from risnet.surface.response import Response, incident_waves, measure, respond
+from risnet.surface.sheets import Cells
+from risnet.surface.strip_model import StripModel, StripRadiation
+
+Merit = Callable[[Response], Tensor]
+
+_SEGMENTS_PER_WAVELENGTH = 20
+_NEIGHBOURS = 3
+"""How many of the nearest other states a cell tries in one move."""
+_SHORTLIST = 8
+_TABU_MOVES = (3, 10)
+_GROUP_SIZES = (1, 2, 4, 8, 16, 32)
+
+
+def search_resolution(design: DesignValue, resolution: Resolution) -> Resolution:
+    """A strip is searched in rooftops, where changing a cell is a low-rank update."""
+    if not design.panel.is_strip or resolution.patches or resolution.self_coupling != "exact":
+        return resolution
+    per_cell = _SEGMENTS_PER_WAVELENGTH * design.panel.wavelengths[0] / design.sheet.shape[0]
+    return Resolution(patches=max(3, math.ceil(per_cell)))
+
+
+@dataclass(frozen=True)
+class StateSearch:
+    """Lowers `merit` for a design's goal, by changing its working cells' states."""
+
+    model: SurfaceModel
+    design: DesignValue
+    cell: DiscreteCell
+    merit: Merit
+
+    @torch.no_grad()
+    def run(self, start: Cells, moves: int, seed: int = 0) -> list[tuple[float, Cells]]:
+        """The designs that each improved on all before them, with their merits; the best last."""
+        start = self.design.faults.apply(
+            self.cell.snap(start, self.design.panel), self.cell, self.design.panel
+        )
+        found = [(float(self.merit(respond(self.model, start, self.design.goal))), start)]
+        if self._working().any():
+            if isinstance(self.model, StripModel) and isinstance(self.model.strip, RooftopStrip):
+                self._tabu(self.model, self.model.strip, found, moves, seed)
+            else:
+                self._follow_gradient(found, moves)
+        return found
+
+    def _tabu(
+        self,
+        model: StripModel,
+        strip: RooftopStrip,
+        found: list[tuple[float, Cells]],
+        moves: int,
+        seed: int,
+    ) -> None:
+        """Take the best of all single changes, even uphill, and leave that cell alone a while."""
+        goal, start = self.design.goal, found[0][1]
+        impedances, neighbours = self._states()
+        states = self.cell.states(start, self.design.panel)[:, 0]
+        angles = tangential(incident_waves(goal))[:, 0].asin()
+        updates = CellUpdates(strip, start.impedance[:, 0], angles)
+        free = self._working()[:, 0].nonzero()[:, 0]
+        every_cell = free.repeat_interleave(neighbours.shape[1])
+        # The beam alone is cheap to measure and picks out the promising changes, unless there
+        # are directions to keep quiet.
+        target = tangential(goal.target)[None]
+        quiet = self.design.nulls_deg or self.design.interferers_deg
+        shortlist = len(every_cell) if quiet else _SHORTLIST
+        rests = torch.randint(*_TABU_MOVES, (moves,), generator=torch.Generator().manual_seed(seed))
+        rested = torch.zeros_like(states)
+        for move in range(moves):
+            options = neighbours[states[free]].flatten()
+            trials = updates.trials(every_cell, impedances[options])
+            gain = StripRadiation(model, trials).toward(target)[:, 0, 0]
+            gain = torch.where(rested[every_cell] <= move, gain, -1.0)
+            short = gain.topk(min(shortlist, int((gain >= 0).sum()))).indices
+            trials = replace(trials, induced={port: b[short] for port, b in trials.induced.items()})
+            merits = self.merit(measure(model, StripRadiation(model, trials), goal))
+            cells, options, pick = every_cell[short], options[short], merits.argmin()
+            updates.accept(cells[pick], impedances[options[pick]])
+            states[cells[pick]] = options[pick]
+            rested[cells[pick]] = move + 1 + min(int(rests[move]), len(free) // 2)
+            if merits[pick] < found[-1][0] - 1e-9:
+                found.append((float(merits[pick]), Cells(updates.impedance[:, None].clone())))
+
+    def _follow_gradient(self, found: list[tuple[float, Cells]], solves: int) -> None:
+        """Rank all single changes to first order, and solve for the best few, alone and together.
+
+        This serves models in which a low-rank update would cost more than a solve.
+        """
+        goal, (impedances, neighbours) = self.design.goal, self._states()
+        reflections, failed = Cells(impedances).reflection, torch.zeros_like(self._working())
+        for _ in range(math.ceil(solves / (len(_GROUP_SIZES) + 2))):
+            best, current = found[-1]
+            with torch.enable_grad():
+                reflection = current.reflection.requires_grad_()
+                merit = self.merit(respond(self.model, Cells.reflecting(reflection), goal))
+                (slope,) = torch.autograd.grad(merit, reflection)
+            options = neighbours[self.cell.states(current, self.design.panel)]
+            steps = reflections[options] - current.reflection[..., None]
+            gain, choice = (slope.conj()[..., None] * steps).real.min(-1, keepdim=True)
+            gain = torch.where(self._working() & ~failed, gain[..., 0], torch.inf)
+            if gain.min() == torch.inf:
+                break
+            rank = gain.flatten().argsort().argsort().reshape(gain.shape)
+            groups = torch.stack([(rank < size) & gain.isfinite() for size in _GROUP_SIZES])
+            changed = impedances[options.gather(-1, choice)[..., 0]]
+            trials = Cells(torch.where(groups, changed, current.impedance))
+            lowest = self.merit(respond(self.model, trials, goal)).min(0)
+            if lowest.values < best:
+                found.append((float(lowest.values), trials[lowest.indices]))
+            else:
+                failed |= rank == 0
+
+    def _working(self) -> Tensor:
+        return self.design.faults.working(self.design.sheet.shape, self.design.panel)
+
+    def _states(self) -> tuple[Tensor, Tensor]:
+        """Zs/η of each state, and for each the other states that lie nearest to it."""
+        count = len(self.cell.reflections(self.design.panel))
+        states = self.cell.in_states(torch.arange(count), self.design.panel)
+        distance = (states.reflection[:, None] - states.reflection).abs().fill_diagonal_(torch.inf)
+        return states.impedance, distance.argsort(-1)[:, : min(_NEIGHBOURS, count - 1)]
