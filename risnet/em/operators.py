@@ -110,9 +110,10 @@ class Tridiagonal(Operator):
 
     def forward(self, vectors: Tensor) -> Tensor:
         neighbour = self.stored("neighbour")[..., None]
-        above = nn.functional.pad(neighbour * vectors[..., 1:, :], (0, 0, 0, 1))
-        below = nn.functional.pad(neighbour * vectors[..., :-1, :], (0, 0, 1, 0))
-        return self.stored("diagonal")[..., None] * vectors + above + below
+        product = self.stored("diagonal")[..., None] * vectors
+        product[..., :-1, :].addcmul_(neighbour, vectors[..., 1:, :])
+        product[..., 1:, :].addcmul_(neighbour, vectors[..., :-1, :])
+        return product
 
 
 class Toeplitz(Operator):

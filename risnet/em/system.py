@@ -2,7 +2,8 @@
 
 A port is one channel of one object. Ports that feed each other form a loop and are solved
 together; loops are solved one after another, upstream first. That is how a flat sheet's electric
-and magnetic currents become two small systems without a solver of their own.
+and magnetic currents become two small systems without a solver of their own. A loop is
+factorised, unless it is large and its operators can be iterated on.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,8 +13,8 @@ from functools import cache, cached_property
 import torch
 from torch import Tensor
 
-from risnet.em import linear
-from risnet.em.operators import Operator
+from risnet.em import krylov, linear
+from risnet.em.operators import Identity, Operator, Tridiagonal
 
 Port = tuple[str, str]
 """(object, channel)."""
@@ -75,6 +76,8 @@ class PortSystem:
 
     def solve_loop(self, right: Tensor) -> Tensor:
         """Solve these rows for their own ports; `right` is `(..., unknowns, excitations)`."""
+        if operators := self._iterable_loop():
+            return krylov.solve_loop(*operators, right, self.matrix)
         with torch.no_grad():
             matrix = self.matrix()
         return linear.solve(matrix, right, lambda b: self.join(self.product(self.split(b))))
@@ -126,6 +129,21 @@ class PortSystem:
     def split(self, vectors: Tensor) -> dict[Port, Tensor]:
         """Undo `join`."""
         return dict(zip(self.sizes, vectors.split(list(self.sizes.values()), -2), strict=True))
+
+    def _iterable_loop(self) -> tuple[Tridiagonal, krylov.FastCoupling] | None:
+        """Z and G, if these rows are one large port that obeys (Z − G) b = f."""
+        port, *others = self.sizes
+        impedance, coupling = self.on_currents.get((port, port)), self.couplings.get((port, port))
+        if (
+            not others
+            and list(self.on_fields) == [(port, port)]
+            and isinstance(self.on_fields[port, port], Identity)
+            and isinstance(impedance, Tridiagonal)
+            and isinstance(coupling, krylov.FastCoupling)
+            and coupling.rows > coupling.largest_dense
+        ):
+            return impedance, coupling
+        return None
 
     def _rows(self, ports: Sequence[Port]) -> "PortSystem":
         on_fields = {key: block for key, block in self.on_fields.items() if key[0] in ports}

@@ -1,0 +1,7 @@
+# A square panel of 4 by 4 wavelengths, in cells of a quarter of a wavelength.
+frequency_hz: 2.99792458e9 # a wavelength of 10 cm
+size_m: [0.4, 0.4]
+cells: [16, 16]
+polarization: tm # of the incident wave: tm or te
+patches: null # along each side of a cell in the design model; null takes 8 per wavelength, 2 at least
+residual: 2.0e-2 # where the design model's iterative solves stop; the finer check has its own

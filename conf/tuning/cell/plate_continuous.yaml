@@ -1,0 +1,3 @@
+# @package _global_
+cell:
+  magnitude: 0.95

@@ -1,0 +1,184 @@
+"""The plate as a `SurfaceModel`, and the meshes that it is designed and verified on."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from risnet.em import fourier
+from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive
+from risnet.em.graph import Solution
+from risnet.em.krylov import Convergence
+from risnet.em.operators import BlockMatrix
+from risnet.em.plate import Plate
+from risnet.em.plate_coupling import Mesh
+from risnet.errors import InputError
+from risnet.surface.geometry import Panel, Resolution
+from risnet.surface.model import Plan, SurfaceModel
+from risnet.surface.sheets import Cells, Harmonics, Sheet
+
+Counts = tuple[int, int]
+
+MOST_PATCHES = 800 * 800
+MOST_PATCHES_PER_SIDE = 2048
+"""The largest mesh that a check may need."""
+
+_PATCHES_PER_WAVELENGTH = 8
+_FEWEST_PER_CELL = 2
+_FEWEST_PER_SIDE = 8
+_MOST_OPTIONAL_PATCHES = 200 * 200
+_CHECK_RESIDUAL = 1e-5
+_SLOW_RESIDUAL = 3e-3
+_MOST_UPDATES = 2e9
+"""Unknowns times iterations: the work after which a solve gives up."""
+_DESIGN_SAMPLES = 2
+_CHECK_SAMPLES = 8
+_LARGE_CHECK_SAMPLES = 4
+_LARGE_AREA = 100
+"""In square wavelengths."""
+_FEWEST_SKY_POINTS = 32
+_RIM_POINTS = 16
+_BYTES_PER_UNKNOWN = 2500
+
+
+class PlateModel(SurfaceModel):
+    """A plate on one mesh, with a fixed probe across the sky.
+
+    The sky is a grid of `sky_shape` in the angles α and β, with u = sin α and v = cos α sin β.
+    """
+
+    tolerance = 0.02
+
+    def __init__(self, panel: Panel, patches: Counts, samples: int, convergence: Convergence):
+        sides = torch.tensor(panel.wavelengths, dtype=torch.float64)
+        # α moves both u and v, so it must resolve the longer side.
+        shape = [
+            max(_FEWEST_SKY_POINTS, math.ceil(math.pi * samples * side))
+            for side in (max(panel.wavelengths), panel.wavelengths[1])
+        ]
+        alpha, beta = torch.meshgrid(
+            *(math.pi * fourier.centres(count, sides) for count in shape), indexing="ij"
+        )
+        sky = torch.stack([alpha.sin(), alpha.cos() * beta.sin()], -1)
+        weights = alpha.cos() * sides.prod() * math.pi**2 / alpha.numel()
+        turn = 2 * math.pi * torch.arange(_RIM_POINTS, dtype=torch.float64) / _RIM_POINTS
+        rim = torch.stack([turn.cos(), turn.sin()], -1) / sides
+        mesh = Mesh((panel.size_m[0], panel.size_m[1]), patches)
+        super().__init__(panel, mesh.unknowns, samples, (sky.flatten(0, 1), weights.flatten()), rim)
+        self.sky_shape = shape[0], shape[1]
+        self.plate = Plate(panel.wavenumber, mesh, panel.polarization, convergence)
+        self.sky_probe = self.plate.probe_coupling(_angles(sky))
+
+    def constitutive(self, sheet: Sheet) -> Constitutive:
+        """D of a sheet on this model's mesh."""
+        if isinstance(sheet, Cells):
+            return self.plate.opaque(self.cast(sheet.impedance))
+        if not isinstance(sheet, Harmonics):
+            raise InputError(
+                "a plate takes cells or smooth admittances; non-local sheets are strips"
+            )
+        series = {ELECTRIC: sheet.electric, MAGNETIC: sheet.magnetic}
+        return self.plate.sheet({name: self.cast(part) for name, part in series.items()})
+
+    def forward(self, sheet: Sheet, incidence: Tensor) -> "PlateRadiation":
+        solution = self.plate.solve(self.constitutive(sheet), self.cast(incidence))
+        return PlateRadiation(self, solution)
+
+
+@dataclass(frozen=True)
+class PlateRadiation:
+    """See `Radiation`. Both polarisations count."""
+
+    model: PlateModel
+    solution: Solution
+
+    def toward(self, directions: Tensor) -> Tensor:
+        angles = _angles(self.model.cast(directions))
+        return self._density(self.model.plate.probe_coupling(angles[..., None, :]))
+
+    def sky(self) -> Tensor:
+        return self._density(self.model.sky_probe)
+
+    def _density(self, probe: BlockMatrix) -> Tensor:
+        field = self.model.plate.far_field(self.solution, probe)
+        return (field.real**2 + field.imag**2).sum(-2) / math.prod(self.model.panel.size_m) ** 2
+
+
+def design_plan(panel: Panel, shape: Counts, resolution: Resolution) -> Plan:
+    """The model that designs are made in."""
+    _ladder(panel, shape, resolution)
+    per_cell = _design_patches(panel, shape, resolution)
+    return _plan(panel, shape, per_cell, _DESIGN_SAMPLES, resolution.residual)
+
+
+def check_plans(panel: Panel, shape: Counts, resolution: Resolution) -> list[Plan]:
+    """Two or three models on ever finer meshes."""
+    large = math.prod(panel.wavelengths) > _LARGE_AREA
+    samples = _LARGE_CHECK_SAMPLES if large else _CHECK_SAMPLES
+    ladder = _ladder(panel, shape, resolution)
+    return [_plan(panel, shape, per_cell, samples, _CHECK_RESIDUAL) for per_cell in ladder]
+
+
+def sharper(panel: Panel, shape: Counts, resolution: Resolution) -> Resolution:
+    """Half as many patches again as the automatic choice, unless the panel is large."""
+    automatic = max(_design_patches(panel, shape, Resolution()))
+    patches = math.ceil(1.5 * automatic)
+    if math.prod(shape) * (2 * patches) ** 2 > _MOST_OPTIONAL_PATCHES:
+        return resolution
+    return resolution.model_copy(update={"patches": max(patches, resolution.patches or 0)})
+
+
+def _design_patches(panel: Panel, shape: Counts, resolution: Resolution) -> Counts:
+    """The patches along the two sides of a cell."""
+
+    def count(side: float, cells: int) -> int:
+        if resolution.patches:
+            return max(resolution.patches, math.ceil(2 / cells))
+        # A cell that is a rounded quarter of a wavelength should not cost a third patch.
+        wanted = max(0.95 * _PATCHES_PER_WAVELENGTH * side, _FEWEST_PER_SIDE)
+        return max(math.ceil(wanted / cells), _FEWEST_PER_CELL)
+
+    x, y = map(count, panel.wavelengths, shape)
+    return x, y
+
+
+def _ladder(panel: Panel, shape: Counts, resolution: Resolution) -> list[Counts]:
+    """The check's patches per cell: 3, 4 and 6 for cells of λ/4, unless the design had over 3."""
+    if resolution.modes or resolution.self_coupling != "exact":
+        raise InputError("modes and self_coupling are a strip's settings; a plate has patches")
+
+    def rungs(automatic: int, design: int) -> list[int]:
+        counts = [math.ceil(1.5 * automatic), 2 * automatic]
+        while len(counts) < 3 or counts[-3] < design:
+            counts.append(2 * counts[-2])
+        return counts[-3:]
+
+    patches = (_design_patches(panel, shape, one) for one in (Resolution(), resolution))
+    ladder = list(zip(*map(rungs, *patches), strict=True))
+    _, finest, optional = ((x * shape[0], y * shape[1]) for x, y in ladder)
+    if math.prod(finest) > MOST_PATCHES or max(finest) > MOST_PATCHES_PER_SIDE:
+        width, height = panel.wavelengths
+        raise InputError(
+            f"a plate of {shape[0]} × {shape[1]} cells and {width:.4g} × {height:.4g} wavelengths "
+            f"is too large: its check needs {finest[0]} × {finest[1]} patches, and at most "
+            f"{MOST_PATCHES:,} are accepted, {MOST_PATCHES_PER_SIDE} to a side. That is 200 × 200 "
+            "cells of λ/4 or 100 × 100 of λ/2. Lower the size, the frequency, the cell count or "
+            "surface.patches"
+        )
+    return ladder if math.prod(optional) <= _MOST_OPTIONAL_PATCHES else ladder[:2]
+
+
+def _plan(panel: Panel, shape: Counts, per_cell: Counts, samples: int, residual: float) -> Plan:
+    patches = shape[0] * per_cell[0], shape[1] * per_cell[1]
+    unknowns = Mesh((panel.size_m[0], panel.size_m[1]), patches).unknowns
+    most = min(Convergence.most_iterations, int(_MOST_UPDATES / unknowns))
+    convergence = Convergence(residual, _SLOW_RESIDUAL, most_iterations=most)
+    arguments = panel, patches, samples, convergence
+    return Plan(PlateModel, arguments, unknowns, _BYTES_PER_UNKNOWN * unknowns)
+
+
+def _angles(directions: Tensor) -> Tensor:
+    """(θ, φ) of (u, v), both `(..., 2)`. What lies beyond the horizon is put on it."""
+    u, v = directions.unbind(-1)
+    return torch.stack([u.hypot(v).clamp(max=1).asin(), v.atan2(u)], -1)
