@@ -11,7 +11,8 @@ from torch import Tensor, nn
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.design_file import read_design, write_design
-from risnet.files.disk import PathLike
+from risnet.files.disk import PathLike, write_bytes
+from risnet.files.export import export_design
 from risnet.files.policy_file import find_policy, read_policy, write_policy
 from risnet.policy.spec import PolicySpec
 from risnet.surface.cells import Faults
@@ -50,6 +51,10 @@ class Design(DesignValue):
     def coefficients(self) -> Coefficients | None:
         """The paper's X_j, as `JE` and `MH` in SI units; None for a non-local surface."""
         return None if isinstance(self.sheet, NonLocal) else Coefficients.of(self.sheet, self.panel)
+
+    def export(self, path: PathLike, to: str) -> None:
+        """Write the design as `csv`, `npz`, `mat` or `opensourceris`."""
+        write_bytes(path, export_design(self, to))
 
     def save(self, path: PathLike) -> None:
         """Write the design file, with the metrics of the finer model."""

@@ -38,6 +38,11 @@ def design(
     request = with_conditions(
         gradient_request(config, target_deg, incidence_deg), nulls_deg, interferers_deg, stuck, dead
     )
+    return answer(method, request, config, response)
+
+
+def answer(method: str, request: Design, config: RunConfig, response: Any = None) -> Design:
+    """Apply a method, with a config's settings."""
     matrix = None if response is None else join_blocks(response, "the response")
     return apply_method(method, request, config.surface, config.objective, config.optimize, matrix)
 

@@ -1,12 +1,97 @@
 """`risnet evaluate`."""
 
+import warnings
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
 
-from risnet.api import load_design
-from risnet.cli.output import present, require_outputs
+import numpy as np
+
+from risnet.api import Design, evaluate, load_design
+from risnet.cli.output import Extra, present, progress_bar, require_outputs
+from risnet.errors import RisnetWarning
+from risnet.surface import robustness
+from risnet.surface.metrics import LEVELS, Metrics, format_level
+from risnet.surface.robustness import SweepPoint
+
+_PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 
 
 def run(options: Namespace) -> None:
-    """Recompute and show a design file's metrics."""
+    """Recompute and show a design file's metrics, over frequency and phase errors if asked."""
     require_outputs(options)
-    present(load_design(options.design), options)
+    design = load_design(options.design)
+    if not options.sweep and options.phase_error is None:
+        present(design, options)
+        return
+    points: list[SweepPoint] = []
+    trials: list[Metrics] = []
+    with progress_bar() as progress:
+        if options.sweep:
+            work = robustness.sweep(design, options.sweep)
+            points = list(progress.track(work, len(options.sweep), description="sweeping"))
+        if options.phase_error is not None:
+            spread = robustness.with_phase_errors(
+                design, options.phase_error, options.trials, options.seed
+            )
+            trials = list(progress.track(spread, options.trials, description="trying errors"))
+    if moving := sum(not m.converged for m in (*trials, *(point.metrics for point in points))):
+        message = f"{moving} of the {len(trials) + len(points)} cases have not converged"
+        warnings.warn(message, RisnetWarning, stacklevel=1)
+    extras = [_sweep(design, points)] if points else []
+    extras += [_spread(trials, options.phase_error)] if trials else []
+
+    def draw() -> Any:
+        from risnet.plots.robustness import robustness_figure
+
+        return robustness_figure(design, evaluate(design), points, trials)
+
+    present(design, options, extras=extras, draw=draw)
+
+
+def _sweep(design: Design, points: Sequence[SweepPoint]) -> Extra:
+    bands = {drop: robustness.band(points, design, drop) for drop in (1, 3)}
+    lines = [f"{'GHz':>9}{'efficiency':>12}{'floquet_db':>12}{'sidelobe_db':>13}{'beam (°)':>10}"]
+    lines += [
+        f"{p.frequency_hz / 1e9:>9.4f}{p.metrics.efficiency:>12.3f}"
+        f"{format_level(p.metrics.floquet_db):>12}{format_level(p.metrics.sidelobe_db):>13}"
+        f"{p.beam_deg[0]:>10.1f}{'' if design.panel.is_strip else f', {p.beam_deg[1]:.1f}'}"
+        for p in points
+    ]
+    for drop, edges in bands.items():
+        low, high = ("beyond the sweep" if f is None else f"{f / 1e9:.4g} GHz" for f in edges)
+        lines.append(f"The {drop} dB band runs from {low} to {high}.")
+    dispersive = bool(design.cell and design.cell.kind in ("varactor", "table"))
+    if not dispersive:
+        lines.append("These cells are ideal, so they reflect alike at every frequency.")
+    values = {
+        "sweep": [
+            {"frequency_hz": p.frequency_hz, "beam_deg": p.beam_deg} | _figures(p.metrics)
+            for p in points
+        ],
+        "cell_dispersion": dispersive,
+        **{f"band_{drop}db_hz": edges for drop, edges in bands.items()},
+    }
+    return Extra(values, "\n".join(lines))
+
+
+def _spread(trials: Sequence[Metrics], deviation: float) -> Extra:
+    lines = [
+        f"With phase errors of {deviation:g}° rms, over {len(trials)} trials:",
+        " " * 16 + "".join(f"{name:>10}" for name in _PERCENTILES),
+    ]
+    values: dict[str, Any] = {"deviation_deg": deviation, "trials": len(trials)}
+    for name in ("efficiency", "power_ratio", *LEVELS):
+        if found := [v for trial in trials if (v := getattr(trial, name)) is not None]:
+            values[name] = {key: float(np.percentile(found, q)) for key, q in _PERCENTILES.items()}
+            digits = 1 if name in LEVELS else 3
+            lines.append(
+                f"{name:<16}" + "".join(f"{v:>10.{digits}f}" for v in values[name].values())
+            )
+    return Extra({"phase_error": values}, "\n".join(lines))
+
+
+def _figures(metrics: Metrics) -> dict[str, Any]:
+    kept = ("efficiency", "power_ratio", *LEVELS, "converged")
+    return {name: value for name, value in asdict(metrics).items() if name in kept}

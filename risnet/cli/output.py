@@ -3,7 +3,8 @@
 import json
 import warnings
 from argparse import Namespace
-from dataclasses import asdict, fields
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from rich.console import Console
@@ -39,8 +40,25 @@ def require_outputs(options: Namespace) -> None:
         picture_format(options.plot)
 
 
-def present(design: Design, options: Namespace, baseline: DesignValue | None = None) -> None:
-    """Verify a design, write `--out` and `--plot`, and print its metrics."""
+@dataclass(frozen=True)
+class Extra:
+    """Further results, as JSON keys and as text."""
+
+    values: dict[str, Any]
+    text: str
+
+
+def present(
+    design: Design,
+    options: Namespace,
+    baseline: DesignValue | None = None,
+    extras: Sequence[Extra] = (),
+    draw: Callable[[], Any] | None = None,
+) -> None:
+    """Verify a design, write `--out` and `--plot`, and print its metrics.
+
+    `draw` makes another figure than the design's own.
+    """
     metrics = evaluate(design)
     if not metrics.converged:
         warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
@@ -52,15 +70,28 @@ def present(design: Design, options: Namespace, baseline: DesignValue | None = N
         from risnet.plots.canvas import save_figure
         from risnet.plots.design import design_figure
 
-        save_figure(design_figure(design, metrics, baseline), options.plot)
+        save_figure(draw() if draw else design_figure(design, metrics, baseline), options.plot)
         written["plot"] = options.plot
     if options.json:
         directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
-        print_json(asdict(metrics) | directions | {"files": written})
+        more = {key: value for extra in extras for key, value in extra.values.items()}
+        print_json(asdict(metrics) | directions | more | {"files": written})
         return
-    print(_heading(design), _table(metrics, isinstance(design.sheet, NonLocal)), sep="\n\n")
+    print(
+        _heading(design),
+        _table(metrics, isinstance(design.sheet, NonLocal)),
+        *(extra.text for extra in extras),
+        sep="\n\n",
+    )
     for kind, path in written.items():
         print(f"Wrote the {kind} to {path}")
+
+
+def warn_unconverged(count: int, table: object) -> None:
+    """Say how many designs of a table have figures that still move."""
+    if count:
+        message = f"the figures of {count} designs have not converged; see {table}"
+        warnings.warn(message, RisnetWarning, stacklevel=2)
 
 
 def print_json(values: dict[str, Any]) -> None:

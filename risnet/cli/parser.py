@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
+from risnet.cli import values
 from risnet.errors import InputError
-from risnet.units import CAPACITANCE_UNITS, parse_degrees, parse_quantity
 
 _ANGLE_FLAGS = ("--target", "--incidence", "--null", "--interferer", "--targets", "--azimuths")
 _METHODS = "phase-gradient, sinusoid, optimize, nonlocal or passive-nonlocal"
@@ -27,7 +27,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     stray = [
         word
         for word in options.overrides
-        if options.command != "train" and (options.command != "design" or word.startswith("-"))
+        if options.command != "train"
+        and (options.command not in ("design", "codebook") or word.startswith("-"))
     ]
     if stray:
         parser.error(f"unknown arguments: {' '.join(stray)}. See risnet {options.command} --help")
@@ -79,23 +80,11 @@ def _parser() -> argparse.ArgumentParser:
     _add_cell_table(train)
 
     infer = command("infer", "get verified designs from a policy")
-    infer.add_argument(
-        "--policy",
-        default="strip",
-        metavar="FILE_OR_NAME",
-        help="a policy file, a run folder or a shipped policy (default: strip)",
-    )
+    _add_policy(infer, infer)
     wanted = infer.add_mutually_exclusive_group(required=True)
     _add_target(wanted, required=False)
     wanted.add_argument("--angles", metavar="TABLE", help="a CSV table with a target_deg column")
     _add_goal(infer)
-    infer.add_argument(
-        "--cells",
-        type=_cells,
-        metavar="NXxNY",
-        help="run the policy on another number of the same cells, such as 32x32 or 86",
-    )
-    infer.add_argument("--refine", action="store_true", help="polish on the full-wave model")
     infer.add_argument("--out", metavar="PATH", help="the design file; with --angles, a folder")
     _add_display(infer)
 
@@ -114,7 +103,63 @@ def _parser() -> argparse.ArgumentParser:
 
     evaluate = command("evaluate", "recompute a design file's metrics in the finer model")
     evaluate.add_argument("design", metavar="FILE", help="a design file")
+    evaluate.add_argument(
+        "--sweep",
+        type=values.frequency_range,
+        metavar="FIRST:LAST:STEP",
+        help="show the band and the beam's squint, such as 2.8GHz:3.2GHz:50MHz",
+    )
+    evaluate.add_argument(
+        "--phase-error",
+        type=values.deviation,
+        metavar="DEGREES",
+        help="show the spread under random errors of this rms size in each cell's phase",
+    )
+    evaluate.add_argument(
+        "--trials", type=values.whole_number(1, 100_000), default=100, help="(default: 100)"
+    )
+    evaluate.add_argument(
+        "--seed", type=values.whole_number(0, 2**32), default=0, help="of the errors"
+    )
     _add_display(evaluate)
+
+    export = command("export", "write a design for a controller, a spreadsheet, NumPy or MATLAB")
+    export.add_argument("design", metavar="FILE", help="a design file")
+    export.add_argument(
+        "--to", required=True, type=str.lower, choices=("csv", "npz", "mat", "opensourceris")
+    )
+    export.add_argument(
+        "--out", metavar="FILE", help="(default: text is printed, and arrays go beside the design)"
+    )
+
+    codebook = command(
+        "codebook",
+        "write the cell states of many beams to one file",
+        "With --method, settings are overridden as for design.",
+    )
+    codebook.add_argument(
+        "--targets",
+        required=True,
+        type=values.angle_range,
+        metavar="FIRST:LAST:STEP",
+        help="the beams' θ, such as -60:60:5",
+    )
+    codebook.add_argument(
+        "--azimuths",
+        type=values.angle_range,
+        default=[0.0],
+        metavar="FIRST:LAST:STEP",
+        help="a plate's φ for each θ (default: 0)",
+    )
+    source = codebook.add_mutually_exclusive_group()
+    source.add_argument("--method", metavar="NAME", help="phase-gradient or optimize")
+    _add_policy(codebook, source)
+    _add_cell_table(codebook)
+    _add_goal(codebook)
+    codebook.add_argument(
+        "--out", required=True, metavar="FILE", help="a .csv, .json, .npz or .mat file"
+    )
+    codebook.add_argument("--json", action="store_true", help="print one JSON object")
 
     simulate = command("simulate", "solve a scene of antennas, surfaces and walls")
     simulate.add_argument("scene", metavar="FILE", help="a scene file in YAML")
@@ -122,10 +167,26 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_policy(parser: argparse.ArgumentParser, choice: argparse._ActionsContainer) -> None:
+    choice.add_argument(
+        "--policy",
+        default="strip",
+        metavar="FILE_OR_NAME",
+        help="a policy file, a run folder, or a shipped policy: strip (the default) or plate",
+    )
+    parser.add_argument(
+        "--cells",
+        type=values.cell_counts,
+        metavar="NXxNY",
+        help="run the policy on another number of the same cells, such as 32x32 or 86",
+    )
+    parser.add_argument("--refine", action="store_true", help="polish on the full-wave model")
+
+
 def _add_target(parser: argparse._ActionsContainer, *, required: bool) -> None:
     parser.add_argument(
         "--target",
-        type=_angle,
+        type=values.angle,
         required=required,
         metavar="ANGLE",
         help="THETA or THETA,PHI in degrees; equal to the incidence for a mirror",
@@ -133,14 +194,19 @@ def _add_target(parser: argparse._ActionsContainer, *, required: bool) -> None:
 
 
 def _add_goal(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--incidence", type=_angle, metavar="ANGLE", help="(default: 0)")
+    parser.add_argument("--incidence", type=values.angle, metavar="ANGLE", help="(default: 0)")
     for flag, kind, name, summary in (
-        ("--null", _angle, "ANGLE", "a direction that the incident wave must not reach"),
-        ("--interferer", _angle, "ANGLE", "another incidence that must not reach the target"),
-        ("--stuck", _stuck, "CELL=VALUE", "a cell (7 or 7x3) with its state, capacitance or phase"),
-        ("--dead", _dead, "CELL", "a cell that reflects nothing"),
+        ("--null", values.angle, "ANGLE", "a direction that the incident wave must not reach"),
+        ("--interferer", values.angle, "ANGLE", "another incidence that must not reach the target"),
+        (
+            "--stuck",
+            values.stuck_cells,
+            "CELL=VALUE",
+            "a cell (7 or 7x3) with its state, capacitance or phase",
+        ),
+        ("--dead", values.dead_cells, "CELL", "a cell that reflects nothing"),
     ):
-        action = "append" if kind is _angle else "extend"
+        action = "append" if kind is values.angle else "extend"
         parser.add_argument(
             flag, type=kind, action=action, default=[], metavar=name, help=f"{summary}; repeatable"
         )
@@ -157,43 +223,6 @@ def _add_cell_table(parser: argparse.ArgumentParser) -> None:
 def _add_display(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="PICTURE", help="draw to a .png, .svg or .pdf file")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-
-
-def _angle(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(parse_degrees(part) for part in text.split(","))
-    except ValueError as cause:
-        raise argparse.ArgumentTypeError(
-            f"{cause}. Give THETA or THETA,PHI in degrees, such as 35 or -35,20"
-        ) from None
-
-
-def _cells(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\d{1,9}(\s*[xX×,]\s*\d{1,9})?", text.strip()):
-        raise argparse.ArgumentTypeError(
-            f"expected one number or two joined by x, such as 32x32, got {text!r}"
-        )
-    return tuple(int(count) for count in re.findall(r"\d+", text))
-
-
-def _dead(text: str) -> list[tuple[int, ...]]:
-    return [_cells(part) for part in text.split(",")]
-
-
-def _stuck(text: str) -> list[tuple[tuple[int, ...], float]]:
-    try:
-        pairs = [part.partition("=")[::2] for part in text.split(",")]
-        return [
-            (
-                _cells(cell),
-                parse_quantity(value, CAPACITANCE_UNITS)
-                if "f" in value.lower()
-                else parse_degrees(value),
-            )
-            for cell, value in pairs
-        ]
-    except ValueError as cause:
-        raise argparse.ArgumentTypeError(f"{cause}. Write CELL=VALUE, such as 7=1") from None
 
 
 def _join_angles(arguments: Sequence[str]) -> list[str]:

@@ -110,7 +110,7 @@ def design_document(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
         "metrics": asdict(metrics),
     }
     if design.origin:
-        document["origin"] = design.origin.model_dump(mode="json", exclude_none=True)
+        document["origin"] = design.origin.model_dump(mode="json", exclude_defaults=True)
     if design.notes is not None:
         document["notes"] = design.notes
     for key in ("nulls_deg", "interferers_deg"):

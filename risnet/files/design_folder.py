@@ -4,15 +4,15 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, fields
 from pathlib import Path
 
 from risnet.errors import InputError
 from risnet.files.design_file import write_design
-from risnet.files.disk import PathLike, require_writable
-from risnet.files.table import write_table
+from risnet.files.disk import PathLike, require_writable, write_text
+from risnet.files.export import beam_row
+from risnet.files.table import format_table
 from risnet.surface.design import DesignValue
-from risnet.surface.metrics import Figures, Metrics
+from risnet.surface.metrics import Metrics
 
 _SUMMARY = "summary.csv"
 
@@ -30,15 +30,7 @@ class DesignFolder:
         """Write the next design. Its labels become further columns of the summary."""
         name = self._names[len(self.rows)]
         write_design(self._scratch / name, design, metrics)
-        row: dict[str, object] = {"file": name}
-        for key, (theta, phi) in (
-            ("target", design.target_deg),
-            ("incidence", design.incidence_deg),
-        ):
-            row |= {f"{key}_deg": theta, f"{key}_phi_deg": phi}
-        row |= {field.name: getattr(metrics, field.name) for field in fields(Figures)}
-        row["converged"] = metrics.converged
-        row |= {f"{key}_change": value for key, value in asdict(metrics.refinement_change).items()}
+        row = {"file": name} | beam_row(design, metrics)
         row |= {f"input_{key}" if key in row else key: text for key, text in labels.items()}
         self.rows.append(row)
 
@@ -59,6 +51,6 @@ def design_folder(path: PathLike, count: int) -> Iterator[DesignFolder]:
         folder = DesignFolder(path, Path(scratch), names)
         yield folder
         rows = (list(row.values()) for row in folder.rows)
-        write_table(Path(scratch, _SUMMARY), list(folder.rows[0]), rows)
+        write_text(Path(scratch, _SUMMARY), format_table(list(folder.rows[0]), rows))
         for name in (*names, _SUMMARY):
             Path(scratch, name).replace(path / name)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from risnet.errors import InputError, RisnetWarning
-from risnet.files.disk import PathLike, write_text
+from risnet.files.disk import PathLike
 from risnet.units import parse_number
 
 MOST_BYTES = 32 * 2**20
@@ -100,13 +100,13 @@ def parse_table(
     return Table(path, header.cells, rows)
 
 
-def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a CSV file in which no text can run as a spreadsheet formula."""
+def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which no text can run as a spreadsheet formula."""
     output = io.StringIO()
     csv.writer(output).writerows(map(_inert, row) for row in itertools.chain([header], rows))
     text = output.getvalue()
     # Without the mark, Excel reads anything beyond ASCII in the local code page.
-    write_text(path, text if text.isascii() else f"\ufeff{text}")
+    return text if text.isascii() else f"\ufeff{text}"
 
 
 def _inert(value: object) -> object:

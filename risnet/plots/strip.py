@@ -1,5 +1,7 @@
 """The pattern, the transfer map and the profile of a strip."""
 
+from typing import Any
+
 import torch
 from matplotlib.axes import Axes
 from torch import Tensor
@@ -9,6 +11,7 @@ from risnet.plots.canvas import FLOOR_DB, decibels
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.metrics import check_models
+from risnet.surface.model import SurfaceModel
 from risnet.surface.response import floquet_orders
 from risnet.surface.sheets import Cells, NonLocal
 
@@ -17,34 +20,40 @@ _PATTERN_POINTS = 1441
 _MAP_POINTS = 200
 
 
-@torch.no_grad()
-def draw_pattern(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
-    """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
+def draw_level(axes: Axes, design: DesignValue, model: SurfaceModel, **style: Any) -> float:
+    """One curve of the reflected pattern, in a given model. Returns its peak in decibels."""
     theta = torch.linspace(-90, 90, _PATTERN_POINTS, dtype=torch.float64)
-    sweep = tangential(_in_plane(theta.deg2rad()))
+    levels = _levels(design, model, tangential(_in_plane(theta.deg2rad())))
+    axes.plot(theta, levels, linewidth=style.pop("linewidth", 1), **style)
+    return float(levels.max())
+
+
+def draw_pattern(
+    axes: Axes, design: DesignValue, baseline: DesignValue | None = None, label: str = "design"
+) -> None:
+    """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
+    model = check_models(design)[1]
     if baseline:
-        levels = _levels(baseline, sweep)
-        axes.plot(theta, levels, color="0.65", linewidth=1, label="phase gradient")
-    levels = _levels(design, sweep)
-    axes.plot(theta, levels, color="C0", linewidth=1.5, label="design")
+        draw_level(axes, baseline, check_models(baseline)[1], color="0.65", label="phase gradient")
+    peak = draw_level(axes, design, model, color="C0", linewidth=1.5, label=label)
     target = tangential(design.goal.target)[0].asin().rad2deg()
     axes.axvline(float(target), ymax=0.88, color="C2", linestyle="--", linewidth=1, label="target")
     for index, null in enumerate(tangential(design.goal.nulls)[:, 0].asin().rad2deg().tolist()):
         axes.axvline(
             null, ymax=0.88, color="C4", linestyle="--", linewidth=1, label="_" * index + "null"
         )
-    orders = floquet_orders(check_models(design)[1], design.goal)
+    orders = floquet_orders(model, design.goal)
     directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
     if 0 < len(numbers) <= _MOST_MARKED_ORDERS:
         angles = directions[:, 0].asin().rad2deg()
-        marks = _levels(design, directions).clamp(min=FLOOR_DB + 1)
+        marks = _levels(design, model, directions).clamp(min=FLOOR_DB + 1)
         axes.plot(angles, marks, "v", color="C3", label="Floquet order m")
         axes.vlines(angles, marks, -4, color="C3", linestyle=":", linewidth=0.8)
         for number, angle in zip(numbers, angles.tolist(), strict=True):
             axes.text(angle, -3.5, f"{int(number)}", ha="center", color="C3")
     axes.set(
         xlim=(-90, 90),
-        ylim=(FLOOR_DB, max(0.0, float(levels.max())) + 9),
+        ylim=(FLOOR_DB, max(0.0, peak) + 9),
         xticks=range(-90, 91, 30),
         xlabel="direction θ (°)",
         ylabel="power density (dB over an ideal beam)",
@@ -54,11 +63,12 @@ def draw_pattern(axes: Axes, design: DesignValue, baseline: DesignValue | None =
 
 
 @torch.no_grad()
-def draw_transfer_map(axes: Axes, design: DesignValue) -> None:
+def draw_transfer_map(axes: Axes, design: DesignValue, model: SurfaceModel | None = None) -> None:
     """|H(κ, κ̄)| between all the propagating waves; 0 dB is a mirror at normal incidence."""
     sines = 2 * fourier.centres(_MAP_POINTS, design.goal.target)
     waves = _in_plane(sines.asin())
-    density = check_models(design)[1](design.sheet, waves).toward(tangential(waves))
+    model = check_models(design)[1] if model is None else model
+    density = model(design.sheet, waves).toward(tangential(waves))
     image = axes.imshow(
         decibels(density).numpy(),
         origin="lower",
@@ -125,7 +135,8 @@ def _in_plane(theta: Tensor) -> Tensor:
     return torch.stack([theta, torch.zeros_like(theta)], -1)
 
 
-def _levels(design: DesignValue, directions: Tensor) -> Tensor:
+@torch.no_grad()
+def _levels(design: DesignValue, model: SurfaceModel, directions: Tensor) -> Tensor:
     goal = design.goal
-    density = check_models(design)[1](design.sheet, goal.incidence[None]).toward(directions)
+    density = model(design.sheet, goal.incidence[None]).toward(directions)
     return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos()))

@@ -32,7 +32,8 @@ def weights(folder):
     "choice", sorted(f"{p.parent.name}={p.stem}" for p in CONFIG_FOLDER.glob("*/*.yaml"))
 )
 def test_every_config_composes(choice):
-    assert surface_plan(compose([choice]).surface).unknowns > 0
+    needs = [f"cell.path={DATA / 'cell_table.csv'}"] if choice == "cell=table" else []
+    assert surface_plan(compose([choice, *needs]).surface).unknowns > 0
 
 
 def test_a_run_leaves_everything_in_its_folder(cli):

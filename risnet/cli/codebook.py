@@ -1,0 +1,63 @@
+"""`risnet codebook`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+from risnet.api import Design, with_conditions
+from risnet.cli.infer import chosen_policy, policy_designs
+from risnet.cli.output import print_json, progress_bar, warn_unconverged
+from risnet.cli.parser import conditions, settings
+from risnet.errors import InputError
+from risnet.files.disk import require_writable, write_bytes
+from risnet.files.export import CODEBOOK_FORMATS, export_codebook
+from risnet.surface.goal import Angle
+from risnet.surface.metrics import verify
+
+_MOST_BEAMS = 10_000
+
+
+def run(options: Namespace) -> None:
+    """Design a beam for each target, by a policy or a method, and write them to one file."""
+    out = require_writable(options.out)
+    kind = out.suffix.lower().lstrip(".")
+    if kind not in CODEBOOK_FORMATS:
+        raise InputError(f"{out}: the name must end in one of .{', .'.join(CODEBOOK_FORMATS)}")
+    count = len(options.targets) * len(options.azimuths)
+    if count > _MOST_BEAMS:
+        raise InputError(f"{count:,} beams are more than the limit of {_MOST_BEAMS:,}")
+    targets = [(theta, phi) for phi in options.azimuths for theta in options.targets]
+    designs = _designs(options, list(targets))
+    with progress_bar() as progress:
+        beams = [(d, verify(d)) for d in progress.track(designs, count, description="designing")]
+    write_bytes(out, export_codebook(beams, kind))
+    unconverged = sum(not metrics.converged for _, metrics in beams)
+    warn_unconverged(unconverged, out)
+    efficiency = [metrics.efficiency for _, metrics in beams]
+    if options.json:
+        print_json(
+            {"beams": count, "unconverged": unconverged, "efficiency": efficiency, "file": str(out)}
+        )
+    else:
+        span = f"{min(efficiency):.3f} to {max(efficiency):.3f}"
+        print(f"Wrote {count} beams to {out}, with efficiencies from {span}")
+
+
+def _designs(options: Namespace, targets: list[Angle]) -> Iterator[Design]:
+    incidence = options.incidence or 0.0
+    if options.method is None:
+        if settings(options):
+            raise InputError("a policy brings its own surface and cell. Settings need --method")
+        return policy_designs(chosen_policy(options), options, targets, [incidence] * len(targets))
+    if options.refine or options.cells:
+        raise InputError("--refine and --cells are for a policy, not for --method")
+    if options.method not in ("phase-gradient", "optimize"):
+        raise InputError("a codebook needs cells, so --method must be phase-gradient or optimize")
+    from risnet.configuration import compose
+    from risnet.designer import answer, gradient_request
+
+    config = compose(settings(options))
+    requests = [
+        with_conditions(gradient_request(config, target, incidence), **conditions(options))
+        for target in targets
+    ]
+    return (answer(options.method, request, config) for request in requests)

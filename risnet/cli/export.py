@@ -1,0 +1,24 @@
+"""`risnet export`."""
+
+import sys
+from argparse import Namespace
+
+from risnet.errors import InputError
+from risnet.files.design_file import read_design
+from risnet.files.disk import as_path, write_bytes
+from risnet.files.export import export_design
+
+
+def run(options: Namespace) -> None:
+    """Write a design for other tools. Text goes to standard output unless `--out` is given."""
+    data = export_design(read_design(options.design), options.to)
+    source = as_path(options.design)
+    if options.out is None and options.to in ("csv", "opensourceris"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
+        return
+    out = source.with_suffix(f".{options.to}") if options.out is None else as_path(options.out)
+    if out.exists() and out.samefile(source):
+        raise InputError(f"{out}: is the design file itself. Give --out another name")
+    write_bytes(out, data)
+    print(f"Wrote {out}")

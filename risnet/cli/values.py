@@ -1,0 +1,109 @@
+"""The values of flags: angles, cells and ranges."""
+
+import argparse
+import re
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import TypeVar
+
+from risnet.units import (
+    CAPACITANCE_UNITS,
+    FREQUENCY_UNITS,
+    parse_degrees,
+    parse_number,
+    parse_quantity,
+)
+
+Value = TypeVar("Value")
+_MOST_STEPS = 10_000
+
+
+def _expecting(form: str) -> Callable[[Callable[[str], Value]], Callable[[str], Value]]:
+    """Let argparse show a `ValueError`'s cause, with the form that is expected."""
+
+    def decorate(parse: Callable[[str], Value]) -> Callable[[str], Value]:
+        @wraps(parse)
+        def checked(text: str) -> Value:
+            try:
+                return parse(text)
+            except ValueError as cause:
+                raise argparse.ArgumentTypeError(f"{cause}. Give {form}") from None
+
+        return checked
+
+    return decorate
+
+
+@_expecting("THETA or THETA,PHI in degrees, such as 35 or -35,20")
+def angle(text: str) -> tuple[float, ...]:
+    return tuple(parse_degrees(part) for part in text.split(","))
+
+
+@_expecting("NX or NXxNY, such as 32x32")
+def cell_counts(text: str) -> tuple[int, ...]:
+    return _pair(text.replace(",", "x"))
+
+
+@_expecting("cells as IX or IXxIY, such as 7,12 or 7x3")
+def dead_cells(text: str) -> list[tuple[int, ...]]:
+    return [_pair(part) for part in text.split(",")]
+
+
+@_expecting("CELL=VALUE, such as 7=1, 7x3=0 or 7=1.2pF")
+def stuck_cells(text: str) -> list[tuple[tuple[int, ...], float]]:
+    def value(word: str) -> float:
+        return (
+            parse_quantity(word, CAPACITANCE_UNITS) if "f" in word.lower() else parse_degrees(word)
+        )
+
+    pairs = (part.partition("=") for part in text.split(","))
+    return [(_pair(cell), value(word)) for cell, _, word in pairs]
+
+
+@_expecting("FIRST:LAST:STEP or a list in degrees, such as -60:60:5 or 10,20,45")
+def angle_range(text: str) -> list[float]:
+    return _range(text, parse_degrees)
+
+
+@_expecting("FIRST:LAST:STEP or a list, such as 2.8GHz:3.2GHz:50MHz")
+def frequency_range(text: str) -> list[float]:
+    return _range(text, partial(parse_quantity, units=FREQUENCY_UNITS))
+
+
+@_expecting("degrees from 0 to 180")
+def deviation(text: str) -> float:
+    if not 0 <= parse_degrees(text) <= 180:
+        raise ValueError(f"{text} is out of range")
+    return parse_degrees(text)
+
+
+def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
+    """A parser for the whole numbers of a range."""
+
+    @_expecting(f"a whole number from {lowest} to {highest:,}")
+    def parse(text: str) -> int:
+        value = parse_number(text)
+        if value % 1 or not lowest <= value <= highest:
+            raise ValueError(f"{text} is out of range")
+        return int(value)
+
+    return parse
+
+
+def _pair(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d{1,9}(\s*[xX×]\s*\d{1,9})?", text.strip()):
+        raise ValueError(f"cannot read {text!r}")
+    return tuple(int(count) for count in re.findall(r"\d+", text))
+
+
+def _range(text: str, parse: Callable[[str], float]) -> list[float]:
+    if ":" not in text:
+        return [parse(part) for part in text.split(",")]
+    if text.count(":") != 2:
+        raise ValueError(f"{text!r} does not have three parts")
+    first, last, step = map(parse, text.split(":"))
+    if step == 0 or not 0 <= (last - first) / step < _MOST_STEPS:
+        raise ValueError(
+            f"under {_MOST_STEPS:,} steps of {step:g} must lead from {first:g} to {last:g}"
+        )
+    return [round(first + i * step, 9) for i in range(int((last - first) / step + 1e-9) + 1)]

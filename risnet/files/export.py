@@ -1,0 +1,197 @@
+"""Designs and codebooks in the formats that labs and controllers take."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from risnet.em.constants import IMPEDANCE
+from risnet.em.constitutive import reciprocal
+from risnet.errors import InputError
+from risnet.files.documents import format_json
+from risnet.files.response_file import split_blocks
+from risnet.files.table import format_table
+from risnet.surface.cells import DiscreteCell, TableCell
+from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Surface
+from risnet.surface.metrics import Metrics
+from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
+
+DESIGN_FORMATS = ("csv", "npz", "mat", "opensourceris")
+CODEBOOK_FORMATS = ("csv", "json", "npz", "mat")
+_SIDE = 16
+_CELL_COLUMNS = ("ix", "iy", "x_m", "y_m", "state", "beam", "command", "notes")
+
+
+def export_design(design: DesignValue, kind: str) -> bytes:
+    """A design as one of `DESIGN_FORMATS`."""
+    if kind == "opensourceris":
+        return open_source_ris_command(design).encode()
+    if kind == "csv":
+        return _cell_rows(design)
+    if kind not in DESIGN_FORMATS:
+        raise InputError(f"unknown format {kind!r}. Choose one of: {', '.join(DESIGN_FORMATS)}")
+    directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
+    notes = {} if design.notes is None else {"notes": design.notes}
+    return _pack(design.panel.model_dump() | directions | _sheet_arrays(design) | notes, kind)
+
+
+def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> bytes:
+    """Beams of one panel, with what drives each cell, as one of `CODEBOOK_FORMATS`."""
+    designs = [design for design, _ in beams]
+    rows = [beam_row(*beam) for beam in beams]
+    if _fits_open_source_ris(designs[0]):
+        for row, design in zip(rows, designs, strict=True):
+            row["command"] = open_source_ris_command(design).strip()
+    drives = [_drive(design) for design in designs]
+    if kind == "csv":
+        name, shape = next((name, value.shape) for name, value in drives[0].items())
+        titles = ["_".join(map(str, (name, *index))) for index in np.ndindex(shape)]
+        body = (
+            [number, *row.values(), *drive[name].ravel().tolist()]
+            for number, (row, drive) in enumerate(zip(rows, drives, strict=True))
+        )
+        return format_table(["beam", *rows[0], *titles], body).encode()
+    panel = designs[0].panel.model_dump(mode="json")
+    if kind == "json":
+        listed = [
+            row | {name: value.tolist() for name, value in drive.items()}
+            for row, drive in zip(rows, drives, strict=True)
+        ]
+        return format_json(
+            {"format": "risnet-codebook", "version": 1, **panel, "beams": listed}
+        ).encode()
+    columns = {
+        key: [np.nan if beam[key] is None else beam[key] for beam in table]
+        for table in (rows, drives)
+        for key in table[0]
+    }
+    return _pack(panel | columns, kind)
+
+
+def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
+    """A design's directions and metrics as one row of a table."""
+    row: dict[str, Any] = {}
+    for key, (theta, phi) in (("target", design.target_deg), ("incidence", design.incidence_deg)):
+        row |= {f"{key}_deg": theta, f"{key}_phi_deg": phi}
+    names = ["efficiency", "power_ratio", "floquet_db", "sidelobe_db"]
+    names += ["null_db"] * bool(design.nulls_deg) + ["interferer_db"] * bool(design.interferers_deg)
+    row |= {name: getattr(metrics, name) for name in (*names, "converged")}
+    return row | {f"{name}_change": getattr(metrics.refinement_change, name) for name in names}
+
+
+def open_source_ris_command(design: DesignValue) -> str:
+    """The panel's pattern command: 256 bits from the top left cell, row by row, and a newline.
+
+    Seen from the front, which is z > 0, +x is to the right and +y is up. A strip of 16 cells
+    sets whole columns.
+    """
+    states = design.cell_states()
+    if states is None or not _fits_open_source_ris(design):
+        found = "no cell states" if states is None else f"states up to {int(states.max())}"
+        raise InputError(
+            f"the Open Source RIS takes 16 × 16 cells with the states 0 and 1, and this design has "
+            f"{' × '.join(map(str, design.sheet.shape))} cells with {found}. Make it with "
+            "experiment=open_source_ris"
+        )
+    bits = states.expand(_SIDE, _SIDE).T.flip(0).flatten().numpy().astype(np.uint8)
+    return f"!0x{np.packbits(bits).tobytes().hex().upper()}\n"
+
+
+def _fits_open_source_ris(design: DesignValue) -> bool:
+    states, cell = design.cell_states(), design.cell
+    two_states = not isinstance(cell, DiscreteCell) or len(cell.reflections(design.panel)) == 2
+    shape = (_SIDE, 1 if design.panel.is_strip else _SIDE)
+    return states is not None and two_states and states.shape == shape and int(states.max()) <= 1
+
+
+def _drive(design: DesignValue) -> dict[str, np.ndarray]:
+    """What a controller sets: the state and the bias, or else the reflection phase."""
+    if not isinstance(design.sheet, Cells):
+        raise InputError("this design has no cells to list. Export it to npz or mat")
+    drive = {}
+    if (states := design.cell_states()) is not None:
+        drive["state"] = states
+    if bias := design.cell_bias():
+        drive[bias[0] if bias[0] not in _CELL_COLUMNS else f"bias_{bias[0]}"] = bias[1]
+    drive = drive or {"phase_deg": design.sheet.reflection.angle().rad2deg()}
+    return {name: panel_axes(value, design.panel).numpy() for name, value in drive.items()}
+
+
+def _cell_arrays(design: DesignValue) -> dict[str, np.ndarray]:
+    panel, drive = design.panel, _drive(design)
+    assert isinstance(design.sheet, Cells)
+    surface = Surface(**panel.model_dump(), cells=design.sheet.shape[: len(panel.size_m)])
+    x, y = (surface.cell_centres(design.sheet.impedance) * panel.wavelength_m).unbind(-1)
+    position = {"x_m": x} if panel.is_strip else {"x_m": x, "y_m": y}
+    values = {
+        "reflection": design.sheet.reflection,
+        "impedance_ohm": design.sheet.impedance * IMPEDANCE,
+        "admittance_s": reciprocal(design.sheet.impedance) / IMPEDANCE,
+    }
+    if design.faults:
+        values["working"] = design.faults.working(design.sheet.shape, panel)
+
+    def arrays(tensors: Mapping[str, torch.Tensor]) -> dict[str, np.ndarray]:
+        return {name: panel_axes(value, panel).numpy() for name, value in tensors.items()}
+
+    return arrays(position) | drive | arrays(values)
+
+
+def _sheet_arrays(design: DesignValue) -> dict[str, np.ndarray]:
+    if isinstance(design.sheet, Cells):
+        return _cell_arrays(design)
+    if isinstance(design.sheet, NonLocal):
+        blocks = {f"D_{name}": part for name, part in split_blocks(design.sheet.matrix).items()}
+    else:
+        blocks = {
+            f"X_{name}": part
+            for name, part in vars(Coefficients.of(design.sheet, design.panel)).items()
+        }
+    count = design.sheet.shape[0]
+    return {"orders": np.arange(count) - count // 2} | {k: v.numpy() for k, v in blocks.items()}
+
+
+def _cell_rows(design: DesignValue) -> bytes:
+    arrays = _cell_arrays(design)
+    columns: dict[str, Any] = dict(zip(("ix", "iy"), np.indices(arrays["x_m"].shape), strict=False))
+    for name, values in arrays.items():
+        if not np.iscomplexobj(values):
+            columns[name] = values
+        elif name == "reflection":
+            columns |= {
+                "reflection_magnitude": abs(values),
+                "reflection_phase_deg": np.angle(values, deg=True),
+            }
+        else:
+            quantity, unit = name.split("_")
+            columns |= {
+                f"{quantity}_real_{unit}": values.real,
+                f"{quantity}_imag_{unit}": values.imag,
+            }
+        if name == "state" and isinstance(design.cell, TableCell):
+            columns["state_name"] = np.array([state.name for state in design.cell.table])[values]
+    rows = zip(*(values.ravel().tolist() for values in columns.values()), strict=True)
+    return format_table(list(columns), rows).encode(errors="backslashreplace")
+
+
+def _pack(arrays: Mapping[str, Any], kind: str) -> bytes:
+    output = io.BytesIO()
+    values: dict[str, Any] = {name: np.asarray(value) for name, value in arrays.items()}
+    if kind == "npz":
+        np.savez(output, **values)
+    else:
+        from scipy.io import savemat
+
+        # MATLAB's names are ASCII and start with a letter, which a user's bias name may not be.
+        savemat(
+            output,
+            {
+                k if re.fullmatch(r"[A-Za-z]\w{0,30}", k, re.ASCII) else "bias": v
+                for k, v in values.items()
+            },
+        )
+    return output.getvalue()

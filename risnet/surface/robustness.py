@@ -1,0 +1,115 @@
+"""How a design fares away from its frequency, and with errors in its cells."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from risnet.errors import InputError
+from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Panel, Resolution
+from risnet.surface.goal import Direction, tangential
+from risnet.surface.metrics import Metrics, check_models, verify
+from risnet.surface.plans import check_plans
+from risnet.surface.sheets import Cells
+
+_PEAK_GRID = 9
+_PEAK_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """The metrics toward the design's target at one frequency, and where the beam points."""
+
+    frequency_hz: float
+    metrics: Metrics
+    beam_deg: Direction
+
+
+def sweep(design: DesignValue, frequencies_hz: Sequence[float]) -> Iterator[SweepPoint]:
+    """Hold each cell's state or bias and change the frequency. All are checked before any solve."""
+    designs = [_retuned(design, frequency) for frequency in frequencies_hz]
+    return (
+        SweepPoint(one.panel.frequency_hz, verify(one), _beam(one, design.panel)) for one in designs
+    )
+
+
+def band(points: Sequence[SweepPoint], design: DesignValue, drop_db: float) -> list[float | None]:
+    """The nearest frequencies below and above the design's where the efficiency has dropped.
+
+    Each is interpolated between points of the sweep, and None if the sweep does not reach it.
+    """
+    centre, best = design.panel.frequency_hz, verify(design).efficiency
+    level = best * 10 ** (-drop_db / 10)
+    edges: list[float | None] = []
+    for side in (-1, 1):
+        outward = sorted(
+            (side * (point.frequency_hz - centre), point.metrics.efficiency) for point in points
+        )
+        inner, edge = (0.0, best), None
+        for outer in (entry for entry in outward if entry[0] > 0):
+            if outer[1] < level:
+                offset = np.interp(level, [outer[1], inner[1]], [outer[0], inner[0]])
+                edge = centre + side * float(offset)
+                break
+            inner = outer
+        edges.append(edge)
+    return edges
+
+
+def with_phase_errors(
+    design: DesignValue, deviation_deg: float, trials: int, seed: int
+) -> Iterator[Metrics]:
+    """The metrics with an independent Gaussian error in each cell's reflection phase."""
+    reflection = _cells(design, "phase errors").reflection
+    generator = torch.Generator().manual_seed(seed)
+
+    def trial() -> Metrics:
+        errors = torch.randn(reflection.shape, generator=generator, dtype=torch.float64)
+        turned = reflection * torch.exp(1j * (deviation_deg * errors).deg2rad())
+        return verify(replace(design, sheet=Cells.reflecting(turned, exact=True), origin=None))
+
+    return (trial() for _ in range(trials))
+
+
+def _cells(design: DesignValue, purpose: str) -> Cells:
+    if not isinstance(design.sheet, Cells):
+        raise InputError(f"only a design of opaque cells can be tried with {purpose}")
+    return design.sheet
+
+
+def _retuned(design: DesignValue, frequency_hz: float) -> DesignValue:
+    cells = _cells(design, "other frequencies")
+    panel = Panel.parse(design.panel.model_dump() | {"frequency_hz": frequency_hz}, "the sweep")
+    check_plans(panel, cells.shape, Resolution())[1].require_memory()
+    if design.cell:
+        cells = design.faults.apply(
+            design.cell.retuned(cells, design.panel, panel), design.cell, panel
+        )
+    return replace(design, panel=panel, sheet=cells, origin=None)
+
+
+@torch.no_grad()
+def _beam(design: DesignValue, nominal: Panel) -> Direction:
+    """The pattern's peak within a beamwidth of where a fixed grating would send the beam."""
+    goal, model = design.goal, check_models(design)[1]
+    radiation = model(design.sheet, goal.incidence[None])
+    ratio = nominal.frequency_hz / design.panel.frequency_hz
+    peak = tangential(goal.incidence) + ratio * goal.shift
+    steps = torch.linspace(-1, 1, _PEAK_GRID, dtype=torch.float64)
+    axes = [steps / size if size else steps[:1] * 0 for size in design.panel.wavelengths]
+    offsets = torch.cartesian_prod(*axes)
+    for _ in range(_PEAK_ROUNDS):
+        directions = peak + offsets
+        directions = (
+            directions / directions.norm(dim=-1, keepdim=True).clamp(min=1 - 1e-9) * (1 - 1e-9)
+        )
+        peak = directions[radiation.toward(directions)[:, 0].argmax()]
+        offsets = offsets * 2 / (_PEAK_GRID - 1)
+    # In the target's own terms: its azimuth, give or take 90°, and a signed θ.
+    azimuth = goal.target[1]
+    turned = torch.view_as_complex(peak) * torch.exp(-1j * azimuth)
+    sign = 1 if turned.real >= 0 else -1
+    swing = 0 if design.panel.is_strip else (sign * turned).angle()
+    return float((sign * turned.abs()).asin().rad2deg()), float((azimuth + swing).rad2deg())
