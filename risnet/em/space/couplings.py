@@ -1,0 +1,153 @@
+"""Choose how each coupling is computed, and turn it into an edge of the graph."""
+
+import math
+import warnings
+import weakref
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+
+from risnet.em.constitutive import ELECTRIC, MAGNETIC
+from risnet.em.operators import Dense, Operator
+from risnet.em.space import waves
+from risnet.em.space.bodies import KINDS, Basis, Body, channel
+from risnet.em.space.integrals import Coupling, Form, Integral, between, clearance
+from risnet.errors import InputError, RisnetWarning
+
+MUTUAL_METHODS = ("integral", "fft", "far_field")
+SELF_METHODS = ("exact", "diagonal")
+TOUCHING = 1e-6
+"""Bodies nearer than this electrical distance touch."""
+
+_MOST_SAMPLES = 4e7
+_LOOSEST = 1e-2
+_NEAR = math.pi
+_FFT_CLEARANCE = math.pi
+# What a point, a long line and a large sheet radiate onto themselves.
+_RADIATION = (1 / (6 * math.pi), 1 / 4, 1 / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A computed coupling, with its method and the relative error that it was computed to."""
+
+    coupling: Coupling
+    method: str
+    error: float | None
+
+    @cached_property
+    def forward(self) -> dict[tuple[str, str], Operator]:
+        """The blocks of the edge from the sender to the receiver."""
+        return channel_blocks(self.coupling)
+
+    @cached_property
+    def backward(self) -> dict[tuple[str, str], Operator]:
+        """The blocks of the opposite edge."""
+        return channel_blocks(self.coupling.reversed())
+
+    @cached_property
+    def norm(self) -> float:
+        """The Frobenius norm of EJ and HJ together, which bounds the gain of the edge."""
+        blocks = (*self.coupling.direct.values(), *self.coupling.curl.values())
+        return math.hypot(*(float(torch.view_as_real(block.detach()).norm()) for block in blocks))
+
+    def strength(self, first: Basis, second: Basis) -> float:
+        """`norm` relative to the two objects' radiation onto themselves."""
+        return self.norm / math.sqrt(_RADIATION[first.dimension] * _RADIATION[second.dimension])
+
+
+def channel_blocks(coupling: Coupling) -> dict[tuple[str, str], Operator]:
+    """EJ, EM, HJ and HM between the channels of two bodies."""
+    blocks: dict[tuple[str, str], Operator] = {}
+    for (row, column), block in coupling.direct.items():
+        blocks |= dict.fromkeys(
+            ((channel(k, row), channel(k, column)) for k in KINDS), Dense(block)
+        )
+    for (row, column), block in coupling.curl.items():
+        blocks[channel(MAGNETIC, row), channel(ELECTRIC, column)] = Dense(block)
+        blocks[channel(ELECTRIC, row), channel(MAGNETIC, column)] = Dense(-block)
+    return blocks
+
+
+_self_links: weakref.WeakValueDictionary[tuple[Basis, str, float], Link]
+_self_links = weakref.WeakValueDictionary()
+
+
+def self_link(body: Body, method: str, tolerance: float) -> Link:
+    """A body's coupling with itself. Equal bodies share it for as long as one is in use."""
+    key = body.basis, method, tolerance
+    if (link := _self_links.get(key)) is not None:
+        return link
+    if method == "diagonal":
+        shift = torch.zeros(2, dtype=torch.float64)
+        link = Link(waves.diagonal_coupling(body.basis, shift), method, None)
+    elif body.basis.ends == "open":
+        # A point's or a free end's own reactive field is infinite, and nothing depends on it.
+        link = Link(Integral(body, body, "radiation", tolerance).evaluate(), "radiation", tolerance)
+    else:
+        link = Link(Integral(body, body, "potential", tolerance).evaluate(), method, tolerance)
+    _self_links[key] = link
+    return link
+
+
+def require_apart(names: str, first: Body, second: Body, *, sources: bool) -> None:
+    """Refuse bodies that intersect. Surfaces may touch, and point sources may coincide."""
+    bases = first.basis, second.basis
+    if between(first, second).distance() > TOUCHING + bases[0].radius + bases[1].radius:
+        return
+    if sources and bases[0].dimension == bases[1].dimension == 0:
+        return
+    closed = all(basis.dimension == 2 and basis.ends == "closed" for basis in bases)
+    margin = min(1e-3, *(min(basis.half_sizes) / 2 for basis in bases))
+    if not closed or between(first, second).distance(margin) < 1e-3 * margin:
+        raise InputError(f"the objects {names} intersect. Move them apart")
+    warnings.warn(
+        f"the surfaces {names} touch, and no current crosses the joint: it acts as a narrow slit. "
+        "If they are one flat piece, make them one surface",
+        RisnetWarning,
+        stacklevel=2,
+    )
+
+
+def mutual_link(
+    names: str, first: Body, second: Body, method: str | None, tolerance: float
+) -> Link:
+    """G from the second body to the first, by `method` or by the cheapest that is accurate."""
+    distance = between(first, second).distance()
+    far_error = waves.far_coupling_error(first, second)
+    gap = clearance(first, second)
+    if method is None:
+        method = "fft" if gap >= _FFT_CLEARANCE else "integral"
+        method = "far_field" if far_error <= tolerance else method
+    if method == "far_field":
+        if math.isinf(far_error):
+            raise InputError(f"the objects {names} are too close for far_field. Use integral")
+        return Link(waves.far_coupling(first, second), method, far_error)
+    if method == "fft" and gap < _FFT_CLEARANCE / 5:
+        raise InputError(
+            f"fft needs two surfaces or two lines with parallel edges, at least a tenth of a "
+            f"wavelength apart across them, and {names} are not. Use integral"
+        )
+    closed = all(body.basis.ends != "open" for body in (first, second))
+    form: Form = "potential" if closed and distance < _NEAR else "field"
+    if not closed and distance <= TOUCHING:
+        form = "radiation"
+    error = tolerance
+    while (integral := Integral(first, second, form, error, lattice=method == "fft")).samples > (
+        _MOST_SAMPLES
+    ):
+        if error >= _LOOSEST:
+            raise InputError(
+                f"the objects {names} are too large for how close and askew they are: their "
+                f"coupling needs more than {_MOST_SAMPLES:g} samples. Move them apart, make their "
+                "edges parallel or, if they are far apart, choose far_field"
+            )
+        error = min(10 * error, _LOOSEST)
+    if error > max(tolerance, 1e-4):
+        warnings.warn(
+            f"the coupling of {names} was computed to {error:g} only, as they are close and askew",
+            RisnetWarning,
+            stacklevel=2,
+        )
+    return Link(integral.evaluate(), "radiation" if form == "radiation" else method, error)

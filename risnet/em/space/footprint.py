@@ -1,0 +1,58 @@
+"""The memory that a scene needs, counted in complex matrix entries before any is allocated."""
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping
+
+from risnet.em.memory import require_memory
+from risnet.em.space.bodies import Basis, Body
+from risnet.em.space.elimination import dominant
+from risnet.em.space.objects import Finite
+
+_BYTES = 16
+# A solve holds a matrix, its factors and the blocks that it was assembled from.
+_COPIES = 3.5
+
+
+def count_unknowns(bodies: Mapping[str, Body], objects: Mapping[str, Finite]) -> dict[str, int]:
+    """The number of induced modes of each object that scatters."""
+    sizes = {name: len(thing.kinds) * bodies[name].basis.size for name, thing in objects.items()}
+    return {name: size for name, size in sizes.items() if size}
+
+
+def require_room(
+    bodies: Mapping[str, Body], objects: Mapping[str, Finite], *, plain: bool, built: bool
+) -> None:
+    """Refuse a scene whose solve, and whose couplings unless they are `built`, will not fit."""
+    bases = {name: body.basis for name, body in bodies.items()}
+    unknowns = count_unknowns(bodies, objects)
+    total = sum(unknowns.values())
+    largest = max(unknowns, key=unknowns.__getitem__, default="")
+    entries = _COPIES * total**2
+    if not plain and (len(unknowns) == 1 or dominant(unknowns)):
+        rest = total - unknowns[largest]
+        material = getattr(objects[largest], "material", None)
+        loop = max(_loops(bases[largest])) * (2 if material and material.crossed else 1)
+        entries = _COPIES * (loop**2 + rest**2) + 8 * total * rest
+    if not built:
+        entries = max(entries, max(map(_quadrature, bases.values()), default=0))
+        entries += sum(2 * size**2 for basis in bases.values() for size in _loops(basis))
+        entries += sum(4 * a.size * b.size for a, b in itertools.combinations(bases.values(), 2))
+    share = f", {unknowns[largest]} of them on {largest!r}," if unknowns else ""
+    require_memory(
+        _BYTES * entries,
+        f"a scene of {total} unknowns{share}",
+        "Make its surfaces smaller or lower its resolution.",
+    )
+
+
+def _loops(basis: Basis) -> list[int]:
+    sizes: Counter[tuple[int | None, ...]] = Counter()
+    for component in basis.components:
+        sizes[component.symmetry] += component.size
+    return list(sizes.values())
+
+
+def _quadrature(basis: Basis) -> float:
+    """The weights of the self-coupling: a few matrices at each of some hundred nodes."""
+    return sum((900 + 6 * line.length) * line.size**2 for line in basis.lines)

@@ -1,0 +1,106 @@
+"""The objects of a scene with their modes, and what their currents radiate together."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from risnet.em import graph
+from risnet.em.constitutive import ELECTRIC
+from risnet.em.space import waves
+from risnet.em.space.arguments import naming
+from risnet.em.space.bodies import Body, channel
+from risnet.em.space.couplings import TOUCHING
+from risnet.em.space.objects import SceneObject, Wire
+from risnet.em.space.sources import Wave
+from risnet.em.system import Signals
+from risnet.errors import InputError
+
+_CHUNK = 1 << 22
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Every object by name, and the bodies of those that are finite."""
+
+    objects: Mapping[str, SceneObject]
+    bodies: Mapping[str, Body]
+    wavenumber: float
+    tolerance: float
+
+    @property
+    def waves(self) -> dict[str, Wave]:
+        """The sources of infinite extent."""
+        return {name: thing for name, thing in self.objects.items() if isinstance(thing, Wave)}
+
+    def find(self, name: str) -> SceneObject:
+        """The object of that name."""
+        if name not in self.objects:
+            raise InputError(f"the scene has no object {name!r}; it has {', '.join(self.objects)}")
+        return self.objects[name]
+
+    def body(self, name: str) -> Body:
+        """The body of the finite object of that name."""
+        if isinstance(self.find(name), Wave):
+            raise InputError(f"object {name!r} is a wave, which has no modes. Name another")
+        return self.bodies[name]
+
+    def require_clear(self, points: Tensor) -> None:
+        """Refuse electrical positions `(P, 3)` that lie on an object."""
+        for name, body in self.bodies.items():
+            distances = body.distances(points)
+            if distances.min() <= body.basis.radius + TOUCHING:
+                index = int(distances.argmin())
+                place = ", ".join(f"{x:g}" for x in (points[index] / self.wavenumber).tolist())
+                raise InputError(
+                    f"point {index + 1}, ({place}) m, lies on the object {name!r}, where the field "
+                    "is not defined. Move the point off it"
+                )
+
+    def expanded(self, currents: Signals, columns: int = 1) -> Iterator[tuple[str, Body, Tensor]]:
+        """Each body that carries some of the currents, with `Basis.expand` of them."""
+        for name, body in self.bodies.items():
+            if channels := owned(currents, name):
+                yield name, body, body.basis.expand(channels, columns)
+
+    def port_current(self, solved: graph.Solution, name: str) -> Tensor:
+        """ηkI at a wire's port, `(1, columns)`."""
+        wire = self.find(name)
+        if not isinstance(wire, Wire):
+            raise InputError(f"object {name!r} is not a wire, so it has no port")
+        port = wire.port(self.bodies[name].basis, self.wavenumber)
+        currents = solved.currents(name).get(channel(ELECTRIC, 0), torch.zeros_like(port))
+        return port.T @ currents
+
+    def spectrum(
+        self, currents: Signals, tangential: Tensor, height: float, columns: int
+    ) -> Tensor:
+        """`waves.to_plane_waves` of all bodies, in square metres."""
+        total = torch.zeros(len(tangential), 2, 3, columns, dtype=torch.complex128)
+        for name, body, expanded in self.expanded(currents, columns):
+            with naming(name):
+                parts = tangential.split(_step(expanded))
+                total = total + torch.cat(
+                    [waves.to_plane_waves(body, expanded, part, height) for part in parts]
+                )
+        return total / self.wavenumber**2
+
+    def far_field(self, currents: Signals, directions: Tensor) -> Tensor:
+        """r exp(jkr) E in volts along unit vectors, both `(P, 3)`."""
+        spectra = torch.zeros(len(directions), 2, 3, 1, dtype=torch.complex128)
+        for _, body, expanded in self.expanded(currents):
+            parts = (directions + 0j).split(_step(expanded))
+            spectra = spectra + torch.cat([body.radiate(expanded, part) for part in parts])
+        fields = waves.transverse(directions + 0j, spectra)[:, 0, :, 0]
+        return -1j / (4 * math.pi * self.wavenumber) * fields
+
+
+def owned(signals: Signals, name: str) -> dict[str, Tensor]:
+    """One object's signals by channel."""
+    return {key: values for (owner, key), values in signals.items() if owner == name}
+
+
+def _step(expanded: Tensor) -> int:
+    return max(1, _CHUNK // (expanded[:, :, 0].numel() + 8 * expanded.shape[2]))

@@ -1,0 +1,317 @@
+"""A scene: objects, the couplings between them, and the graph that they form."""
+
+import copy
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from risnet.em import graph, linear
+from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
+from risnet.em.constitutive import ELECTRIC
+from risnet.em.memory import require_memory
+from risnet.em.operators import BlockMatrix
+from risnet.em.space import arguments, couplings, elimination, waves
+from risnet.em.space.arguments import Values, naming
+from risnet.em.space.bodies import Body, channel
+from risnet.em.space.couplings import Link
+from risnet.em.space.footprint import count_unknowns, require_room
+from risnet.em.space.layout import Layout
+from risnet.em.space.objects import FEED, Finite, SceneObject, Wire
+from risnet.em.space.properties import Properties, properties
+from risnet.em.space.solution import Solution
+from risnet.em.space.sources import Wave
+from risnet.em.space.transfer import Transfer
+from risnet.em.strip import WAVE
+from risnet.errors import InputError
+
+MOST_OBJECTS = 200
+_Pair = tuple[str, str]
+_PROBE = ""
+
+
+@dataclass(frozen=True)
+class Edge:
+    """How one pair of objects is coupled; `between` names one object twice for its own coupling.
+
+    Attributes:
+        error: the relative error that the method was held to or, for `far_field`, its bound.
+            None if it is not known.
+        strength: the size of the coupling relative to the objects' own, which `prune` acts on.
+    """
+
+    between: tuple[str, str]
+    method: str
+    error: float | None
+    strength: float | None
+    pruned: bool
+
+
+class Scene:
+    """Objects in free space at one frequency, with all multiple scattering between them.
+
+    The couplings are computed here, once; `replace` keeps those that still hold.
+
+    Args:
+        resolution: scales the number of modes of every wire and surface.
+        tolerance: the relative error allowed in each coupling and in fields at points.
+        methods: overrides the automatic choice: `{(a, b): "integral" | "fft" | "far_field"}`,
+            and `{(a, a): "exact" | "diagonal"}` for a surface in harmonics.
+        prune: drops the coupling of two scatterers whose `Edge.strength` is below this.
+    """
+
+    def __init__(
+        self,
+        frequency_hz: float,
+        objects: Sequence[SceneObject],
+        *,
+        resolution: float = 1.0,
+        tolerance: float = 1e-7,
+        methods: Mapping[tuple[str, str], str] | None = None,
+        prune: float = 0.0,
+    ) -> None:
+        (self.frequency_hz,) = arguments.positive(frequency_hz, "frequency_hz")
+        (self.resolution,) = arguments.positive(resolution, "resolution")
+        (self.tolerance,) = arguments.positive(tolerance, "tolerance")
+        (self.prune,) = arguments.constants(prune, "prune")
+        if not 1e-12 <= self.tolerance <= 0.1:
+            raise InputError(f"tolerance must be from 1e-12 to 0.1, got {tolerance}")
+        if self.prune < 0:
+            raise InputError(f"prune must not be negative, got {prune}")
+        self._methods = dict(methods or {})
+        self._bodies: dict[str, Body] = {}
+        self._links: dict[_Pair, Link] = {}
+        self._build(objects)
+
+    @property
+    def wavelength_m(self) -> float:
+        """λ."""
+        return SPEED_OF_LIGHT / self.frequency_hz
+
+    @property
+    def unknowns(self) -> dict[str, int]:
+        """The number of induced modes of each object that scatters."""
+        return count_unknowns(self._bodies, self._finite)
+
+    @property
+    def edges(self) -> list[Edge]:
+        """Each coupling with the method that was chosen for it."""
+        return [
+            Edge(pair, link.method, link.error, self._strength(pair), self._pruned(pair))
+            for pair, link in self._links.items()
+        ]
+
+    def replace(self, name: str, /, **changes: Any) -> "Scene":
+        """This scene with some of one object's arguments changed, such as its `material`."""
+        old = self.layout.find(name)
+        known = [field.name for field in dataclasses.fields(old)]
+        for key in changes:
+            with naming(name):
+                arguments.one_of(key, "an argument to replace", known)
+        new = dataclasses.replace(old, **changes)
+        scene = copy.copy(self)
+        scene._build([new if thing is old else thing for thing in self.objects.values()])
+        return scene
+
+    def refined(self, factor: float) -> "Scene":
+        """This scene with its resolution times `factor`, to see how far results move."""
+        scene = copy.copy(self)
+        scene.resolution *= arguments.positive(factor, "factor")[0]
+        scene._build(list(self.objects.values()))
+        return scene
+
+    def properties(self, name: str) -> Properties:
+        """Whether an object's D is passive, lossless and reciprocal."""
+        self.layout.find(name)
+        law = self._laws.get(name)
+        return Properties(True, True, True) if law is None else properties(law)
+
+    def solve(self, *, plain: bool = False) -> Solution:
+        """The currents that the scene's sources induce.
+
+        Args:
+            plain: solve one dense system, which is slower and is the reference for the default.
+        """
+        impressed = {name: dict(channels) for name, channels in self._impressed.items() if channels}
+        incident = {}
+        for source, wave in self.layout.waves.items():
+            impressed[source] = {WAVE: torch.ones(1, 1, dtype=torch.complex128)}
+            for name in self._bodies:
+                incident[name, source] = _from_waves(self._incident[name, wave.name])
+        if not impressed:
+            raise InputError(
+                "the scene has no source. Add a plane wave, or give a dipole a moment_am or a "
+                "wire a voltage_v"
+            )
+        solved = self._solve(impressed, incident, plain)
+        omitted = self._graph_edges(pruned=True)
+        return Solution(self.layout, solved, omitted)
+
+    def impedance_matrix(self) -> Tensor:
+        """Z in ohms between the ports of all wires, in the scene's order, without their loads."""
+        wires = {name: thing for name, thing in self._finite.items() if isinstance(thing, Wire)}
+        if not wires:
+            raise InputError("the scene has no wire, so it has no ports")
+        unit = torch.eye(len(wires), dtype=torch.complex128)
+        solved = self._solve({name: {FEED: unit[[i]]} for i, name in enumerate(wires)}, {})
+        admittance = torch.cat([self.layout.port_current(solved, name) for name in wires])
+        loads = [arguments.numbers(wire.load_ohm, "load_ohm", ()) for wire in wires.values()]
+        return IMPEDANCE * linear.solve(admittance, unit) - torch.stack(loads).diag()
+
+    def transfer_function(
+        self, outgoing: Values, incoming: Values, *, source_z_m: float, observed_z_m: float
+    ) -> Transfer:
+        """H(κ, κ̄; z_s, z_o) between harmonic currents and plane waves; sources are off.
+
+        Args:
+            outgoing: the observed κ/k, `(P, 2)`.
+            incoming: the source's κ̄/k, `(K, 2)`.
+        """
+        outgoing = arguments.reals(outgoing, "outgoing", (2,), (None, 2)).reshape(-1, 2)
+        incoming = arguments.reals(incoming, "incoming", (2,), (None, 2)).reshape(-1, 2)
+        wavenumber = self.layout.wavenumber
+        source = wavenumber * arguments.constants(source_z_m, "source_z_m")[0]
+        observed = wavenumber * arguments.constants(observed_z_m, "observed_z_m")[0]
+        columns = 3 * len(incoming)
+        require_memory(
+            16 * columns * (12 * len(outgoing) + 12 * sum(self.unknowns.values()) + columns),
+            "this transfer function",
+            "Ask for fewer wave vectors at a time.",
+        )
+        currents = waves.unit_electric_currents(len(incoming)).movedim(-1, 1).flatten(0, 1)
+        incident = {}
+        for name in self.unknowns:
+            with naming(name):
+                fields = waves.from_harmonic_currents(
+                    self._bodies[name], incoming.repeat_interleave(3, 0), currents, source
+                )
+            incident[name, _PROBE] = _from_waves(fields)
+        solved = self._solve({_PROBE: {WAVE: torch.eye(columns, dtype=currents.dtype)}}, incident)
+        spectrum = self.layout.spectrum(solved.induced, outgoing, observed, columns)[:, 0]
+        scattered = IMPEDANCE * spectrum.unflatten(-1, (-1, 3)).movedim(2, 1)
+        return Transfer.of(scattered, outgoing, incoming, observed - source, wavenumber)
+
+    def _solve(
+        self, impressed: Mapping[str, graph.Channels], incident: graph.Edges, plain: bool = False
+    ) -> graph.Solution:
+        require_room(self._bodies, self._finite, plain=plain, built=True)
+        nodes = dict.fromkeys([*self.objects, *impressed]) | self._laws
+        edges = {**self._graph_edges(pruned=False), **incident}
+        return elimination.solve(nodes, edges, impressed, plain=plain)
+
+    def _build(self, objects: Sequence[SceneObject]) -> None:
+        self.objects = _by_name(objects)
+        wavenumber = 2 * math.pi / self.wavelength_m
+        self._finite = {name: o for name, o in self.objects.items() if isinstance(o, Finite)}
+        methods = self._checked_methods()
+        old_bodies, old_links = self._bodies, self._links
+        self._bodies, self._links, self._laws, self._impressed = {}, {}, {}, {}
+        for name, thing in self._finite.items():
+            with naming(name):
+                body = _modelled(thing.body(wavenumber, self.resolution), methods.get((name, name)))
+            same = name in old_bodies and body.matches(old_bodies[name])
+            self._bodies[name] = old_bodies[name] if same else body
+        self.layout = Layout(self.objects, self._bodies, wavenumber, self.tolerance)
+        require_room(self._bodies, self._finite, plain=False, built=False)
+        for name, thing in self._finite.items():
+            with naming(name):
+                self._impressed[name] = thing.impressed(self._bodies[name].basis, wavenumber)
+                if (law := thing.law(self._bodies[name].basis, wavenumber)) is not None:
+                    self._laws[name] = law
+        self._incident = {}
+        for (name, body), wave in itertools.product(
+            self._bodies.items(), self.layout.waves.values()
+        ):
+            with naming(wave.name, name):
+                self._incident[name, wave.name] = wave.on_body(body, wavenumber)
+
+        pairs = list(itertools.combinations_with_replacement(self._bodies, 2))
+        kept = {name for name, body in self._bodies.items() if body is old_bodies.get(name)}
+        for a, b in pairs:
+            points = not (self._bodies[a].diameter or self._bodies[b].diameter)
+            if a != b and (points or not {a, b} <= kept):
+                sources = a not in self._laws and b not in self._laws
+                bodies = self._bodies[a], self._bodies[b]
+                couplings.require_apart(f"{a!r} and {b!r}", *bodies, sources=sources)
+        for a, b in pairs:
+            reuse = {a, b} <= kept
+            self._links[a, b] = old_links[a, b] if reuse else self._link(a, b, methods.get((a, b)))
+
+    def _link(self, a: str, b: str, method: str | None) -> Link:
+        if a != b:
+            bodies = self._bodies[a], self._bodies[b]
+            return couplings.mutual_link(f"{a!r} and {b!r}", *bodies, method, self.tolerance)
+        with naming(a):
+            return couplings.self_link(self._bodies[a], method or "exact", self.tolerance)
+
+    def _checked_methods(self) -> dict[_Pair, str]:
+        methods = {}
+        for pair, method in self._methods.items():
+            if not (isinstance(pair, tuple) and len(pair) == 2 and set(pair) <= set(self._finite)):
+                raise InputError(
+                    f"a coupling method is given for {pair!r:.80}, which is not a pair of the "
+                    f"objects {', '.join(self._finite)}"
+                )
+            choices = couplings.SELF_METHODS if pair[0] == pair[1] else couplings.MUTUAL_METHODS
+            arguments.one_of(method, f"the method between {pair[0]!r} and {pair[1]!r}", choices)
+            methods[pair] = methods[pair[1], pair[0]] = method
+        return methods
+
+    def _strength(self, pair: _Pair) -> float | None:
+        bases = (self._bodies[name].basis for name in pair)
+        return None if pair[0] == pair[1] else self._links[pair].strength(*bases)
+
+    def _pruned(self, pair: _Pair) -> bool:
+        if not self.prune or not set(pair) <= set(self._laws):
+            return False
+        return (strength := self._strength(pair)) is not None and strength < self.prune
+
+    def _graph_edges(self, *, pruned: bool) -> dict[_Pair, BlockMatrix]:
+        edges = {}
+        for (a, b), link in self._links.items():
+            if self._pruned((a, b)) != pruned:
+                continue
+            feed = {}
+            if a != b:
+                edges[b, a] = BlockMatrix(link.backward)
+            elif isinstance(wire := self.objects[a], Wire):
+                port = wire.port(self._bodies[a].basis, self.layout.wavenumber)
+                feed[channel(ELECTRIC, 0), FEED] = port
+            edges[a, b] = BlockMatrix({**link.forward, **feed})
+        return edges
+
+
+def _by_name(objects: Sequence[SceneObject]) -> dict[str, SceneObject]:
+    if not 0 < len(objects) <= MOST_OBJECTS:
+        raise InputError(f"a scene holds from 1 to {MOST_OBJECTS} objects, got {len(objects)}")
+    named: dict[str, SceneObject] = {}
+    for thing in objects:
+        if not isinstance(thing, Finite | Wave):
+            raise InputError(f"expected an object such as a Dipole or a Surface, got {thing!r:.60}")
+        if not isinstance(thing.name, str) or not thing.name:
+            raise InputError(f"every object needs a name, got {thing.name!r:.60}")
+        if thing.name in named:
+            raise InputError(f"two objects are named {thing.name!r}. Rename one")
+        named[thing.name] = thing
+    return named
+
+
+def _modelled(body: Body, method: str | None) -> Body:
+    """The body with the modes that its self-coupling needs."""
+    basis = body.basis
+    if method == "diagonal":
+        if not all(line.harmonic for line in basis.lines):
+            raise InputError("the diagonal self-coupling needs a surface with modes: [Nx, Ny]")
+        return Body(dataclasses.replace(basis, ends="open"), body.position, body.frame)
+    if not basis.components:
+        raise InputError("a current that vanishes at the edges needs at least 3 modes along a side")
+    return body
+
+
+def _from_waves(fields: Mapping[str, Tensor]) -> BlockMatrix:
+    return BlockMatrix({(name, WAVE): values for name, values in fields.items()})

@@ -1,0 +1,53 @@
+"""Print the tables of docs/scene-accuracy.md: `python -m scripts.scene_accuracy`."""
+
+from collections.abc import Iterable, Iterator
+
+from tests.scene import studies
+
+SIDES = (2.3, 4.3, 8.3)
+DISTANCES = (10, 100, 1000)
+SEEDS = range(5)
+
+
+def errors() -> Iterator[tuple[str, str, Iterable[float]]]:
+    """(what, against what, the errors)."""
+    sides = f"{', '.join(map(str, SIDES))} λ"
+    yield "Dipole's E and H, 0.05 λ to 100 λ", "closed form", [studies.dipole_fields()]
+    closed_form = [studies.constant_impedance(4.3, "diagonal")]
+    yield "Uniform sheet, diagonal self-coupling", "closed form", closed_form
+    exact = [studies.constant_impedance(side, "exact") for side in SIDES]
+    yield f"Uniform sheet of {sides}, exact self-coupling", "the diagonal closed form", exact
+    sinc, image = zip(*map(studies.conductor_limits, SIDES), strict=True)
+    yield f"Conductor of {sides}, main lobe", "sinc response", sinc
+    yield f"Dipole over a conductor of {sides}", "its image", image
+    yield "Uniform infinite sheets, TM and TE", "Fresnel", map(studies.fresnel, ("tm", "te"))
+    rcwa = map(studies.against_rcwa, studies.REFERENCES["sheets"])
+    yield "Floquet efficiencies of three sheets, TE (absolute)", "grcwa", rcwa
+    yield "Half-wave dipole, own and mutual impedance", "induced EMF", studies.induced_emf()
+    for modes, basis in ((None, "default modes"), ((21, 21), "21 × 21 harmonics")):
+        levels = [studies.against_spatial_plate(wave, modes) for wave in ("tm", "te")]
+        yield f"2 λ × 1.5 λ conductor, {basis}, TM and TE (dB)", "a spatial solver", levels
+    far = [studies.far_field_limit(distance)[0] for distance in DISTANCES]
+    yield f"Far-field coupling at {', '.join(map(str, DISTANCES))} λ", "the integral", far
+    laws = "reciprocity", "a rigid motion", "power balance"
+    for law, found in zip(laws, zip(*map(studies.random_scene, SEEDS), strict=True), strict=True):
+        yield f"Worst of {len(SEEDS)} random scenes of six objects", law, [max(found)]
+    for path, error in studies.fast_paths().items():
+        yield f"Fast path: {path}", "the plain graph", [error]
+
+
+def main() -> None:
+    print("| what | against | error |\n| --- | --- | --- |")
+    for what, against, found in errors():
+        print(f"| {what} | {against} | {', '.join(f'{error:.2g}' for error in found)} |")
+    print("\n| radius | NEC segments | alone: risnet | NEC | mutual: risnet | NEC | worst |")
+    print("| --- " * 7 + "|")
+    for case in studies.REFERENCES["dipoles"]:
+        pairs = studies.against_nec(case)
+        values = " | ".join(f"{z:.1f}" for key in ("alone", "mutual") for z in pairs[key])
+        worst = max(abs(ours / theirs - 1) for ours, theirs in pairs.values())
+        print(f"| {case['radius']:g} λ | {case['segments']} | {values} | {100 * worst:.1f} % |")
+
+
+if __name__ == "__main__":
+    main()
