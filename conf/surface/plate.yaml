@@ -4,4 +4,4 @@ size_m: [0.4, 0.4]
 cells: [16, 16]
 polarization: tm # of the incident wave: tm or te
 patches: null # along each side of a cell in the design model; null takes 8 per wavelength, 2 at least
-residual: 2.0e-2 # where the design model's iterative solves stop; the finer check has its own
+residual: 0.03 # where the design model's iterative solves stop; the finer check has its own

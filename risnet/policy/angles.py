@@ -33,43 +33,66 @@ class Grid:
 
 
 class AngleRanges(Settings):
-    """The ranges of the signed angle θ, in degrees."""
+    """The ranges of the signed angle θ, in degrees. A plate takes them at every azimuth."""
 
     incidence_deg: Range = (-30.0, 30.0)
     target_deg: Range = (-70.0, 70.0)
 
     def at(self, incidence: Tensor, target: Tensor) -> Goal:
         """The goals in the plane φ = 0 at the given fractions, 0 to 1, of the two ranges."""
-
-        def direction(fraction: Tensor, limits: tuple[float, float]) -> Tensor:
-            theta = (limits[0] + (limits[1] - limits[0]) * fraction).deg2rad()
-            return torch.stack([theta, torch.zeros_like(theta)], -1)
-
-        return Goal(direction(incidence, self.incidence_deg), direction(target, self.target_deg))
+        return Goal(_direction(incidence, self.incidence_deg), _direction(target, self.target_deg))
 
     def draw(self, panel: Panel, count: int, generator: torch.Generator) -> Goal:
-        """`count` goals, uniform over the ranges."""
+        """`count` goals, uniform over the ranges.
+
+        A plate's targets are uniform over the disc of (θ, φ), so steep ones get their share.
+        """
+        shape = 2 if panel.is_strip else 4, count
         fractions = torch.rand(
-            2, count, generator=generator, device=generator.device, dtype=torch.float64
+            shape, generator=generator, device=generator.device, dtype=torch.float64
         )
-        return self.at(*fractions)
+        if panel.is_strip:
+            return self.at(*fractions)
+        incidence, target, *azimuths = fractions
+        low, high = _unsigned(self.target_deg)
+        theta = (low**2 + (high**2 - low**2) * target).sqrt().deg2rad()
+        return Goal(
+            _direction(incidence, _unsigned(self.incidence_deg), 2 * torch.pi * azimuths[0]),
+            torch.stack([theta, 2 * torch.pi * azimuths[1]], -1),
+        )
 
     def grid(self, panel: Panel, shape: tuple[int, int]) -> Grid:
-        """The centres of a grid of incidences by targets."""
+        """The centres of a grid of incidences by targets.
+
+        For a plate the rows are the target's azimuths from 0° to 90°, at the least incidence.
+        """
         axes = [(torch.arange(count, dtype=torch.float64) + 0.5) / count for count in shape]
-        goals = self.at(*(part.flatten() for part in torch.meshgrid(*axes, indexing="ij")))
-        incidence = goals.incidence[:: shape[1], 0].rad2deg()
+        row, column = (part.flatten() for part in torch.meshgrid(*axes, indexing="ij"))
+        if panel.is_strip:
+            goals = self.at(row, column)
+            label, rows = "incidence θ (°)", goals.incidence[:, 0]
+        else:
+            goals = Goal(
+                _direction(0 * row, _unsigned(self.incidence_deg)),
+                _direction(column, _unsigned(self.target_deg), torch.pi / 2 * row),
+            )
+            label, rows = "target φ (°)", goals.target[:, 1]
         target = goals.target[: shape[1], 0].rad2deg()
-        return Grid(goals, ("incidence θ (°)", incidence), ("target θ (°)", target))
+        return Grid(goals, (label, rows[:: shape[1]].rad2deg()), ("target θ (°)", target))
 
     def showcase(self, panel: Panel) -> Goal:
-        """The goals nearest to the paper's 0° to 22°, and to a steep 0° to 60°."""
+        """The goals nearest to the paper's 0° to 22°, and to a steep 0° to 60°.
 
-        def nearest(angle: float, limits: tuple[float, float]) -> Direction:
-            return min(max(angle, limits[0]), limits[1]), 0.0
+        On a plate the steep one has φ = 30°.
+        """
 
-        targets = list(dict.fromkeys(nearest(angle, self.target_deg) for angle in (22.0, 60.0)))
-        return Goal.from_degrees([nearest(0.0, self.incidence_deg)] * len(targets), targets)
+        def nearest(theta: float, phi: float, limits: tuple[float, float]) -> Direction:
+            low, high = limits if panel.is_strip else _unsigned(limits)
+            return min(max(theta, low), high), 0.0 if panel.is_strip else phi
+
+        wanted = (22.0, 0.0), (60.0, 30.0)
+        targets = list(dict.fromkeys(nearest(*angle, self.target_deg) for angle in wanted))
+        return Goal.from_degrees([nearest(0.0, 0.0, self.incidence_deg)] * len(targets), targets)
 
     def outside(self, panel: Panel, incidence: Direction, target: Direction) -> list[str]:
         """A sentence for each of the two directions that lies outside its range."""
@@ -78,9 +101,22 @@ class AngleRanges(Settings):
             ("incidence", incidence, self.incidence_deg),
             ("target", target, self.target_deg),
         ):
-            signed = -theta if phi % 360 else theta
-            if not low <= signed <= high:
+            if panel.is_strip:
+                angle = -theta if phi % 360 else theta
+            else:
+                angle, (low, high) = abs(theta), _unsigned((low, high))
+            if not low <= angle <= high:
                 sentences.append(
-                    f"the {name} {signed:g}° is outside the trained range, {low:g}° to {high:g}°"
+                    f"the {name} {angle:g}° is outside the trained range, {low:g}° to {high:g}°"
                 )
         return sentences
+
+
+def _direction(fraction: Tensor, limits: tuple[float, float], phi: Tensor | None = None) -> Tensor:
+    theta = (limits[0] + (limits[1] - limits[0]) * fraction).deg2rad()
+    return torch.stack([theta, torch.zeros_like(theta) if phi is None else phi], -1)
+
+
+def _unsigned(limits: tuple[float, float]) -> tuple[float, float]:
+    """The range of |θ|. On a plate, −θ is θ at the opposite azimuth."""
+    return max(limits[0], -limits[1], 0.0), max(-limits[0], limits[1])

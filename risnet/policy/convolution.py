@@ -1,10 +1,12 @@
 """The default policy: a convolution over the cells that corrects the phase gradient."""
 
+import math
 from typing import Literal
 
 from pydantic import PositiveInt
 from torch import nn
 
+from risnet.policy.plate_network import PlateNetwork
 from risnet.policy.strip_network import StripNetwork
 from risnet.settings import Settings
 from risnet.surface.cells import Cell
@@ -21,7 +23,8 @@ class ConvolutionSettings(Settings):
 
     def build(self, surface: Surface, cell: Cell) -> nn.Module:
         """The untrained network."""
-        return StripNetwork(surface, cell, self.channels, self.dilations)
+        network = StripNetwork if surface.is_strip else PlateNetwork
+        return network(surface, cell, self.channels, self.dilations)
 
     def variables(self, surface: Surface, cell: Cell) -> Variables:
         """What a refinement of the network's answer may vary."""
@@ -29,5 +32,6 @@ class ConvolutionSettings(Settings):
 
     def memory(self, surface: Surface, batch: int) -> float:
         """Roughly the bytes that training takes."""
-        per_block = 16 * self.channels**2 + 12 * self.channels * batch * surface.shape[0]
+        weights = (4 if surface.is_strip else 14) * self.channels**2
+        per_block = 4 * weights + 12 * self.channels * batch * math.prod(surface.shape)
         return 4.0 * per_block * (len(self.dilations) + 1)

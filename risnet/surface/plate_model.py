@@ -28,17 +28,16 @@ _PATCHES_PER_WAVELENGTH = 8
 _FEWEST_PER_CELL = 2
 _FEWEST_PER_SIDE = 8
 _MOST_OPTIONAL_PATCHES = 200 * 200
-_CHECK_RESIDUAL = 1e-5
+_SHARP_RESIDUAL = 1e-2
 _SLOW_RESIDUAL = 3e-3
 _MOST_UPDATES = 2e9
 """Unknowns times iterations: the work after which a solve gives up."""
 _DESIGN_SAMPLES = 2
-_CHECK_SAMPLES = 8
-_LARGE_CHECK_SAMPLES = 4
+_CHECK, _LARGE_CHECK = (8, 1e-4), (4, 1e-3)
+"""The pattern's samples per beamwidth, and the residual."""
 _LARGE_AREA = 100
 """In square wavelengths."""
 _FEWEST_SKY_POINTS = 32
-_RIM_POINTS = 16
 _BYTES_PER_UNKNOWN = 2500
 
 
@@ -62,7 +61,8 @@ class PlateModel(SurfaceModel):
         )
         sky = torch.stack([alpha.sin(), alpha.cos() * beta.sin()], -1)
         weights = alpha.cos() * sides.prod() * math.pi**2 / alpha.numel()
-        turn = 2 * math.pi * torch.arange(_RIM_POINTS, dtype=torch.float64) / _RIM_POINTS
+        points = 4 * samples**2
+        turn = 2 * math.pi * torch.arange(points, dtype=torch.float64) / points
         rim = torch.stack([turn.cos(), turn.sin()], -1) / sides
         mesh = Mesh((panel.size_m[0], panel.size_m[1]), patches)
         super().__init__(panel, mesh.unknowns, samples, (sky.flatten(0, 1), weights.flatten()), rim)
@@ -115,18 +115,19 @@ def design_plan(panel: Panel, shape: Counts, resolution: Resolution) -> Plan:
 def check_plans(panel: Panel, shape: Counts, resolution: Resolution) -> list[Plan]:
     """Two or three models on ever finer meshes."""
     large = math.prod(panel.wavelengths) > _LARGE_AREA
-    samples = _LARGE_CHECK_SAMPLES if large else _CHECK_SAMPLES
+    care = _LARGE_CHECK if large else _CHECK
     ladder = _ladder(panel, shape, resolution)
-    return [_plan(panel, shape, per_cell, samples, _CHECK_RESIDUAL) for per_cell in ladder]
+    return [_plan(panel, shape, per_cell, *care) for per_cell in ladder]
 
 
 def sharper(panel: Panel, shape: Counts, resolution: Resolution) -> Resolution:
-    """Half as many patches again as the automatic choice, unless the panel is large."""
+    """Closer solves and, unless the panel is large, half as many patches again as is automatic."""
     automatic = max(_design_patches(panel, shape, Resolution()))
     patches = math.ceil(1.5 * automatic)
-    if math.prod(shape) * (2 * patches) ** 2 > _MOST_OPTIONAL_PATCHES:
-        return resolution
-    return resolution.model_copy(update={"patches": max(patches, resolution.patches or 0)})
+    small = math.prod(shape) * (2 * patches) ** 2 <= _MOST_OPTIONAL_PATCHES
+    changes = {"patches": max(patches, resolution.patches or 0)} if small else {}
+    residual = min(resolution.residual, _SHARP_RESIDUAL)
+    return resolution.model_copy(update=changes | {"residual": residual})
 
 
 def _design_patches(panel: Panel, shape: Counts, resolution: Resolution) -> Counts:

@@ -1,0 +1,117 @@
+"""The pattern of a plate over the (u, v) disc, a cut through it, and the map of its cells."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
+from torch import Tensor
+
+from risnet.em import fourier
+from risnet.plots.canvas import FLOOR_DB, decibels
+from risnet.surface.design import DesignValue
+from risnet.surface.goal import tangential
+from risnet.surface.metrics import check_models
+from risnet.surface.model import Radiation
+from risnet.surface.plate_model import PlateModel
+from risnet.surface.response import floquet_orders
+from risnet.surface.sheets import Cells, Harmonics
+
+_MOST_MARKED_ORDERS = 12
+_CUT_POINTS = 721
+_SMOOTH_POINTS = 200
+_DISC_FLOOR_DB = -40.0
+
+
+@torch.no_grad()
+def draw_pattern(axes: Axes, design: DesignValue) -> None:
+    """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
+    model, goal = check_models(design)[1], design.goal
+    assert isinstance(model, PlateModel)
+    levels = _levels(design, _radiation(design).sky()).reshape(model.sky_shape)
+    grid = model.sky_directions.mT.unflatten(1, model.sky_shape).numpy()
+    image = axes.pcolormesh(
+        *grid, levels, shading="gouraud", vmin=_DISC_FLOOR_DB, vmax=0, rasterized=True
+    )
+    for theta in (30, 60):
+        radius = float(np.sin(np.deg2rad(theta)))
+        axes.add_patch(Circle((0, 0), radius, fill=False, color="white", alpha=0.4, linewidth=0.6))
+        axes.text(0, -radius, f"{theta}°", color="white", size=7, ha="center", va="bottom")
+    ring: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 1.4}
+    axes.plot(*tangential(goal.target).tolist(), "o", color="red", ms=11, label="target", **ring)
+    if len(goal.nulls):
+        axes.plot(*tangential(goal.nulls).mT.numpy(), "s", color="magenta", label="null", **ring)
+    orders = floquet_orders(model, goal)
+    directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
+    if 0 < len(numbers) <= _MOST_MARKED_ORDERS:
+        axes.plot(*directions.mT.numpy(), "v", color="darkorange", label="Floquet order m", **ring)
+        outline = [withStroke(linewidth=2, foreground="black")]
+        for number, (u, v) in zip(numbers.tolist(), directions.tolist(), strict=True):
+            axes.text(u + 0.04, v + 0.04, f"{number:.0f}", color="white", path_effects=outline)
+    ticks = [-1, -0.5, 0, 0.5, 1]
+    axes.set(xlim=(-1, 1), ylim=(-1, 1), xticks=ticks, yticks=ticks, aspect="equal")
+    axes.set(xlabel="u = sin θ cos φ", ylabel="v = sin θ sin φ")
+    _legend(axes)
+    axes.figure.colorbar(image, ax=axes, label="power density (dB over an ideal beam)")
+
+
+@torch.no_grad()
+def draw_cut(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
+    """The pattern in the plane through the normal and the target."""
+    elevation, azimuth = design.target_deg
+    theta = torch.linspace(-90, 90, _CUT_POINTS, dtype=torch.float64)
+    sweep = tangential(torch.stack([theta, torch.full_like(theta, azimuth)], -1).deg2rad())
+    for shown, colour, label in ((baseline, "0.65", "phase gradient"), (design, "C0", "design")):
+        if shown:
+            levels = _levels(shown, _radiation(shown).toward(sweep))
+            axes.plot(theta.numpy(), levels, color=colour, linewidth=1.2, label=label)
+    axes.axvline(elevation, color="C2", linestyle="--", linewidth=1, label="target")
+    axes.set(xlim=(-90, 90), ylim=(FLOOR_DB, max(0.0, levels.max()) + 3), xticks=range(-90, 91, 30))
+    axes.set(xlabel=f"direction θ (°) at φ = {azimuth:g}°", ylabel="dB over an ideal beam")
+    axes.grid(alpha=0.3)
+    _legend(axes)
+
+
+def draw_cells(axes: Axes, design: DesignValue) -> None:
+    """Each cell's reflection phase, or the electric susceptance of a smooth sheet."""
+    sheet, (width, height) = design.sheet, design.panel.size_m
+    if isinstance(sheet, Cells):
+        values, limit = sheet.reflection.angle().rad2deg(), 180.0
+        colours, label, ticks = "twilight", "reflection phase (°)", [-180, -90, 0, 90, 180]
+    else:
+        assert isinstance(sheet, Harmonics)
+        along_y = fourier.sample_series(sheet.electric, _SMOOTH_POINTS)
+        values = fourier.sample_series(along_y.mT, _SMOOTH_POINTS).mT.imag
+        limit = float(values.abs().max()) or 1.0
+        colours, label, ticks = "RdBu_r", r"imaginary part of $\eta Y_{JE}$", None
+    image = axes.imshow(
+        values.mT.numpy(),
+        origin="lower",
+        extent=(-width / 2, width / 2, -height / 2, height / 2),
+        aspect="equal" if 0.2 < width / height < 5 else "auto",
+        interpolation="nearest",
+        cmap=colours,
+        vmin=-limit,
+        vmax=limit,
+    )
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.locator_params(nbins=5)
+    axes.figure.colorbar(image, ax=axes, label=label, ticks=ticks)
+
+
+@lru_cache(maxsize=2)
+def _radiation(design: DesignValue) -> Radiation:
+    """One solve serves all the views of a design."""
+    return check_models(design)[1](design.sheet, design.goal.incidence[None])
+
+
+def _levels(design: DesignValue, density: Tensor) -> np.ndarray:
+    goal = design.goal
+    return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos())).numpy()
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize="small", frameon=False)

@@ -1,0 +1,62 @@
+"""Judge plate designs with the tests' independent solver: `python -m scripts.plate_quality`."""
+
+import argparse
+
+import numpy as np
+import torch
+
+import risnet
+from risnet.policy.angles import AngleRanges
+from risnet.surface.goal import Goal
+from risnet.surface.metrics import verify
+from risnet.training import summary
+from scripts.plate_benchmark import surface_of
+from tests.reference.rooftop_plate import judge
+
+
+def steep_goals(count: int, seed: int) -> Goal:
+    """Targets from 30° to 65° at random azimuths; every other one is lit obliquely."""
+    angles = AngleRanges(incidence_deg=(0, 30))
+    goals = angles.draw(surface_of(16, 16), count, torch.Generator().manual_seed(seed))
+    goals.target[:, 0] = torch.linspace(30, 65, count, dtype=torch.float64).deg2rad()
+    goals.incidence[::2] = 0
+    return goals
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("designs", nargs="*", help="design files to judge instead of a policy")
+    parser.add_argument("--policy", default="plate")
+    parser.add_argument("--pairs", type=int, default=16)
+    parser.add_argument("--patches", type=int, default=3, help="the judge's, along a cell's side")
+    options = parser.parse_args()
+
+    def judged(design: risnet.Design) -> float:
+        return judge(design, options.patches, np.complex64)["efficiency"]
+
+    if options.designs:
+        print("| design | reported | judged |")
+        for path in options.designs:
+            design = risnet.load_design(path)
+            print(f"| {path} | {risnet.evaluate(design).efficiency:.3f} | {judged(design):.3f} |")
+        return
+    policy, goals = risnet.load_policy(options.policy), steep_goals(options.pairs, seed=1)
+    print("| incidence to target | reported | judged | phase gradient, judged |")
+    rows = []
+    for design, baseline in zip(
+        summary.policy_designs(policy.spec, policy.network, goals),
+        summary.baseline_designs(policy.spec, goals),
+        strict=True,
+    ):
+        rows.append((verify(design).efficiency, judged(design), judged(baseline)))
+        print(f"| {design.describe()} | {' | '.join(f'{v:.3f}' for v in rows[-1])} |", flush=True)
+    reported, ours, theirs = np.transpose(rows)
+    print(
+        f"mean {ours.mean():.3f} against {theirs.mean():.3f}: {ours.mean() / theirs.mean():.3f} ×"
+    )
+    print(f"least gain at one target: {min(ours - theirs):+.3f}")
+    print(f"largest error of the reported efficiency: {max(abs(reported - ours)):.3f}")
+
+
+if __name__ == "__main__":
+    main()
