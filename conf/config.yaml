@@ -20,6 +20,7 @@ angles: # the ranges that a policy is trained for
   incidence_deg: [-30.0, 30.0]
   target_deg: [-70.0, 70.0]
 
+candidates: 1 # designs that a strip's policy proposes and chooses among
 protected: null # a null direction as a further input; see experiment=null_steering
 
 optimize: # for `risnet design --method optimize`

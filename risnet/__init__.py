@@ -25,6 +25,8 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Importing PyTorch takes seconds, which `risnet --help` should not wait for.
+    if name == "scene":
+        return import_module("risnet.scene")
     if name in __all__:
         return getattr(import_module("risnet.designer" if name == "design" else "risnet.api"), name)
     raise AttributeError(f"module 'risnet' has no attribute {name!r}")

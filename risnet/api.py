@@ -13,6 +13,7 @@ from risnet.errors import InputError, RisnetWarning
 from risnet.files.design_file import read_design, write_design
 from risnet.files.disk import PathLike, write_bytes
 from risnet.files.export import export_design
+from risnet.files.onnx_file import write_onnx
 from risnet.files.policy_file import find_policy, read_policy, write_policy
 from risnet.policy.spec import PolicySpec
 from risnet.surface.cells import Faults
@@ -77,12 +78,8 @@ class Policy(nn.Module):
         self._require_null(null_deg is not None)
         device = next(self.parameters()).device
         given = [a for a in (incidence_deg, target_deg, null_deg) if a is not None]
-        angles = (torch.as_tensor(a, dtype=torch.float64).to(device).deg2rad() for a in given)
-        parts = torch.broadcast_tensors(*angles)
-        if self.spec.surface.is_strip:
-            parts = [torch.stack([theta, torch.zeros_like(theta)], -1) for theta in parts]
-        goal = Goal(*parts[:2], *(null[..., None, :] for null in parts[2:]))
-        sheet = self.spec.run(self.network, goal)
+        angles = (torch.as_tensor(angle, dtype=torch.float64).to(device) for angle in given)
+        sheet = self.spec.run(self.network, Goal.from_tensors(self.spec.surface, *angles))
         assert not isinstance(sheet, NonLocal)
         return Coefficients.of(sheet, self.spec.surface)
 
@@ -162,6 +159,10 @@ class Policy(nn.Module):
         network.load_state_dict(self.network.state_dict(), assign=True)
         return Policy(spec, network).train(self.training)
 
+    def export(self, path: PathLike) -> None:
+        """Write an ONNX model from angles to cells. It needs the `onnx` extra."""
+        write_onnx(path, self.spec, self.network)
+
     def save(self, path: PathLike) -> None:
         """Write the policy file."""
         write_policy(path, self.spec, self.network)
@@ -179,7 +180,9 @@ class Policy(nn.Module):
         surface = self.spec.surface
         panel, origin = surface.panel, Origin(method="policy", resolution=surface.resolution)
         device = next(self.parameters()).device
-        size = max(1, _CELLS_PER_BATCH // (surface.shape[0] * surface.shape[1]))
+        size = max(
+            1, _CELLS_PER_BATCH // (surface.shape[0] * surface.shape[1] * self.spec.candidates)
+        )
         for start in range(0, len(requests), size):
             batch = requests[start : start + size]
             with torch.no_grad():

@@ -59,6 +59,11 @@ def explained() -> Iterator[None]:
         ) from None
     except MissingConfigException as error:
         group, _, choice = (error.missing_cfg_file or "").rpartition("/")
+        if group == "hydra/sweeper" and choice == "optuna":
+            message = (
+                "an Optuna sweep needs an extra. In the checkout, run: pip install '.[optuna]'"
+            )
+            raise InputError(message) from None
         choices = f". Choose one of: {', '.join(error.options)}" if error.options else ""
         raise InputError(f"unknown {group or 'config'} '{choice}'{choices}") from None
     except (HydraException, OmegaConfBaseException) as error:

@@ -17,6 +17,7 @@ ROOMS = [
     "files",
     "plots",
     "api",
+    "scene",
     "training",
     "configuration",
     "designer",

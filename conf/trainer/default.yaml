@@ -1,11 +1,14 @@
 accelerator: ${accelerator}
+devices: 1 # processes on each node; above 1 they train with DDP
+num_nodes: 1
 precision: 32 # of the physics: 32 is complex64, 64 is complex128
 max_steps: 2500
-batch_size: 24 # angle pairs per step
-learning_rate: 4.0e-3 # AdamW's peak: a linear rise over 5 % of the steps, then a linear fall
+batch_size: 24 # angle pairs per step, over all processes
+optimizer: adamw # or muon, which steps the hidden matrices with Muon and the rest with AdamW
+learning_rate: 4.0e-3 # the peak: a linear rise over 5 % of the steps, then a linear fall
 weight_decay: 0.01
 gradient_clip: 1.0
-hardening: [0.3, 0.7] # over this part of the run, few-state cells go from mixtures to states
+hardening: [0.0, 0.4] # over this part of the run, few-state cells go from mixtures to states
 log_every: 10
 checkpoint_every: 100
 validate_every: 250

@@ -3,14 +3,23 @@
 import sys
 from argparse import Namespace
 
+from risnet.api import load_policy
 from risnet.errors import InputError
 from risnet.files.design_file import read_design
 from risnet.files.disk import as_path, write_bytes
 from risnet.files.export import export_design
+from risnet.files.policy_file import find_policy
 
 
 def run(options: Namespace) -> None:
-    """Write a design for other tools. Text goes to standard output unless `--out` is given."""
+    """Write a design or a policy for other tools. Without `--out`, text is printed."""
+    if options.to == "onnx":
+        out = as_path(options.out or "policy.onnx")
+        if out.exists() and out.samefile(find_policy(options.design)):
+            raise InputError(f"{out}: is the policy file itself. Give --out another name")
+        load_policy(options.design).export(out)
+        print(f"Wrote {out}")
+        return
     data = export_design(read_design(options.design), options.to)
     source = as_path(options.design)
     if options.out is None and options.to in ("csv", "opensourceris"):

@@ -124,9 +124,12 @@ def _parser() -> argparse.ArgumentParser:
     _add_display(evaluate)
 
     export = command("export", "write a design for a controller, a spreadsheet, NumPy or MATLAB")
-    export.add_argument("design", metavar="FILE", help="a design file")
+    export.add_argument("design", metavar="FILE", help="a design file; for onnx, a policy")
     export.add_argument(
-        "--to", required=True, type=str.lower, choices=("csv", "npz", "mat", "opensourceris")
+        "--to",
+        required=True,
+        type=str.lower,
+        choices=("csv", "npz", "mat", "opensourceris", "onnx"),
     )
     export.add_argument(
         "--out", metavar="FILE", help="(default: text is printed, and arrays go beside the design)"

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig
+from rich.progress import Progress
 
 from risnet.cli.output import progress_bar
 from risnet.cli.parser import settings
@@ -27,9 +29,10 @@ from risnet.errors import InputError
 from risnet.files.disk import as_path, require_writable
 from risnet.training.config import RunConfig
 from risnet.training.folder import RunFolder
-from risnet.training.run import Report, require_feasible, train
+from risnet.training.run import Report, is_first_process, require_feasible, train
 
-_RUN_FOLDER_KEY = "hydra.run.dir="
+_FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+_NO_DDP_SWEEP = "--multirun cannot start several processes for a run. Leave out trainer=ddp"
 
 
 def run(options: Namespace) -> None:
@@ -38,21 +41,29 @@ def run(options: Namespace) -> None:
         _resume(options.resume, settings(options))
         return
     words = settings(options)
+    sweep = any(word in ("-m", "--multirun", "hydra.mode=MULTIRUN") for word in words)
     if options.out is not None:
-        words.insert(0, _RUN_FOLDER_KEY + options.out)
-    for word in words:
-        if word.startswith(_RUN_FOLDER_KEY) and not any(mark in word for mark in "$'\""):
-            require_writable(word.removeprefix(_RUN_FOLDER_KEY), folder=True)
-    words = [quote_path(word) for word in words]
-    if not any(word.startswith("-") for word in words):
-        # Hydra makes the run folder before it calls the job, so bad settings must stop here.
+        words.insert(0, f"{_FOLDER_KEYS[sweep]}={options.out}")
+    for key, _, folder in (word.partition("=") for word in words):
+        if key in _FOLDER_KEYS and not any(mark in folder for mark in "$'\""):
+            require_writable(folder, folder=True)
+    # Hydra's parser wants its flags before all the overrides or after them.
+    flags = [word for word in words if word in ("-m", "--multirun")]
+    words = flags + [quote_path(word) for word in words if word not in flags]
+    # Hydra makes the folder before it calls the job, so bad settings must stop here.
+    if sweep and "trainer=ddp" in words:
+        raise InputError(_NO_DDP_SWEEP)
+    if not sweep and not any(word.startswith("-") for word in words):
         require_feasible(compose(words))
     command_line = sys.argv
 
     def job(config: DictConfig) -> float | None:
         sys.argv = command_line
-        report = _train(validate(config), Path(HydraConfig.get().runtime.output_dir))
-        return report.columns["policy"]["efficiency, mean"]
+        chosen, running = validate(config), HydraConfig.get()
+        if running.mode == RunMode.MULTIRUN and chosen.trainer.processes > 1:
+            raise InputError(_NO_DDP_SWEEP)
+        report = _train(chosen, Path(running.runtime.output_dir))
+        return report.columns["policy"]["efficiency, mean"] if report else None
 
     with explained(), _hydra_command_line(words):
         hydra.main(str(CONFIG_FOLDER), CONFIG_NAME, version_base="1.3")(job)()
@@ -68,7 +79,9 @@ def _resume(folder: str, overrides: Sequence[str]) -> None:
     _train(stored[0], path)
 
 
-def _train(config: RunConfig, path: Path) -> Report:
+def _train(config: RunConfig, path: Path) -> Report | None:
+    if not is_first_process():
+        return train(config, path, Progress(disable=True))
     folder = _shown(path)
     watch = f"{_program('tensorboard')} --logdir {folder}"
     print(f"Training in {folder}. Watch it with: {watch}", file=sys.stderr)
@@ -78,6 +91,7 @@ def _train(config: RunConfig, path: Path) -> Report:
     except KeyboardInterrupt:
         resume = f"{_program('risnet')} train --resume {folder}"
         raise KeyboardInterrupt(f"Go on with: {resume}") from None
+    assert report is not None
     low, high = config.angles.target_deg
     goal = f"--target {low + 0.75 * (high - low):g}"
     low, high = config.angles.incidence_deg

@@ -9,7 +9,7 @@ from torch import Tensor
 from risnet.em import fourier
 from risnet.plots.canvas import FLOOR_DB, decibels
 from risnet.surface.design import DesignValue
-from risnet.surface.goal import tangential
+from risnet.surface.goal import in_plane, tangential
 from risnet.surface.metrics import check_models
 from risnet.surface.model import SurfaceModel
 from risnet.surface.response import floquet_orders
@@ -23,7 +23,7 @@ _MAP_POINTS = 200
 def draw_level(axes: Axes, design: DesignValue, model: SurfaceModel, **style: Any) -> float:
     """One curve of the reflected pattern, in a given model. Returns its peak in decibels."""
     theta = torch.linspace(-90, 90, _PATTERN_POINTS, dtype=torch.float64)
-    levels = _levels(design, model, tangential(_in_plane(theta.deg2rad())))
+    levels = _levels(design, model, tangential(in_plane(theta.deg2rad())))
     axes.plot(theta, levels, linewidth=style.pop("linewidth", 1), **style)
     return float(levels.max())
 
@@ -66,7 +66,7 @@ def draw_pattern(
 def draw_transfer_map(axes: Axes, design: DesignValue, model: SurfaceModel | None = None) -> None:
     """|H(κ, κ̄)| between all the propagating waves; 0 dB is a mirror at normal incidence."""
     sines = 2 * fourier.centres(_MAP_POINTS, design.goal.target)
-    waves = _in_plane(sines.asin())
+    waves = in_plane(sines.asin())
     model = check_models(design)[1] if model is None else model
     density = model(design.sheet, waves).toward(tangential(waves))
     image = axes.imshow(
@@ -129,10 +129,6 @@ def _draw_matrix(axes: Axes, sheet: NonLocal) -> None:
     for line in (axes.axhline, axes.axvline):
         line(count - 0.5, color="white", linewidth=0.8)
     axes.figure.colorbar(image, ax=axes, label="|D| (dB)")
-
-
-def _in_plane(theta: Tensor) -> Tensor:
-    return torch.stack([theta, torch.zeros_like(theta)], -1)
 
 
 @torch.no_grad()

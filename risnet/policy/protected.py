@@ -8,7 +8,7 @@ from torch import Tensor
 
 from risnet.policy.angles import Range
 from risnet.settings import Settings
-from risnet.surface.goal import Direction, Goal
+from risnet.surface.goal import Direction, Goal, in_plane
 
 
 class ProtectedUser(Settings):
@@ -25,7 +25,7 @@ class ProtectedUser(Settings):
         gap = (target + self.separation_deg).clamp(low, high) - start
         angle = low + fraction * (high - low - gap)
         theta = torch.where(angle < start, angle, angle + gap).deg2rad()
-        return replace(goal, nulls=torch.stack([theta, torch.zeros_like(theta)], -1)[..., None, :])
+        return replace(goal, nulls=in_plane(theta)[..., None, :])
 
     def outside(self, null_deg: Direction, target_deg: Direction) -> list[str]:
         """A sentence if a null lies where none was trained."""

@@ -12,6 +12,7 @@ from risnet.policy.angles import AngleRanges
 from risnet.policy.convolution import ConvolutionSettings
 from risnet.policy.harmonic import HarmonicSettings
 from risnet.policy.protected import ProtectedUser
+from risnet.policy.selection import SelectingNetwork
 from risnet.policy.strip_network import StripNetwork
 from risnet.settings import Settings, as_sequence
 from risnet.surface.cells import Cell
@@ -35,28 +36,48 @@ class PolicySpec(Settings):
     objective: Objective
     policy: NetworkSettings
     protected: ProtectedUser | None = None
+    candidates: Annotated[int, Field(ge=1, le=256)] = 1
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.cell.require_valid(self.surface)
         convolution = isinstance(self.policy, ConvolutionSettings)
-        if self.protected and not (convolution and self.surface.is_strip):
-            raise ValueError("a null input needs policy=convolution on a strip")
+        if (self.protected or self.candidates > 1) and not (convolution and self.surface.is_strip):
+            raise ValueError(
+                "a null input or several candidates need policy=convolution on a strip"
+            )
         if not convolution and not (self.cell.kind == "continuous" and self.surface.is_strip):
             raise ValueError("policy=harmonic has no cells: it needs a strip and cell=continuous")
         return self
 
     def build(self) -> nn.Module:
         """The untrained network, from a `Goal` to a `Sheet`."""
-        if self.protected and isinstance(self.policy, ConvolutionSettings):
-            shape = self.policy.channels, self.policy.dilations
-            return StripNetwork(self.surface, self.cell, *shape, null_input=True)
-        return self.policy.build(self.surface, self.cell)
+        plain = self.protected is None and self.candidates == 1
+        if plain or not isinstance(self.policy, ConvolutionSettings):
+            return self.policy.build(self.surface, self.cell)
+        shape = self.policy.channels, self.policy.dilations
+        network = StripNetwork(self.surface, self.cell, *shape, null_input=bool(self.protected))
+        return (
+            network if self.candidates == 1 else SelectingNetwork(network, *shape, self.candidates)
+        )
 
-    def run(self, network: nn.Module, goals: Goal, hardness: float = 1.0) -> Sheet:
-        """The network's sheets, with few-state cells moved to their states; see `snap`."""
+    def run(self, network: nn.Module, goals: Goal) -> Sheet:
+        """The network's sheets, with few-state cells in their states."""
         sheet = network(goals)
-        return self.cell.snap(sheet, self.surface, hardness) if isinstance(sheet, Cells) else sheet
+        return self.cell.snap(sheet, self.surface) if isinstance(sheet, Cells) else sheet
+
+    def explore(
+        self, network: nn.Module, goals: Goal, hardness: float, generator: torch.Generator
+    ) -> Sheet:
+        """The differentiable sheets that training solves; see `CellModel.roughen`."""
+        if isinstance(network, SelectingNetwork):
+            turns = torch.rand(len(goals), 1, generator=generator, device=generator.device)
+            sheet = network.proposer(goals, 2 * torch.pi * turns)
+        else:
+            sheet = network(goals)
+        if isinstance(sheet, Cells):
+            return self.cell.roughen(sheet, self.surface, hardness, generator)
+        return sheet
 
     def draw(self, count: int, generator: torch.Generator) -> Goal:
         """`count` goals, uniform over what the policy is trained for."""

@@ -11,18 +11,61 @@ from risnet.surface.sheets import Cells
 from risnet.synthesis.phase_gradient import gradient_phase
 
 _PHASE_HARMONICS = 3
+_GOAL_FEATURES = 2 * _PHASE_HARMONICS + 8
 _NULL_FEATURES = 10
 _EDGE_CELLS = 2.0
 _MARGIN = 0.02
 """How far inside its bounds a cell starts, so that the sigmoid has a slope there."""
 
 
-class StripNetwork(nn.Module):
-    """Maps goals to a strip's cells. Untrained, it gives the phase gradient.
+class CellConvolution(nn.Module):
+    """Residual blocks along the cells, which also see the goal. Untrained, the output is zero.
 
-    Mirroring x negates both angles, so the network sees only goals that steer toward +x and
-    the others get the mirrored answer.
+    Mirroring x negates every angle, so only goals that steer toward +x are ever seen. `side`,
+    `(..., 1)`, is −1 for the goals that have to be mirrored.
     """
+
+    def __init__(
+        self, surface: Surface, inputs: int, outputs: int, channels: int, dilations: tuple[int, ...]
+    ) -> None:
+        super().__init__()
+        self.surface = surface
+        self.embed = nn.Linear(inputs + _GOAL_FEATURES, channels)
+        self.blocks = nn.Sequential(*(_Block(channels, dilation) for dilation in dilations))
+        self.head = nn.Linear(channels, outputs)
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
+
+    def frame(self, goal: Goal) -> tuple[Tensor, Tensor]:
+        """`side`, and the gradient's phase `(..., cells)` on that side."""
+        shift = goal.shift
+        side = torch.where(shift[..., :1] < 0, -1, 1)
+        return side, gradient_phase(self.surface, side * shift)[..., 0]
+
+    def convolve(self, *features: Tensor) -> Tensor:
+        """The output for features `(..., cells, n)`."""
+        joined = torch.cat(features, -1).to(self.embed.weight.dtype)
+        return self.head(self.blocks(self.embed(joined)))
+
+    def goal_features(self, goal: Goal, side: Tensor, phase: Tensor) -> Tensor:
+        """The harmonics of the phase, the place on the strip and the two angles."""
+        cells = phase.shape[-1]
+        position = 2 * fourier.centres(cells, phase)
+        incidence, target = (side * tangential(d)[..., :1] for d in (goal.incidence, goal.target))
+        return _columns(
+            *(f(m * phase) for m in range(1, _PHASE_HARMONICS + 1) for f in (torch.sin, torch.cos)),
+            position,
+            *(torch.exp(-(1 + end * position) * cells / (2 * _EDGE_CELLS)) for end in (-1, 1)),
+            3 * incidence,
+            2 * target,
+            3 * (target - incidence) - 2,
+            4 * goal.incidence[..., :1].cos() - 3,
+            4 * goal.target[..., :1].cos() - 3,
+        )
+
+
+class StripNetwork(CellConvolution):
+    """Maps goals to a strip's cells. Untrained, it gives the phase gradient."""
 
     def __init__(
         self,
@@ -33,61 +76,40 @@ class StripNetwork(nn.Module):
         *,
         null_input: bool = False,
     ) -> None:
-        super().__init__()
-        self.surface = surface
+        inputs = cell.controls + _NULL_FEATURES * null_input
+        super().__init__(surface, inputs, cell.controls, channels, dilations)
         self.cell = cell
         self.null_input = null_input
-        features = 2 * _PHASE_HARMONICS + cell.controls + 8 + _NULL_FEATURES * null_input
-        self.embed = nn.Linear(features, channels)
-        self.blocks = nn.Sequential(*(_Block(channels, d) for d in dilations))
-        self.head = nn.Linear(channels, cell.controls)
-        nn.init.zeros_(self.head.weight)
-        nn.init.zeros_(self.head.bias)
 
-    def forward(self, goal: Goal) -> Cells:
-        mirrored = goal.shift[..., :1] < 0
-        side = torch.where(mirrored, -1, 1)
-        phase = gradient_phase(self.surface, side * goal.shift)[..., 0]
+    def forward(self, goal: Goal, offset: Tensor | float = 0.0) -> Cells:
+        """The cells; `offset`, `(..., 1)`, is a constant added to the gradient's phase."""
+        side, phase = self.frame(goal)
+        phase = phase + offset
         start = self.cell.follow(phase, self.surface)
-        features = torch.cat([4 * start - 2, self._features(goal, side, phase)], -1)
-        hidden = self.blocks(self.embed(features.to(self.embed.weight.dtype)))
-        setting = (start.logit(_MARGIN) + self.head(hidden)).sigmoid()
-        setting = torch.where(mirrored[..., None], setting.flip(-2), setting)
-        return self.cell.sheet(setting[..., None, :], self.surface)
-
-    def _features(self, goal: Goal, side: Tensor, phase: Tensor) -> Tensor:
-        cells = phase.shape[-1]
-        position = 2 * fourier.centres(cells, phase)
-        incidence, target = (side * tangential(d)[..., :1] for d in (goal.incidence, goal.target))
-        columns = [
-            *(f(m * phase) for m in range(1, _PHASE_HARMONICS + 1) for f in (torch.sin, torch.cos)),
-            position,
-            *(torch.exp(-(1 + end * position) * cells / (2 * _EDGE_CELLS)) for end in (-1, 1)),
-            3 * incidence,
-            2 * target,
-            3 * (target - incidence) - 2,
-            4 * goal.incidence[..., :1].cos() - 3,
-            4 * goal.target[..., :1].cos() - 3,
-        ]
+        features = [4 * start - 2, self.goal_features(goal, side, phase)]
         if self.null_input:
-            columns += self._null_features(goal, side, phase)
-        return torch.stack(torch.broadcast_tensors(*columns), -1)
+            features.append(self._null_features(goal, side, phase))
+        setting = (start.logit(_MARGIN) + self.convolve(*features)).sigmoid()
+        return self.cell.sheet(mirrored(setting, side)[..., None, :], self.surface)
 
-    def _null_features(self, goal: Goal, side: Tensor, phase: Tensor) -> list[Tensor]:
+    def _null_features(self, goal: Goal, side: Tensor, phase: Tensor) -> Tensor:
         """The ripple that would radiate toward the null, and how much there is to cancel."""
         null = side * tangential(goal.nulls[..., 0, :])
         offset = null - side * tangential(goal.target)
-        ripple = gradient_phase(self.surface, offset)[..., 0]
-        lobe = 6 * fourier.sinc(offset[..., :1] * self.surface.wavelengths[0])
+        ripple, gap = gradient_phase(self.surface, offset)[..., 0], offset[..., :1]
+        lobe = 6 * fourier.sinc(gap * self.surface.wavelengths[0])
         waves = [f(ripple + m * phase) for m in (0, 1) for f in (torch.sin, torch.cos)]
-        return [
-            *waves,
-            *(lobe * wave for wave in waves[:2]),
-            lobe,
-            2 * null[..., :1],
-            offset[..., :1],
-            offset[..., :1].abs(),
-        ]
+        cancelling = [lobe * wave for wave in waves[:2]]
+        return _columns(*waves, *cancelling, lobe, 2 * null[..., :1], gap, gap.abs())
+
+
+def mirrored(values: Tensor, side: Tensor) -> Tensor:
+    """Values `(..., cells, n)`, reversed along the cells where `side` is −1."""
+    return torch.where(side[..., None] < 0, values.flip(-2), values)
+
+
+def _columns(*columns: Tensor) -> Tensor:
+    return torch.stack(torch.broadcast_tensors(*columns), -1)
 
 
 class _Block(nn.Module):

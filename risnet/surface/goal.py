@@ -65,6 +65,11 @@ def quiet_directions(
     return directions
 
 
+def in_plane(theta: Tensor) -> Tensor:
+    """The directions (θ, 0), `(..., 2)`."""
+    return torch.stack([theta, torch.zeros_like(theta)], -1)
+
+
 def tangential(direction: Tensor) -> Tensor:
     """(u, v) = sin θ (cos φ, sin φ) of directions (θ, φ) in radians, both `(..., 2)`."""
     theta, phi = direction.unbind(-1)
@@ -100,6 +105,14 @@ class Goal:
         given = incidence, target, nulls, interferers
         tensors = (torch.tensor(angles, dtype=torch.float64).deg2rad() for angles in given)
         return cls(*(tensor if tensor.numel() else _NONE for tensor in tensors))
+
+    @classmethod
+    def from_tensors(cls, panel: Panel, *degrees: Tensor) -> "Goal":
+        """From an incidence, a target and perhaps one null: θ for a strip, else (θ, φ)."""
+        parts = [angle.deg2rad() for angle in torch.broadcast_tensors(*degrees)]
+        if panel.is_strip:
+            parts = [in_plane(theta) for theta in parts]
+        return cls(*parts[:2], *(null[..., None, :] for null in parts[2:]))
 
     @property
     def shift(self) -> Tensor:

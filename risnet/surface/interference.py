@@ -7,7 +7,7 @@ import torch
 
 from risnet.em import fourier
 from risnet.surface.design import DesignValue
-from risnet.surface.goal import tangential
+from risnet.surface.goal import in_plane, tangential
 from risnet.surface.metrics import Metrics, check_models, peak_db, verify
 from risnet.surface.model import SurfaceModel
 
@@ -38,7 +38,7 @@ def interference(model: SurfaceModel, design: DesignValue) -> Interference:
     others = grid[(grid - served).abs() * width >= 1]
     rim = served + model.rim[:, 0]
     sines = torch.cat([served, rim[rim.abs() < 1], others])
-    radiation = model(design.sheet, torch.stack([sines.asin(), torch.zeros_like(sines)], -1))
+    radiation = model(design.sheet, in_plane(sines.asin()))
     at_target = radiation.toward(tangential(goal.target)[None])[0]
 
     stray = (model.sky_directions[:, :1] - others).abs() * width >= 1

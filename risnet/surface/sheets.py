@@ -13,7 +13,7 @@ from risnet.em.constitutive import reciprocal
 from risnet.surface.geometry import Panel
 
 _ROUNDING = 1e-9
-_EXTREME = 2e-4
+_EXTREME = 1e-4
 
 
 @dataclass(frozen=True)
@@ -65,15 +65,15 @@ class Cells(_Tensors):
         Shorts and opens are moved by 0.01° so that Zs and 1/Zs both stay finite. With `exact`,
         a |Γ| within rounding of 1 gives a resistance of exactly 0.
         """
-        extreme = (reflection**2 - 1).abs() < _EXTREME
-        reflection = torch.where(
-            extreme, reflection * complex(math.cos(_EXTREME), math.sin(_EXTREME)), reflection
-        )
-        absorbed = 1 - reflection.real**2 - reflection.imag**2
+        real, imag = torch.view_as_real(reflection).unbind(-1)
+        absorbed = 1 - real**2 - imag**2
         if exact:
             absorbed = torch.where(absorbed.abs() < 1e-14, 0, absorbed)
-        distance = (1 - reflection.real) ** 2 + reflection.imag**2
-        return cls(torch.complex(absorbed, 2 * reflection.imag) / distance)
+        imag = torch.where(
+            (real.abs() - 1).abs() + imag.abs() < _EXTREME, imag + 2 * _EXTREME, imag
+        )
+        distance = (1 - real) ** 2 + imag**2
+        return cls(torch.complex(absorbed / distance, 2 * imag / distance))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,7 +83,13 @@ class Cells(_Tensors):
     @property
     def reflection(self) -> Tensor:
         """Γ of each cell at normal incidence."""
-        return (self.impedance - 1) / (self.impedance + 1)
+        return torch.view_as_complex(self.reflection_pairs)
+
+    @property
+    def reflection_pairs(self) -> Tensor:
+        """Γ as (real, imaginary), `(..., nx, ny, 2)`. Networks use this, as ONNX has only reals."""
+        r, x = torch.view_as_real(self.impedance).unbind(-1)
+        return torch.stack([r**2 + x**2 - 1, 2 * x], -1) / ((r + 1) ** 2 + x**2)[..., None]
 
     def is_passive(self) -> bool:
         """Whether no cell amplifies."""

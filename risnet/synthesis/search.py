@@ -30,10 +30,10 @@ _GROUP_SIZES = (1, 2, 4, 8, 16, 32)
 
 def search_resolution(design: DesignValue, resolution: Resolution) -> Resolution:
     """A strip is searched in rooftops, where changing a cell is a low-rank update."""
-    if not design.panel.is_strip or resolution.patches or resolution.self_coupling != "exact":
+    if not design.panel.is_strip or resolution.self_coupling != "exact":
         return resolution
     per_cell = _SEGMENTS_PER_WAVELENGTH * design.panel.wavelengths[0] / design.sheet.shape[0]
-    return Resolution(patches=max(3, math.ceil(per_cell)))
+    return Resolution(patches=max(3, math.ceil(per_cell), resolution.patches or 0))
 
 
 @dataclass(frozen=True)

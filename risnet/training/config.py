@@ -1,8 +1,8 @@
 """A run's settings, as `conf/` composes them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from risnet.policy.spec import PolicySpec
 from risnet.settings import Settings
@@ -19,15 +19,31 @@ class TrainerSettings(Settings):
     precision: Literal[32, 64]
     max_steps: PositiveInt
     batch_size: PositiveInt
+    devices: PositiveInt = 1
+    num_nodes: PositiveInt = 1
+    optimizer: Literal["muon", "adamw"] = "adamw"
     learning_rate: PositiveFloat
     weight_decay: NonNegativeFloat
     gradient_clip: PositiveFloat
-    hardening: tuple[Fraction, Fraction] = (0.3, 0.7)
+    hardening: tuple[Fraction, Fraction] = (0.0, 0.4)
     log_every: PositiveInt
     checkpoint_every: PositiveInt
     validate_every: PositiveInt
     validation_grid: tuple[PositiveInt, PositiveInt]
     report_pairs: Annotated[int, Field(ge=1, le=1_000_000)]
+
+    @property
+    def processes(self) -> int:
+        """How many processes share each batch."""
+        return self.devices * self.num_nodes
+
+    @model_validator(mode="after")
+    def _even_shares(self) -> Self:
+        if self.batch_size % self.processes:
+            raise ValueError(
+                f"batch_size {self.batch_size} must be a multiple of the {self.processes} processes"
+            )
+        return self
 
 
 class RunConfig(PolicySpec):

@@ -77,6 +77,10 @@ class Checkpoints(lightning.Callback):
         module.require_finite()
         if not all(value.isfinite().all() for value in module.state_dict().values()):
             raise SolveError("the loss is not finite: its gradient has spoiled the weights")
+        if not trainer.is_global_zero:
+            # Every process must take part, though only the first writes.
+            trainer.save_checkpoint(self.folder.checkpoint, weights_only=False)
+            return
         with replacing(self.folder.checkpoint) as scratch:
             trainer.save_checkpoint(scratch, weights_only=False)
 

@@ -1,16 +1,21 @@
 """The LightningModule: draw angles, solve the graph, step the network and the multiplier."""
 
+from typing import Any
+
 import lightning
 import numpy as np
 import torch
 from torch import Tensor
 
 from risnet.errors import SolveError
+from risnet.policy.selection import SelectingNetwork
 from risnet.surface.goal import Goal
 from risnet.surface.plans import surface_plan
 from risnet.surface.response import respond
+from risnet.surface.sheets import Cells
 from risnet.synthesis.objective import Lagrangian
 from risnet.training.config import RunConfig
+from risnet.training.muon import MuonAdamW
 
 _WARM_UP = 0.05
 _BETAS = (0.9, 0.98)
@@ -20,7 +25,10 @@ class PolicyTraining(lightning.LightningModule):
     """Learns from the physics alone.
 
     The angles and the learning rate are functions of the seed and the step, so a resumed run
-    takes exactly the steps of an unbroken one.
+    takes exactly the steps of an unbroken one, and any number of processes take those of one.
+
+    Attributes:
+        latest: the last step's means over all processes.
     """
 
     finite: Tensor
@@ -32,30 +40,37 @@ class PolicyTraining(lightning.LightningModule):
         precision = torch.float64 if config.trainer.precision == 64 else torch.float32
         self.physics = surface_plan(config.surface).build().to(precision)
         self.lagrangian = Lagrangian(config.objective)
+        self.latest: dict[str, Tensor] = {}
         self.register_buffer("finite", torch.tensor(True), persistent=False)
 
     def goals(self, step: int) -> Goal:
-        """The batch of a step."""
-        seed = int(np.random.SeedSequence([self.config.seed, step]).generate_state(1)[0])
-        generator = torch.Generator(self.device).manual_seed(seed)
-        goals = self.config.draw(self.config.trainer.batch_size, generator)
-        return goals.to(self.physics.wavelengths)
+        """This process's share of a step's batch."""
+        goals = self.config.draw(self.config.trainer.batch_size, self._generator(step))
+        share = slice(self.global_rank, None, self.config.trainer.processes)
+        return goals[share].to(self.physics.wavelengths)
 
-    def training_step(self, batch: object, batch_idx: int) -> dict[str, Tensor]:
+    def training_step(self, batch: object, batch_idx: int) -> Tensor:
         goals = self.goals(self.global_step)
         start, end = self.config.trainer.hardening
         hardness = min(max((self._done() - start) / max(end - start, 1e-9), 0.0), 1.0)
-        response = respond(self.physics, self.config.run(self.network, goals, hardness), goals)
+        noise = self._generator(self.global_step, 1 + self.global_rank)
+        sheet = self.config.explore(self.network, goals, hardness, noise)
+        response = respond(self.physics, sheet, goals)
         loss = self.lagrangian(response).mean()
-        self.finite &= loss.detach().isfinite()
+        if isinstance(self.network, SelectingNetwork) and isinstance(sheet, Cells):
+            loss = loss + self.network.judge_loss(goals, sheet, response.efficiency)
+        means = {
+            "loss": loss,
+            "efficiency": response.efficiency.mean(),
+            "power_ratio": response.power_ratio.mean(),
+            "violation": self.config.objective.violation(response.power_ratio).mean(),
+        }
+        shared = self.trainer.strategy.reduce(torch.stack(list(means.values())).detach())
+        self.latest = dict(zip(means, shared, strict=True))
+        self.finite &= self.latest["loss"].isfinite()
         if self.device.type == "cpu":
             self.require_finite()
-        return {
-            "loss": loss,
-            "efficiency": response.efficiency.detach().mean(),
-            "power_ratio": response.power_ratio.detach().mean(),
-            "violation": self.config.objective.violation(response.power_ratio.detach()).mean(),
-        }
+        return loss
 
     def require_finite(self) -> None:
         """Raise `SolveError` if any loss so far was not finite. On CUDA this synchronises."""
@@ -69,14 +84,14 @@ class PolicyTraining(lightning.LightningModule):
             group["lr"] = rate
 
     def on_train_batch_end(self, outputs: object, batch: object, batch_idx: int) -> None:
-        assert isinstance(outputs, dict)
-        self.lagrangian.ascend(outputs["violation"])
+        self.lagrangian.ascend(self.latest["violation"])
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        settings = self.config.trainer
-        return torch.optim.AdamW(
-            self.network.parameters(), betas=_BETAS, weight_decay=settings.weight_decay, fused=True
-        )
+        trainer = self.config.trainer
+        settings: dict[str, Any] = {"betas": _BETAS, "weight_decay": trainer.weight_decay}
+        if trainer.optimizer == "muon":
+            return MuonAdamW(self.network, fused=True, **settings)
+        return torch.optim.AdamW(self.network.parameters(), fused=True, **settings)
 
     def train_dataloader(self) -> range:
         # There is no data. An epoch is the stretch between two checkpoints.
@@ -84,3 +99,7 @@ class PolicyTraining(lightning.LightningModule):
 
     def _done(self) -> float:
         return (self.global_step + 0.5) / self.config.trainer.max_steps
+
+    def _generator(self, *stream: int) -> torch.Generator:
+        seed = np.random.SeedSequence([self.config.seed, *stream]).generate_state(1)[0]
+        return torch.Generator(self.device).manual_seed(int(seed))

@@ -52,7 +52,10 @@ class Monitor(lightning.Callback):
         last = step == settings.max_steps
         if last or step % settings.log_every == 0:
             module.require_finite()
-            for name, value in {**outputs, "multiplier": module.lagrangian.multiplier}.items():
+            for name, value in {
+                **module.latest,
+                "multiplier": module.lagrangian.multiplier,
+            }.items():
                 self.writers[0].add_scalar(f"training/{name}", float(value), step)
         if last or step % settings.validate_every == 0:
             self._validate(module, step)

@@ -11,6 +11,8 @@ from pathlib import Path
 import lightning
 import torch
 import yaml
+from lightning.pytorch.strategies import DDPStrategy
+from lightning.pytorch.utilities import rank_zero_only
 from rich.progress import Progress
 
 from risnet.em.memory import require_memory
@@ -39,6 +41,11 @@ class Report:
         return f"{title}\n\n{summary.format_summary(self.columns)}\n"
 
 
+def is_first_process() -> bool:
+    """Whether this is rank 0, which is also known before the processes have met."""
+    return getattr(rank_zero_only, "rank", 0) == 0
+
+
 def require_feasible(config: RunConfig) -> None:
     """Raise `InputError`, before anything is built, if this machine cannot run the config."""
     settings = config.trainer
@@ -51,10 +58,17 @@ def require_feasible(config: RunConfig) -> None:
     )
     if settings.accelerator in ("cuda", "gpu") and not torch.cuda.is_available():
         raise InputError("accelerator: PyTorch finds no CUDA device here. Use accelerator=auto")
+    if settings.accelerator != "cpu" and 0 < torch.cuda.device_count() < settings.devices:
+        raise InputError(
+            f"trainer.devices is {settings.devices}, but there are {torch.cuda.device_count()} "
+            "CUDA devices. Lower it, or use accelerator=cpu"
+        )
 
 
-def train(config: RunConfig, path: Path, progress: Progress) -> Report:
+def train(config: RunConfig, path: Path, progress: Progress) -> Report | None:
     """Train in a folder, going on from its checkpoint if it holds a run of the same config.
+
+    Of several processes only the first writes, and only it gets the report.
 
     Raises:
         KeyboardInterrupt: after Ctrl-C or SIGTERM.
@@ -62,10 +76,13 @@ def train(config: RunConfig, path: Path, progress: Progress) -> Report:
     """
     require_feasible(config)
     folder = RunFolder(require_writable(path, folder=True))
-    _claim(folder, config, progress)
+    if is_first_process():
+        _claim(folder, config, progress)
     lightning.seed_everything(config.seed, verbose=False)
     module = PolicyTraining(config)
     _fit(module, folder, progress)
+    if not is_first_process():
+        return None
     write_policy(folder.policy, config, module.network)
 
     goals = summary.unseen_goals(config, config.trainer.report_pairs)
@@ -108,11 +125,14 @@ def _fit(module: PolicyTraining, folder: RunFolder, progress: Progress) -> None:
     with _quiet_lightning():
         trainer = lightning.Trainer(
             accelerator="cuda" if cuda else "cpu",
-            devices=1,
+            devices=settings.devices,
+            num_nodes=settings.num_nodes,
+            # The buffers are the geometry and the multiplier, which every process has already.
+            strategy=DDPStrategy(broadcast_buffers=False) if settings.processes > 1 else "auto",
             max_steps=settings.max_steps,
             max_epochs=-1,
             gradient_clip_val=settings.gradient_clip,
-            callbacks=[monitor, Checkpoints(folder)],
+            callbacks=[*[monitor] * is_first_process(), Checkpoints(folder)],
             default_root_dir=folder.path,
             logger=False,
             enable_checkpointing=False,
@@ -140,12 +160,14 @@ def _fit(module: PolicyTraining, folder: RunFolder, progress: Progress) -> None:
 
 @contextmanager
 def _quiet_lightning() -> Iterator[None]:
-    logger = logging.getLogger("lightning.pytorch")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
+    loggers = [logging.getLogger(f"lightning.{name}") for name in ("pytorch", "fabric")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.WARNING)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*LeafSpec.*")
         try:
             yield
         finally:
-            logger.setLevel(level)
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)

@@ -103,7 +103,17 @@ def solver_for(design, per_cell=20):
 
 
 def judge(design, per_cell=20):
-    return solver_for(design, per_cell).metrics(design.incidence_deg[0], design.target_deg[0])
+    solver, incidence, target = (
+        solver_for(design, per_cell),
+        design.incidence_deg[0],
+        design.target_deg[0],
+    )
+    metrics = solver.metrics(incidence, target)
+    if design.nulls_deg:
+        angles = np.radians([target, *(theta for theta, _ in design.nulls_deg)])
+        main, *nulls = solver.echo_width(np.radians(incidence), angles)
+        metrics["null_db"] = 10 * np.log10(max(nulls) / main)
+    return metrics
 
 
 def judge_file(path):

@@ -1,5 +1,6 @@
 """What every cell model offers."""
 
+import torch
 from torch import Tensor
 
 from risnet.settings import Settings
@@ -31,11 +32,14 @@ class CellModel(Settings):
         """The settings whose reflection follows `phase` (radians), up to a common constant."""
         raise NotImplementedError
 
-    def snap(self, cells: Cells, panel: Panel, hardness: float = 1.0) -> Cells:
-        """Move each cell that fraction of the way to the nearest value that it can take.
+    def snap(self, cells: Cells, panel: Panel) -> Cells:
+        """The nearest cells that can be built."""
+        return cells
 
-        Gradients pass as if it had not moved.
-        """
+    def roughen(
+        self, cells: Cells, panel: Panel, hardness: float, generator: torch.Generator
+    ) -> Cells:
+        """A random, differentiable stand-in for `snap`; at a hardness of 0 it changes nothing."""
         return cells
 
     def held_at(self, value: float, panel: Panel) -> complex:

@@ -55,9 +55,11 @@ class ContinuousCell(CellModel):
         if self.max_magnitude is not None:
             size = size + (self.max_magnitude - self.magnitude) * setting[..., 1]
         # (1 + Γ)/(1 − Γ) for Γ = −size·exp(−2j·angle), written so that no loss is exactly none.
-        value = torch.complex(1 - size**2, 2 * size * (2 * angle).sin())
-        value = value / ((1 - size) ** 2 + 4 * size * angle.cos() ** 2)
-        return Cells(value if panel.polarization == "tm" else 1 / value)
+        # TE is the dual, with Γ of the other sign.
+        sign, edge = (1, angle.cos()) if panel.polarization == "tm" else (-1, angle.sin())
+        distance = (1 - size) ** 2 + 4 * size * edge**2
+        reactance = sign * 2 * size * (2 * angle).sin()
+        return Cells(torch.complex((1 - size**2) / distance, reactance / distance))
 
     def setting(self, cells: Cells, panel: Panel) -> Tensor:
         reflection = cells.reflection * (-1 if panel.polarization == "tm" else 1)

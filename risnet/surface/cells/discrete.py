@@ -20,6 +20,8 @@ MOST_STATES = 1024
 Magnitude = Annotated[float, Field(ge=0, le=1)]
 
 _START_RADIUS = 1.0
+_HARD_GAIN = 3.0
+_NOISE = 0.2
 _TIE_BREAK = 1e-4
 _MARGIN = 1e-6
 _FREQUENCY_SLACK = 1e-6
@@ -42,10 +44,7 @@ class DiscreteCell(CellModel):
         return 2
 
     def sheet(self, setting: Tensor, panel: Panel) -> Cells:
-        states = self._table(panel, setting)
-        sharpness = max(2.0, min(len(states), 16) ** 2 / 8)
-        weights = (sharpness * setting.logit(_MARGIN) @ torch.view_as_real(states).T).softmax(-1)
-        return Cells.reflecting((weights * states).sum(-1))
+        return Cells.reflecting(self._mixture(setting.logit(_MARGIN), panel))
 
     def setting(self, cells: Cells, panel: Panel) -> Tensor:
         return self.follow(cells.reflection.angle() + math.pi, panel)
@@ -56,24 +55,28 @@ class DiscreteCell(CellModel):
         phase = phase + _TIE_BREAK
         return (-_START_RADIUS * torch.stack([phase.cos(), phase.sin()], -1)).sigmoid()
 
-    def snap(self, cells: Cells, panel: Panel, hardness: float = 1.0) -> Cells:
-        states = self.states(cells, panel)
-        if hardness == 1 and not cells.impedance.requires_grad:
-            return self.in_states(states, panel)
+    def snap(self, cells: Cells, panel: Panel) -> Cells:
+        return self.in_states(self.states(cells, panel), panel)
+
+    def roughen(
+        self, cells: Cells, panel: Panel, hardness: float, generator: torch.Generator
+    ) -> Cells:
+        """Noise makes a mixture of states unreliable, so that a network learns to commit."""
         soft = cells.reflection
-        return Cells.reflecting(
-            soft + hardness * (self._table(panel, soft)[states] - soft).detach()
-        )
+        point = torch.view_as_real(soft) / max(map(abs, self.reflections(panel)))
+        noise = torch.randn(point.shape, generator=generator, device=point.device)
+        rough = self._mixture(_HARD_GAIN * (point + _NOISE * noise), panel)
+        return Cells.reflecting(soft + hardness * (rough - soft))
 
     def states(self, cells: Cells, panel: Panel) -> Tensor:
         """The index of the state nearest to each cell, `(..., nx, ny)`."""
-        reflection = cells.reflection.detach()
-        return (reflection[..., None] - self._table(panel, reflection)).abs().argmin(-1)
+        pairs = cells.reflection_pairs.detach()
+        return (pairs[..., None, :] - self._table(panel, pairs)).square().sum(-1).argmin(-1)
 
     def in_states(self, states: Tensor, panel: Panel) -> Cells:
         """The cells in the given states, in double precision."""
-        table = torch.tensor(self.reflections(panel), dtype=torch.cdouble, device=states.device)
-        return Cells(Cells.reflecting(table, exact=True).impedance[states])
+        table = self._table(panel, states.new_empty((), dtype=torch.float64))
+        return Cells.reflecting(torch.view_as_complex(table[states]), exact=True)
 
     def held_at(self, value: float, panel: Panel) -> complex:
         """`value` is a state's index."""
@@ -88,9 +91,15 @@ class DiscreteCell(CellModel):
     def require_valid(self, panel: Panel) -> None:
         self.reflections(panel)
 
+    def _mixture(self, point: Tensor, panel: Panel) -> Tensor:
+        states = self._table(panel, point)
+        sharpness = max(2.0, min(len(states), 16) ** 2 / 8)
+        return torch.view_as_complex((sharpness * point @ states.T).softmax(-1) @ states)
+
     def _table(self, panel: Panel, like: Tensor) -> Tensor:
-        dtype = torch.promote_types(like.dtype, torch.complex64)
-        return torch.tensor(self.reflections(panel), dtype=dtype).to(like.device, non_blocking=True)
+        """Each state's Γ as a real pair, `(states, 2)`."""
+        pairs = [(value.real, value.imag) for value in self.reflections(panel)]
+        return torch.tensor(pairs, dtype=like.dtype).to(like.device, non_blocking=True)
 
 
 class PhaseStates(DiscreteCell):

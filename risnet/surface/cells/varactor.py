@@ -5,7 +5,7 @@ Shift Model and Beamforming Optimization".
 """
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import torch
 from pydantic import Field, NonNegativeFloat, model_validator
@@ -26,7 +26,7 @@ class VaractorCell(CellModel):
     """The capacitance is free within its range.
 
     The setting is linear in the lossless circuit's reflection phase rather than in C, nearly all
-    of whose effect lies in a narrow resonance.
+    of whose effect lies in a narrow resonance. The arithmetic is real, which ONNX can export.
     """
 
     kind: Literal["varactor"] = "varactor"
@@ -46,17 +46,20 @@ class VaractorCell(CellModel):
     def at(self, capacitance: Tensor, panel: Panel) -> Cells:
         """The cells at capacitances in farads."""
         omega = 2 * math.pi * panel.frequency_hz
-        series = self.resistance_ohm + 1j * (
-            omega * self.series_inductance_h - 1 / (omega * capacitance)
-        )
-        shunt = 1j * omega * self.parallel_inductance_h
-        return Cells(shunt * series / (shunt + series) / IMPEDANCE)
+        reactance = omega * self.series_inductance_h - 1 / (omega * capacitance)
+        square = self.resistance_ohm**2 + reactance**2
+        susceptance = reactance / square + 1 / (omega * self.parallel_inductance_h)
+        conductance = self.resistance_ohm / square
+        scale = IMPEDANCE * (conductance**2 + susceptance**2)
+        return Cells(torch.complex(conductance / scale, susceptance / scale))
 
     def capacitance(self, cells: Cells, panel: Panel) -> Tensor:
         """The capacitances that give the cells, clipped to the range."""
         omega = 2 * math.pi * panel.frequency_hz
-        ohms, shunt = IMPEDANCE * cells.impedance, 1j * omega * self.parallel_inductance_h
-        series = (shunt * ohms / (shunt - ohms)).imag
+        resistance, reactance = (IMPEDANCE * torch.view_as_real(cells.impedance)).unbind(-1)
+        square = resistance**2 + reactance**2
+        susceptance = reactance / square - 1 / (omega * self.parallel_inductance_h)
+        series = susceptance / ((resistance / square) ** 2 + susceptance**2)
         found = 1 / (omega * (omega * self.series_inductance_h - series))
         return found.nan_to_num(0.0).clamp(*self.capacitance_f)
 
@@ -70,14 +73,16 @@ class VaractorCell(CellModel):
 
     def setting(self, cells: Cells, panel: Panel) -> Tensor:
         low, high = self._angle_range(panel)
-        angle = self._angle(self.capacitance(cells, panel), panel)
+        angle = torch.atan2(*self._tangent(self.capacitance(cells, panel), panel))
         return ((angle - low) / (high - low)).clamp(0, 1)[..., None]
 
     def follow(self, phase: Tensor, panel: Panel) -> Tensor:
         grid = torch.linspace(0, 1, _PHASE_SAMPLES, dtype=phase.dtype, device=phase.device)
-        available = self.sheet(grid[:, None], panel).reflection.angle()
+        available = self.sheet(grid[:, None], panel).reflection_pairs
+        wanted = torch.stack([phase.cos(), phase.sin()], -1)
+        alignment = wanted @ (available / available.square().sum(-1, keepdim=True).sqrt()).T
         # The farthest from ψ is the nearest to ψ + π, so that ψ = 0 is a short.
-        return grid[(phase[..., None] - available).cos().argmin(-1, keepdim=True)]
+        return grid[alignment.argmin(-1, keepdim=True)]
 
     def held_at(self, value: float, panel: Panel) -> complex:
         """`value` is the capacitance in farads."""
@@ -88,13 +93,12 @@ class VaractorCell(CellModel):
     def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
         return self.at(self.capacitance(cells, panel), other)
 
-    def _angle(self, capacitance: Tensor, panel: Panel) -> Tensor:
-        """atan(ηB) of the lossless circuit, continued through its series resonance."""
+    def _tangent(self, capacitance: Any, panel: Panel) -> tuple[Any, Any]:
+        """ηB of the lossless circuit as a fraction, whose angle goes on through the resonance."""
         omega = 2 * math.pi * panel.frequency_hz
         detuning = 1 - omega**2 * self.series_inductance_h * capacitance
         numerator = omega * capacitance - detuning / (omega * self.parallel_inductance_h)
-        return torch.atan2(IMPEDANCE * numerator, detuning)
+        return IMPEDANCE * numerator, detuning
 
     def _angle_range(self, panel: Panel) -> list[float]:
-        ends = torch.tensor(self.capacitance_f, dtype=torch.float64, device="cpu")
-        return self._angle(ends, panel).tolist()
+        return [math.atan2(*self._tangent(end, panel)) for end in self.capacitance_f]

@@ -1,0 +1,76 @@
+"""A policy as an ONNX model, for controllers without PyTorch."""
+
+import importlib.util
+import json
+import logging
+import warnings
+
+import torch
+from torch import Tensor, nn
+
+from risnet.em.constants import IMPEDANCE
+from risnet.errors import InputError
+from risnet.files.disk import PathLike, require_writable, write_bytes
+from risnet.policy.convolution import ConvolutionSettings
+from risnet.policy.spec import PolicySpec
+from risnet.surface.cells import DiscreteCell, VaractorCell
+from risnet.surface.goal import Goal
+from risnet.surface.sheets import panel_axes
+
+
+class _Controller(nn.Module):
+    """From angles in degrees to what sets the cells, in real numbers."""
+
+    def __init__(self, spec: PolicySpec, network: nn.Module) -> None:
+        super().__init__()
+        self.spec = spec
+        self.network = network
+
+    def forward(self, angles: list[Tensor]) -> dict[str, Tensor]:
+        surface, cell = self.spec.surface, self.spec.cell
+        cells = self.network(Goal.from_tensors(surface, *angles))
+        if isinstance(cell, DiscreteCell):
+            outputs = {"state": cell.states(cells, surface)}
+        elif isinstance(cell, VaractorCell):
+            outputs = {"capacitance_f": cell.capacitance(cells, surface)}
+        else:
+            ohms = IMPEDANCE * torch.view_as_real(cells.impedance)
+            outputs = {"resistance_ohm": ohms[..., 0], "reactance_ohm": ohms[..., 1]}
+        return {name: panel_axes(value, surface) for name, value in outputs.items()}
+
+
+def write_onnx(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
+    """Write a model with a free batch axis. docs/performance.md lists its inputs and outputs."""
+    if not all(map(importlib.util.find_spec, ("onnx", "onnxscript"))):
+        raise InputError("ONNX export needs an extra. In the checkout, run: pip install '.[onnx]'")
+    if not isinstance(spec.policy, ConvolutionSettings):
+        raise InputError("only a convolution policy sets cells, so only it exports to ONNX")
+    require_writable(path)
+    names = ["incidence_deg", "target_deg", *["null_deg"] * bool(spec.protected)]
+    shape = (2,) if spec.surface.is_strip else (2, 2)
+    device = next(network.parameters()).device
+    angles = [torch.full(shape, 20.0 * index, device=device) for index in range(len(names))]
+    controller = _Controller(spec, network).eval()
+    logger = logging.getLogger("torch.onnx")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"), torch.no_grad():
+            program = torch.onnx.export(
+                controller,
+                (angles,),
+                input_names=names,
+                output_names=list(controller(angles)),
+                dynamic_shapes=([{0: "batch"}] * len(names),),
+                dynamo=True,
+                verbose=False,
+            )
+    finally:
+        logger.setLevel(level)
+    assert program is not None
+    for node in program.model.graph.all_nodes():
+        node.metadata_props.clear()  # They hold stack traces, with the paths of this computer.
+    program.model.metadata_props["risnet_surface"] = json.dumps(
+        spec.surface.model_dump(mode="json")
+    )
+    write_bytes(path, program.model_proto.SerializeToString())
