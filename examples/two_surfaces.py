@@ -24,10 +24,10 @@ def main() -> tuple[torch.Tensor, torch.Tensor]:
             rotation_deg={"y": -10},
         ),
     ]
-    room = scene.Scene(3e9, objects)
+    room = scene.Scene(3e9, objects, points_m=POINTS_M)
     solution = room.solve()
     # A threshold above every strength cuts the edge between the plates.
-    apart = scene.Scene(3e9, objects, prune=1e9).solve()
+    apart = scene.Scene(3e9, objects, points_m=POINTS_M, prune=1e9).solve()
     once, full = (result.fields(POINTS_M).E.norm(dim=1) for result in (apart, solution))
 
     print("point (m)             one bounce   all bounces   (|E| in V/m)")

@@ -5,9 +5,10 @@ docs/scenes.md is the guide.
 
 from risnet.em.space.materials import HarmonicSheet, ImpedanceSheet, NonLocal, Opaque, Sheet
 from risnet.em.space.model import Scene
-from risnet.em.space.objects import Dipole, LineSource, Surface, Wire
+from risnet.em.space.objects import Dipole, LineSource, Wire
 from risnet.em.space.periodic import floquet_orders
 from risnet.em.space.sources import HarmonicCurrent, PlaneWave
+from risnet.em.space.surface import Surface
 from risnet.files.disk import PathLike
 from risnet.files.scene_design import design_surface
 from risnet.files.scene_file import read_scene

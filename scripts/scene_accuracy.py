@@ -15,11 +15,17 @@ def errors() -> Iterator[tuple[str, str, Iterable[float]]]:
     yield "Dipole's E and H, 0.05 λ to 100 λ", "closed form", [studies.dipole_fields()]
     closed_form = [studies.constant_impedance(4.3, "diagonal")]
     yield "Uniform sheet, diagonal self-coupling", "closed form", closed_form
-    exact = [studies.constant_impedance(side, "exact") for side in SIDES]
-    yield f"Uniform sheet of {sides}, exact self-coupling", "the diagonal closed form", exact
+    exact = [studies.constant_impedance(side, "exact") for side in (*SIDES, 16.3)]
+    yield (
+        f"Uniform sheet of {sides} and 16.3 λ, exact self-coupling",
+        "the diagonal closed form",
+        exact,
+    )
     sinc, image = zip(*map(studies.conductor_limits, SIDES), strict=True)
     yield f"Conductor of {sides}, main lobe", "sinc response", sinc
     yield f"Dipole over a conductor of {sides}", "its image", image
+    finer = [studies.conductor_limits(side, 1.6)[1] for side in SIDES]
+    yield "The same at resolution 1.6", "its image", finer
     yield "Uniform infinite sheets, TM and TE", "Fresnel", map(studies.fresnel, ("tm", "te"))
     rcwa = map(studies.against_rcwa, studies.REFERENCES["sheets"])
     yield "Floquet efficiencies of three sheets, TE (absolute)", "grcwa", rcwa
@@ -27,6 +33,9 @@ def errors() -> Iterator[tuple[str, str, Iterable[float]]]:
     for modes, basis in ((None, "default modes"), ((21, 21), "21 × 21 harmonics")):
         levels = [studies.against_spatial_plate(wave, modes) for wave in ("tm", "te")]
         yield f"2 λ × 1.5 λ conductor, {basis}, TM and TE (dB)", "a spatial solver", levels
+    for magnitude in (1.0, 0.9):
+        what = f"2.5 λ phase gradient of reflection {magnitude}, at resolution 0.6, 1, 1.5"
+        yield what, "resolution 2", studies.steered_surface(magnitude, (0.6, 1, 1.5, 2))
     far = [studies.far_field_limit(distance)[0] for distance in DISTANCES]
     yield f"Far-field coupling at {', '.join(map(str, DISTANCES))} λ", "the integral", far
     laws = "reciprocity", "a rigid motion", "power balance"

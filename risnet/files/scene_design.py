@@ -9,7 +9,7 @@ from risnet.em.constants import IMPEDANCE
 from risnet.em.space import arguments
 from risnet.em.space.arguments import Rotation, Values, naming
 from risnet.em.space.materials import HarmonicSheet, Material, Opaque
-from risnet.em.space.objects import Surface
+from risnet.em.space.surface import Surface
 from risnet.errors import InputError, RisnetWarning
 from risnet.surface.design import DesignValue
 from risnet.surface.sheets import Cells, Harmonics

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from risnet.em.space import materials, objects, sources
 from risnet.em.space.arguments import naming
 from risnet.em.space.model import MOST_OBJECTS, Scene
+from risnet.em.space.surface import Surface
 from risnet.errors import InputError
 from risnet.files import scene_values as values
 from risnet.files.design_file import read_design
@@ -48,7 +49,7 @@ class _Section(Settings):
 
 class _Object(_Section):
     builds: ClassVar[type[objects.SceneObject]]
-    name: str
+    name: values.Name
 
     def build(self, folder: Path, frequency_hz: float) -> objects.SceneObject:
         return self.builds(**self.given())
@@ -110,7 +111,7 @@ class _Surface(_Placed):
     current_a_per_m: Complex = None
     magnetic_current_v_per_m: Complex = None
 
-    def build(self, folder: Path, frequency_hz: float) -> objects.Surface:
+    def build(self, folder: Path, frequency_hz: float) -> Surface:
         given = self.given()
         laws = {key: given.pop(key) for key in _LAWS if key in given}
         with naming(self.name):
@@ -123,7 +124,7 @@ class _Surface(_Placed):
             if self.design is None:
                 if self.size_m is None or self.height_m is not None:
                     raise InputError("a surface without a design needs size_m, and no height_m")
-                return objects.Surface(material=self._material(), **given)
+                return Surface(material=self._material(), **given)
             if self.size_m is not None:
                 raise InputError("a design has its own size. Remove size_m; a strip takes height_m")
             design = read_design(folder / as_path(self.design.replace("\\", "/")))
@@ -183,7 +184,7 @@ _KINDS: dict[str, type[_Object]] = {
 
 
 class _Method(_Section):
-    between: tuple[str, str]
+    between: tuple[values.Name, values.Name]
     method: Annotated[str, ANY_CASE]
 
 
@@ -198,7 +199,9 @@ class _Record(_Section):
     frequency_hz: Annotated[Hertz, Field(gt=0)]
     objects: Annotated[list[Any], Field(min_length=1, max_length=MOST_OBJECTS)]
     points_m: Annotated[tuple[values.Point, ...], Field(max_length=MOST_POINTS), values.ROWS] = ()
-    far_field_deg: Annotated[tuple[values.Direction, ...], Field(max_length=MOST_POINTS)] = ()
+    far_field_deg: Annotated[
+        tuple[values.Direction, ...], Field(max_length=MOST_POINTS), values.ROWS
+    ] = ()
     resolution: Number = 1.0
     tolerance: Number = 1e-7
     prune: Number = 0.0
@@ -248,6 +251,7 @@ def read_scene(path: PathLike) -> SceneFile:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     options = {key: getattr(record, key) for key in ("resolution", "tolerance", "prune")}
+    options["points_m"] = record.points_m or None
     options["methods"] = {entry.between: entry.method for entry in record.couplings}
     return SceneFile(
         str(path),

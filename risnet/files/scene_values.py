@@ -1,11 +1,12 @@
 """The kinds of value in a scene file: vectors, complex numbers, arrays and rotations."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from risnet.settings import as_sequence
 from risnet.units import Degrees, Metres, Number, parse_number, plain
@@ -94,6 +95,7 @@ ROWS = BeforeValidator(_rows)
 LIST = BeforeValidator(as_sequence)
 _TWO, _THREE = BeforeValidator(_counted(2)), BeforeValidator(_counted(3))
 
+Name = Annotated[str, AfterValidator(lambda text: unicodedata.normalize("NFC", text))]
 Complex = Annotated[Any, BeforeValidator(_complex_array)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Flag = Annotated[bool, BeforeValidator(lambda value: _FLAGS.get(str(word(value)), value))]

@@ -21,7 +21,8 @@ _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
 }
 _NULLS = ("", "~", "null")
-_TITLE = re.compile(r"\A(?:[^\n:{\[#%-]*\n|#.*\n)+")
+_TITLE = re.compile(r"\A(?:(?! *[-%])[^\n:{\[]*\n| *#.*\n)+")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _SEMICOLON_LIST = re.compile(r"\[([^\[\]{}\"'#:]*;[^\[\]{}\"'#:]*)\]")
 _TYPESET_DASH = re.compile(r"^( *)[−–—] ", re.MULTILINE)
 _TYPESET_QUOTES = re.compile(r"(?<=[\s\[{,])[“„‘]([^\n\"“”‘’]*)[”“’](?=[\s\]},:]|$)")
@@ -39,9 +40,9 @@ def parse_yaml(text: str, source: PathLike) -> Any:
         mark = getattr(error, "problem_mark", None)
         where = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(
-            f"{source}: {where}is not valid YAML: {cause}. Check the indentation and the brackets"
-        ) from None
+        tabs = re.search(r"^ *\t", text, re.MULTILINE)
+        remedy = "Indent with spaces, not tabs" if tabs else "Check the indentation and brackets"
+        raise InputError(f"{source}: {where}is not valid YAML: {cause}. {remedy}") from None
     if len(documents) != 1:
         raise InputError(f"{source}: must hold one YAML document, and holds {len(documents)}")
     return documents[0]
@@ -49,7 +50,7 @@ def parse_yaml(text: str, source: PathLike) -> Any:
 
 def _tidy(text: str) -> str:
     """Undo what editors and habits do to YAML, keeping the line numbers."""
-    text = text.translate(_ODD_SPACES).expandtabs(4)
+    text = _FENCE.sub("", text.translate(_ODD_SPACES).expandtabs(4))
     text = _TITLE.sub(lambda title: "\n" * title[0].count("\n"), text)
     text = _TYPESET_QUOTES.sub(lambda found: f"'{found[1].replace(chr(39), 2 * chr(39))}'", text)
     text = _TYPESET_DASH.sub(r"\1- ", text)

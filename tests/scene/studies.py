@@ -68,10 +68,10 @@ def constant_impedance(side, method):
     return relative(found[:, 0, :2, :2], np.array(expected))
 
 
-def conductor_limits(side):
+def conductor_limits(side, resolution=1.0):
     """A square conductor's errors from the sinc over the main lobe, and from a dipole's image."""
     position, axis = np.array([0.1, 0.0, 0.4]), np.array([1.0, 0.3, 0.5])
-    scene = scene_of(source(position, axis), conductor(side))
+    scene = scene_of(source(position, axis), conductor(side), resolution=resolution)
     sines = 0.2 + np.linspace(-0.7, 0.7, 9) / side
     transfer = scene.transfer_function(
         np.outer(sines, [1, 0]), INCOMING, source_z_m=0.7, observed_z_m=0.7
@@ -161,6 +161,18 @@ def against_spatial_plate(polarization, modes=None):
     return np.abs(20 * np.log10(found / expected))[lobe].max()
 
 
+def steered_surface(magnitude, resolutions):
+    """How far the scattered field of ten steering columns is from that at the last resolution."""
+    reflection = magnitude * np.exp(
+        -2j * np.pi * np.sin(np.radians(35)) * (np.arange(10) + 0.5) / 4
+    )
+    material = Opaque(IMPEDANCE * (1 + reflection) / (1 - reflection))
+    scene = scene_of(source([0, 0, 3]), Surface("ris", size_m=[2.5, 2.5], material=material))
+    points = [[1, 0.3, 2], [2, 0, 2.5], [-1, 1, 1]]
+    *others, last = (scene.refined(r).solve().fields(points, "scattered").E for r in resolutions)
+    return [relative(field, last) for field in others]
+
+
 def far_field_limit(distance):
     """The error of the far-field coupling between two turned surfaces, and the bound shown."""
     objects = (
@@ -186,7 +198,7 @@ def random_scene(seed):
     places, axes = random.uniform(-0.25, 0.25, (2, 3)), random.normal(size=(2, 3))
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     scatterers = random_scatterers(seed)
-    scene = scene_of(source(places[0], axes[0]), *scatterers)
+    scene = scene_of(source(places[0], axes[0]), *scatterers, points_m=places)
     solution = scene.solve()
     there = solution.fields(places[1], "scattered")
     errors = []
@@ -200,7 +212,9 @@ def random_scene(seed):
         )
     turn, shift = Rotation.random(rng=random).as_matrix(), random.normal(size=3)
     moved = scene_of(
-        source(turn @ places[0] + shift, turn @ axes[0]), *random_scatterers(seed, turn, shift)
+        source(turn @ places[0] + shift, turn @ axes[0]),
+        *random_scatterers(seed, turn, shift),
+        points_m=places @ turn.T + shift,
     )
     turned_back = moved.solve().fields(turn @ places[1] + shift, "scattered").E.numpy() @ turn
     balance = abs(float(solution.supplied_power("tx") / solution.radiated_power()) - 1)

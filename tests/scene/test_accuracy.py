@@ -17,7 +17,7 @@ def test_a_uniform_sheet_tends_to_the_diagonal_closed_form():
 
 def test_a_growing_conductor_tends_to_the_sinc_and_to_the_image():
     for small, large in zip(*map(studies.conductor_limits, (2.3, 8.3)), strict=True):
-        assert large < min(small / 2, 0.03)
+        assert large < min(small / 3, 0.02)
 
 
 @pytest.mark.parametrize("polarization", ["tm", "te"])

@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
-import torch
 
 from risnet import InputError, RisnetWarning
 from risnet.em.quadrature import gauss
-from risnet.em.space.integrals import Integral
+from risnet.em.space import couplings
+from risnet.em.space.integrals import Coupling, Integral
 from risnet.scene import Dipole, LineSource, Opaque, PlaneWave, Surface
 from tests.reference import scene_closed_forms as closed
 from tests.scene.helpers import (
@@ -21,6 +21,7 @@ from tests.scene.helpers import (
     source,
 )
 
+flat = Coupling.flat
 NEIGHBOURS = {
     "side by side": {"position_m": [0.55, 0.1, 0]},
     "stacked": {"position_m": [0.1, 0.05, 0.04], "rotation_deg": {"z": 90}},
@@ -36,11 +37,6 @@ def tile(name, **placing):
 def integral(first, second, form="field", tolerance=1e-7):
     bodies = (thing.body(2 * math.pi, 1.0) for thing in (first, second))
     return Integral(*bodies, form, tolerance).evaluate()
-
-
-def flat(coupling):
-    parts = coupling.direct, coupling.curl
-    return torch.cat([blocks[key].flatten() for blocks in parts for key in sorted(blocks)])
 
 
 @pytest.mark.parametrize("placing", NEIGHBOURS)
@@ -95,6 +91,24 @@ def test_surfaces_may_touch_and_continue_those_that_almost_do(placing):
     assert relative(*fields) < 1e-2
 
 
+def test_a_wall_that_stands_askew_on_a_floor_is_within_the_error_shown(monkeypatch):
+    def solved(angle):
+        placing = {"position_m": [0.05, 0, 0.2], "rotation_deg": {"y": 90, "z": angle}}
+        with pytest.warns(RisnetWarning, match="touch|close and askew"):
+            scene = scene_of(
+                PlaneWave("wave", incidence_deg=(40, 30)),
+                conductor(0.6),
+                conductor(0.4, "wall", **placing),
+                tolerance=1e-4,
+            )
+        return scene.edges[1].error, scene.solve().far_field([[0, 0], [-40, 30]])
+
+    _, parallel = solved(0)
+    monkeypatch.setattr(couplings, "_MOST_SAMPLES", 4e6)
+    shown, askew = solved(1e-4)
+    assert 1e-9 < relative(askew, parallel) < shown
+
+
 def test_two_halves_side_by_side_scatter_as_the_whole_when_no_current_crosses_the_cut():
     wave = PlaneWave("wave", polarization="te")
     halves = [
@@ -115,12 +129,27 @@ def test_two_halves_side_by_side_scatter_as_the_whole_when_no_current_crosses_th
         (source([0.1, 0.1, 0], name="b"), "intersect"),
         (half_wave("b", [0, 0, 0.25]), "intersect"),
         (half_wave("b", [0, 0, 5e-4], axis=X), "intersect"),
-        (conductor(3, "b", position_m=[0, 0, 1e-3], rotation_deg={"z": 30}), "close and askew"),
+        (
+            conductor(3, "b", position_m=[0, 0, 1e-3], rotation_deg={"z": 30}, degree=(16, 16)),
+            "close and askew",
+        ),
     ],
 )
-def test_objects_that_meet_are_refused_by_name(other, cause):
+def test_objects_that_meet_are_refused_by_name(other, cause, monkeypatch):
+    monkeypatch.setattr(couplings, "_MOST_SAMPLES", 1e6)
     with pytest.raises(InputError, match=f"'a' and 'b' .*{cause}"):
         scene_of(tile("a"), other)
+
+
+def test_a_close_dipole_gets_the_modes_that_it_needs_or_a_warning():
+    scene = scene_of(source([0, 0, 0.12], Z), conductor(1.5))
+    finest, automatic, crude = (
+        scene.replace("plate", degree=degree).solve().fields([0.1, 0, 0.1], "scattered").E
+        for degree in ((44, 44), None, (11, 11))
+    )
+    assert relative(automatic, finest) < 0.02 < relative(crude, finest)
+    with pytest.warns(RisnetWarning, match="'tx' is 0.01 wavelengths from 'plate'"):
+        scene.replace("tx", position_m=[0, 0, 0.01])
 
 
 def test_point_sources_may_coincide_and_scatterers_may_not():

@@ -173,6 +173,17 @@ def test_a_tall_strip_design_keeps_its_efficiency(polarization):
     assert float(field**2 / ideal) == pytest.approx(risnet.evaluate(design).efficiency, abs=0.04)
 
 
+def test_a_plate_design_keeps_its_efficiency():
+    surface = strip(size_m=[0.15, 0.1], cells=[6, 4])
+    design = gradient_design(45, surface=surface, magnitude=0.9)
+    scene = Scene(surface.frequency_hz, [PlaneWave("wave"), design_surface("ris", design)])
+    field = scene.solve().far_field([45, 0]).norm()
+    ideal = (0.15 * 0.1 / 0.1) ** 2 * np.cos(np.radians(45))
+    assert float(field**2 / ideal) == pytest.approx(risnet.evaluate(design).efficiency, abs=0.02)
+    with pytest.raises(risnet.InputError, match="object 'ris': height_m is for a strip"):
+        design_surface("ris", design, height_m=1)
+
+
 def test_bad_materials_name_the_object():
     for material, cause in (
         (Opaque(float("nan")), "must be finite"),

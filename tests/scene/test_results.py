@@ -210,6 +210,14 @@ def test_gradients_reach_materials_sources_poses_and_points():
         assert relative(values.grad @ direction, (ahead - behind) / 2e-5) < 1e-5
 
 
+def test_replace_sees_a_tensor_that_changed_in_place(scene):
+    impedance = torch.tensor([50 + 100j, -200j], dtype=torch.complex128)
+    before = scene.replace("panel", material=Opaque(impedance))
+    impedance *= 2
+    after, expected = before.replace("panel"), scene.replace("panel", material=Opaque(impedance))
+    assert relative(*(s.solve().far_field([10, 0]) for s in (after, expected))) < 1e-12
+
+
 def test_requests_that_make_no_sense_name_their_cause(scene):
     solution = scene.solve()
     for request, cause in (

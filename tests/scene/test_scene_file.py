@@ -30,7 +30,9 @@ FORMS = {
         text.replace("\n    ", "\n\t  ").replace("\n  -", "\n\t-").replace(": ", ":\t")
     ),
     "upper case": lambda text: text.upper().replace("WAND SÜD", "Wand Süd"),
-    "a title": lambda text: "Laboratory scene, May\n\n" + text,
+    "a title": lambda text: "Laboratory - scene #2, May\n\n" + text,
+    "a code fence": lambda text: f"```yaml\n{text}```\n",
+    "separate accents": lambda text: text.replace("ü", "u\u0308"),
     "unicode minus": lambda text: re.sub(r"-(?=\d)", "−", text),
     "no-break spaces": lambda text: text.replace(" ", "\u00a0"),
     "degree signs": lambda text: text.replace("[35, 10]", "[35°, 10 deg]").replace("-20}", "-20°}"),
@@ -74,7 +76,10 @@ def test_a_version_1_file_is_the_scene_that_it_describes():
         scene.Surface("wall", material=scene.Opaque(20 - 150j), **wall),
         scene.Wire("rx", position_m=[0.1, 0, 0.1], axis=[1, 1, 0], **wire),
     ]
-    scenes = scene.load(DATA / "scene_v1.yaml"), scene.Scene(3e9, objects)
+    scenes = (
+        scene.load(DATA / "scene_v1.yaml"),
+        scene.Scene(3e9, objects, points_m=[0.03, 0.01, 0.08]),
+    )
     assert relative(*(s.solve().fields([0.03, 0.01, 0.08]).E for s in scenes)) < 1e-12
 
 
@@ -138,6 +143,7 @@ def test_yaml_keeps_scalars_as_text_and_merges_anchors():
         ("objects:", "objects: [", "line 3, column 3: is not valid YAML"),
         ("299792458", "!!python/object/apply:os.getcwd []", "the tag .* is not allowed"),
         ("299792458", "[" * 50 + "]" * 50, "nested more than"),
+        ("  - {name: wall", "\t- {name: wall", "line 4, .*not tabs"),
         ("299792458", "&a [*a]", r"\*a is not defined"),
     ],
 )
@@ -168,6 +174,16 @@ def test_simulate_prints_the_total_fields_as_json(cli, tmp_path):
     assert relative(complex_array(report["H"]), expected[1]) < 1e-10
     assert report["objects"]["tx"]["supplied_power_w"] == pytest.approx(closed.ETA * np.pi / 3)
     assert report["check"] is None
+
+
+def test_swapping_a_dipole_and_a_point_near_a_wall_gives_the_same_field(cli, tmp_path):
+    def field(source, point):
+        text = FREE.replace("[0, 0, 1]", source).replace("[[0.3, 0.1, 0.8], [2, 0, 0]]", point)
+        path = write(tmp_path, text.replace("points_m", WALL + "check: off\npoints_m"))
+        return complex_array(cli("simulate", path, "--json").json["E"])[0, 0]
+
+    places = "[0.1, 0, 0.15]", "[-0.4, 0.3, 0.9]"
+    assert relative(field(*places), field(*reversed(places))) < 1e-7
 
 
 def test_the_change_shown_is_about_the_true_error(cli, tmp_path):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,6 +79,14 @@ class Basis:
     def size(self) -> int:
         """The number of modes of one kind of current."""
         return sum(component.size for component in self.components)
+
+    @property
+    def loops(self) -> list[int]:
+        """The number of modes in each symmetry class."""
+        sizes: Counter[tuple[int | None, ...]] = Counter()
+        for component in self.components:
+            sizes[component.symmetry] += component.size
+        return list(sizes.values())
 
     @cached_property
     def components(self) -> tuple[Component, ...]:

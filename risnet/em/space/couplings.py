@@ -1,9 +1,11 @@
 """Choose how each coupling is computed, and turn it into an edge of the graph."""
 
+import itertools
 import math
 import warnings
 import weakref
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import torch
@@ -15,13 +17,16 @@ from risnet.em.space.bodies import KINDS, Basis, Body, channel
 from risnet.em.space.integrals import Coupling, Form, Integral, between, clearance
 from risnet.errors import InputError, RisnetWarning
 
+Blocks = dict[tuple[str, str], Operator]
+
 MUTUAL_METHODS = ("integral", "fft", "far_field")
 SELF_METHODS = ("exact", "diagonal")
 TOUCHING = 1e-6
 """Bodies nearer than this electrical distance touch."""
 
 _MOST_SAMPLES = 4e7
-_LOOSEST = 1e-2
+_LOOSEST = 1e-3
+_WORST = 0.1
 _NEAR = math.pi
 _FFT_CLEARANCE = math.pi
 # What a point, a long line and a large sheet radiate onto themselves.
@@ -35,16 +40,17 @@ class Link:
     coupling: Coupling
     method: str
     error: float | None
+    _edges: dict[Hashable, Blocks] = field(default_factory=dict)
 
-    @cached_property
-    def forward(self) -> dict[tuple[str, str], Operator]:
-        """The blocks of the edge from the sender to the receiver."""
-        return channel_blocks(self.coupling)
-
-    @cached_property
-    def backward(self) -> dict[tuple[str, str], Operator]:
-        """The blocks of the opposite edge."""
-        return channel_blocks(self.coupling.reversed())
+    def blocks(
+        self, felt: tuple[str, ...], carried: tuple[str, ...], *, backward: bool = False
+    ) -> Blocks:
+        """The edge from the sender to the receiver, or the opposite one; see `channel_blocks`."""
+        key = felt, carried, backward
+        if key not in self._edges:
+            coupling = self.coupling.reversed() if backward else self.coupling
+            self._edges[key] = channel_blocks(coupling, felt, carried)
+        return self._edges[key]
 
     @cached_property
     def norm(self) -> float:
@@ -57,16 +63,15 @@ class Link:
         return self.norm / math.sqrt(_RADIATION[first.dimension] * _RADIATION[second.dimension])
 
 
-def channel_blocks(coupling: Coupling) -> dict[tuple[str, str], Operator]:
-    """EJ, EM, HJ and HM between the channels of two bodies."""
-    blocks: dict[tuple[str, str], Operator] = {}
-    for (row, column), block in coupling.direct.items():
-        blocks |= dict.fromkeys(
-            ((channel(k, row), channel(k, column)) for k in KINDS), Dense(block)
-        )
-    for (row, column), block in coupling.curl.items():
-        blocks[channel(MAGNETIC, row), channel(ELECTRIC, column)] = Dense(block)
-        blocks[channel(ELECTRIC, row), channel(MAGNETIC, column)] = Dense(-block)
+def channel_blocks(
+    coupling: Coupling, felt: tuple[str, ...] = KINDS, carried: tuple[str, ...] = KINDS
+) -> Blocks:
+    """EJ, EM, HJ and HM, for the kinds of field that are felt and of current that are carried."""
+    blocks: Blocks = {}
+    for to, by in itertools.product(felt, carried):
+        for (row, column), block in (coupling.direct if to == by else coupling.curl).items():
+            negative = (to, by) == (ELECTRIC, MAGNETIC)
+            blocks[channel(to, row), channel(by, column)] = Dense(-block if negative else block)
     return blocks
 
 
@@ -134,20 +139,39 @@ def mutual_link(
     if not closed and distance <= TOUCHING:
         form = "radiation"
     error = tolerance
-    while (integral := Integral(first, second, form, error, lattice=method == "fft")).samples > (
-        _MOST_SAMPLES
-    ):
+    while True:
+        integral = Integral(first, second, form, error, lattice=method == "fft")
+        if integral.samples <= _MOST_SAMPLES:
+            return Link(integral.evaluate(), "radiation" if form == "radiation" else method, error)
         if error >= _LOOSEST:
-            raise InputError(
-                f"the objects {names} are too large for how close and askew they are: their "
-                f"coupling needs more than {_MOST_SAMPLES:g} samples. Move them apart, make their "
-                "edges parallel or, if they are far apart, choose far_field"
-            )
+            return _estimated_link(names, first, second, form)
         error = min(10 * error, _LOOSEST)
-    if error > max(tolerance, 1e-4):
+
+
+def _estimated_link(names: str, first: Body, second: Body, form: Form) -> Link:
+    """The finest affordable rule for bodies that are close and askew, checked by a coarser one."""
+    change = math.inf
+    blur = max(first.diameter, second.diameter)
+    fitting: list[Integral] = []
+    while blur > TOUCHING:
+        integral = Integral(first, second, form, _LOOSEST, blur=blur)
+        if integral.samples > _MOST_SAMPLES:
+            break
+        fitting.append(integral)
+        blur /= 1.3
+    if coarser := [other for other in fitting if 3 * other.samples <= fitting[-1].samples]:
+        fine, coarse = fitting[-1].evaluate(), coarser[-1].evaluate()
+        change = float((fine.flat() - coarse.flat()).norm() / fine.flat().norm())
+    if not change <= _WORST:
+        raise InputError(
+            f"the objects {names} are too large for how close and askew they are: their coupling "
+            f"does not settle within {_MOST_SAMPLES:g} samples. Move them apart, make their edges "
+            "parallel or, if they are far apart, choose far_field"
+        )
+    if change > _LOOSEST:
         warnings.warn(
-            f"the coupling of {names} was computed to {error:g} only, as they are close and askew",
+            f"the coupling of {names} is known to {change:.2g} only, as they are close and askew",
             RisnetWarning,
             stacklevel=2,
         )
-    return Link(integral.evaluate(), "radiation" if form == "radiation" else method, error)
+    return Link(fine, "integral", change)

@@ -1,7 +1,6 @@
 """The memory that a scene needs, counted in complex matrix entries before any is allocated."""
 
 import itertools
-from collections import Counter
 from collections.abc import Mapping
 
 from risnet.em.memory import require_memory
@@ -32,11 +31,11 @@ def require_room(
     if not plain and (len(unknowns) == 1 or dominant(unknowns)):
         rest = total - unknowns[largest]
         material = getattr(objects[largest], "material", None)
-        loop = max(_loops(bases[largest])) * (2 if material and material.crossed else 1)
+        loop = max(bases[largest].loops) * (2 if material and material.crossed else 1)
         entries = _COPIES * (loop**2 + rest**2) + 8 * total * rest
     if not built:
         entries = max(entries, max(map(_quadrature, bases.values()), default=0))
-        entries += sum(2 * size**2 for basis in bases.values() for size in _loops(basis))
+        entries += sum(2 * size**2 for basis in bases.values() for size in basis.loops)
         entries += sum(4 * a.size * b.size for a, b in itertools.combinations(bases.values(), 2))
     share = f", {unknowns[largest]} of them on {largest!r}," if unknowns else ""
     require_memory(
@@ -44,13 +43,6 @@ def require_room(
         f"a scene of {total} unknowns{share}",
         "Make its surfaces smaller or lower its resolution.",
     )
-
-
-def _loops(basis: Basis) -> list[int]:
-    sizes: Counter[tuple[int | None, ...]] = Counter()
-    for component in basis.components:
-        sizes[component.symmetry] += component.size
-    return list(sizes.values())
 
 
 def _quadrature(basis: Basis) -> float:

@@ -35,6 +35,11 @@ class Coupling:
     direct: Blocks
     curl: Blocks
 
+    def flat(self) -> Tensor:
+        """Every entry in one vector, outside autograd."""
+        parts = self.direct, self.curl
+        return torch.cat([part[key].detach().flatten() for part in parts for key in sorted(part)])
+
     def reversed(self) -> "Coupling":
         """G in the other direction, by reciprocity."""
         return Coupling(
@@ -87,10 +92,18 @@ class Integral:
 
     Args:
         lattice: sample on a lattice and correlate by FFT; see `clearance`.
+        blur: place the nodes as if the bodies were at least this far apart.
     """
 
     def __init__(
-        self, receiver: Body, sender: Body, form: Form, tolerance: float, *, lattice: bool = False
+        self,
+        receiver: Body,
+        sender: Body,
+        form: Form,
+        tolerance: float,
+        *,
+        lattice: bool = False,
+        blur: float = 0.0,
     ) -> None:
         self.alone = receiver is sender
         if self.alone:
@@ -98,7 +111,10 @@ class Integral:
             receiver = sender = Body(sender.basis, origin, torch.eye(3, dtype=torch.float64))
         self.receiver, self.sender, self.form = receiver, sender, form
         self.offset = receiver.position - sender.position
-        self.coordinates = _coordinates(receiver, sender)
+        # Two lines that are well apart need few samples, and merging would cost more.
+        thin = receiver.basis.dimension == sender.basis.dimension == 1 and not lattice
+        apart = thin and between(receiver, sender).distance() > sender.diameter / 50
+        self.coordinates = _coordinates(receiver, sender, merge=not apart)
         box = _box(self.offset, self.coordinates)
         lines = [line for body in (receiver, sender) for line in body.basis.lines if line.length]
         scale = min(*(line.finest for line in lines), 1.0) if form == "potential" else 0.0
@@ -112,7 +128,7 @@ class Integral:
                 rule = Lattice.fit(clearance(receiver, sender), tolerance)
                 self.samples *= len(rule.lags(*coordinate.lines))
             else:
-                nearest = (lambda *_: (1e9, 0.0)) if form == "radiation" else box.along(axis)
+                nearest = box.along(axis, 1e9 if form == "radiation" else blur)
                 rule = Panels.fit(box.half_sizes[axis], nearest, tolerance, scale)
                 self.samples *= rule.size
             self.rules.append(rule)
@@ -242,13 +258,13 @@ def clearance(receiver: Body, sender: Body) -> float:
     return float(across.detach().norm())
 
 
-def _coordinates(receiver: Body, sender: Body) -> list[_Coordinate]:
+def _coordinates(receiver: Body, sender: Body, *, merge: bool = True) -> list[_Coordinate]:
     found, unmatched = [], [0, 1]
     # A merged coordinate would hide how the integral changes when one body turns.
-    turning = receiver.frame.requires_grad or sender.frame.requires_grad
+    merge = merge and not (receiver.frame.requires_grad or sender.frame.requires_grad)
     for axis, line in enumerate(receiver.basis.lines):
         direction = receiver.frame[:, axis]
-        for other in [] if turning or not line.length else unmatched:
+        for other in unmatched if merge and line.length else []:
             partner, along = sender.basis.lines[other], sender.frame[:, other]
             if partner.length and torch.linalg.cross(direction, along).norm() < _PARALLEL:
                 sign = 1 if direction @ along > 0 else -1

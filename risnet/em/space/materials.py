@@ -8,7 +8,6 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -157,7 +156,7 @@ class Opaque(_Local):
 
     impedance_ohm: Values
 
-    @cached_property
+    @property
     def impedances(self) -> Mapping[str, Tensor]:
         relative = _profile(self.impedance_ohm, "the impedance") / IMPEDANCE
         if not (relative.requires_grad or relative.any()):
@@ -171,7 +170,7 @@ class ImpedanceSheet(_Local):
 
     impedance_ohm: Values
 
-    @cached_property
+    @property
     def impedances(self) -> Mapping[str, Tensor]:
         return {ELECTRIC: _profile(self.impedance_ohm, "the impedance") / IMPEDANCE}
 
@@ -198,7 +197,7 @@ class _Admittances:
 class Sheet(_Admittances, _Local):
     """Cells with J = je·E + jh·H and M = me·E + mh·H; `je` in siemens and `mh` in ohms."""
 
-    @cached_property
+    @property
     def _profiles(self) -> dict[str, Tensor]:
         profiles = {k: _profile(value, k) * _TERMS[k][2] for k, value in self.given().items()}
         try:
@@ -207,7 +206,7 @@ class Sheet(_Admittances, _Local):
             shapes = {key: list(value.shape) for key, value in profiles.items()}
             raise InputError(f"the admittances need the same cells, got {shapes}") from None
 
-    @cached_property
+    @property
     def impedances(self) -> Mapping[str, Tensor]:
         return {_TERMS[key][0]: _inverse(value) for key, value in self._profiles.items()}
 
@@ -234,7 +233,7 @@ class HarmonicSheet(_Admittances, Material):
     exp(j2π(jx·x/Lx + jy·y/Ly))/√(Lx Ly).
     """
 
-    @cached_property
+    @property
     def _series(self) -> dict[str, Tensor]:
         found = {
             k: series(value, k, *_PROFILES) * _TERMS[k][2] for k, value in self.given().items()

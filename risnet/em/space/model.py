@@ -18,9 +18,10 @@ from risnet.em.memory import require_memory
 from risnet.em.operators import BlockMatrix
 from risnet.em.space import arguments, couplings, elimination, waves
 from risnet.em.space.arguments import Values, naming
-from risnet.em.space.bodies import Body, channel
+from risnet.em.space.bodies import KINDS, Body, channel
 from risnet.em.space.couplings import Link
 from risnet.em.space.footprint import count_unknowns, require_room
+from risnet.em.space.integrals import between
 from risnet.em.space.layout import Layout
 from risnet.em.space.objects import FEED, Finite, SceneObject, Wire
 from risnet.em.space.properties import Properties, properties
@@ -63,6 +64,7 @@ class Scene:
         methods: overrides the automatic choice: `{(a, b): "integral" | "fft" | "far_field"}`,
             and `{(a, a): "exact" | "diagonal"}` for a surface in harmonics.
         prune: drops the coupling of two scatterers whose `Edge.strength` is below this.
+        points_m: where fields will be wanted, so that surfaces near them get enough modes.
     """
 
     def __init__(
@@ -74,6 +76,7 @@ class Scene:
         tolerance: float = 1e-7,
         methods: Mapping[tuple[str, str], str] | None = None,
         prune: float = 0.0,
+        points_m: Values = None,
     ) -> None:
         (self.frequency_hz,) = arguments.positive(frequency_hz, "frequency_hz")
         (self.resolution,) = arguments.positive(resolution, "resolution")
@@ -83,6 +86,9 @@ class Scene:
             raise InputError(f"tolerance must be from 1e-12 to 0.1, got {tolerance}")
         if self.prune < 0:
             raise InputError(f"prune must not be negative, got {prune}")
+        self._points = torch.zeros(0, 3, dtype=torch.float64)
+        if points_m is not None:
+            self._points = arguments.reals(points_m, "points_m", (3,), (None, 3)).reshape(-1, 3)
         self._methods = dict(methods or {})
         self._bodies: dict[str, Body] = {}
         self._links: dict[_Pair, Link] = {}
@@ -211,9 +217,15 @@ class Scene:
         methods = self._checked_methods()
         old_bodies, old_links = self._bodies, self._links
         self._bodies, self._links, self._laws, self._impressed = {}, {}, {}, {}
+        alone = {}
         for name, thing in self._finite.items():
             with naming(name):
-                body = _modelled(thing.body(wavenumber, self.resolution), methods.get((name, name)))
+                alone[name] = thing.body(wavenumber, self.resolution)
+        for name, thing in self._finite.items():
+            with naming(name):
+                gaps = _gaps(alone[name], alone, wavenumber * self._points)
+                body = thing.among(alone[name], gaps, wavenumber, self.resolution)
+                body = _modelled(body, methods.get((name, name)))
             same = name in old_bodies and body.matches(old_bodies[name])
             self._bodies[name] = old_bodies[name] if same else body
         self.layout = Layout(self.objects, self._bodies, wavenumber, self.tolerance)
@@ -230,17 +242,21 @@ class Scene:
             with naming(wave.name, name):
                 self._incident[name, wave.name] = wave.on_body(body, wavenumber)
 
-        pairs = list(itertools.combinations_with_replacement(self._bodies, 2))
         kept = {name for name, body in self._bodies.items() if body is old_bodies.get(name)}
+        self._connect(
+            {pair: link for pair, link in old_links.items() if set(pair) <= kept}, methods
+        )
+
+    def _connect(self, known: Mapping[_Pair, Link], methods: Mapping[_Pair, str]) -> None:
+        pairs = list(itertools.combinations_with_replacement(self._bodies, 2))
         for a, b in pairs:
             points = not (self._bodies[a].diameter or self._bodies[b].diameter)
-            if a != b and (points or not {a, b} <= kept):
+            if a != b and (points or (a, b) not in known):
                 sources = a not in self._laws and b not in self._laws
                 bodies = self._bodies[a], self._bodies[b]
                 couplings.require_apart(f"{a!r} and {b!r}", *bodies, sources=sources)
-        for a, b in pairs:
-            reuse = {a, b} <= kept
-            self._links[a, b] = old_links[a, b] if reuse else self._link(a, b, methods.get((a, b)))
+        for pair in pairs:
+            self._links[pair] = known.get(pair) or self._link(*pair, methods.get(pair))
 
     def _link(self, a: str, b: str, method: str | None) -> Link:
         if a != b:
@@ -272,17 +288,27 @@ class Scene:
         return (strength := self._strength(pair)) is not None and strength < self.prune
 
     def _graph_edges(self, *, pruned: bool) -> dict[_Pair, BlockMatrix]:
+        carried = {
+            name: tuple(
+                kind
+                for kind in KINDS
+                if kind in thing.kinds or any(key.startswith(kind) for key in self._impressed[name])
+            )
+            for name, thing in self._finite.items()
+        }
+        # The flux through a surface needs both fields, whichever currents it carries.
+        felt = carried | {n: KINDS for n, body in self._bodies.items() if body.basis.dimension == 2}
         edges = {}
         for (a, b), link in self._links.items():
             if self._pruned((a, b)) != pruned:
                 continue
             feed = {}
             if a != b:
-                edges[b, a] = BlockMatrix(link.backward)
+                edges[b, a] = BlockMatrix(link.blocks(felt[b], carried[a], backward=True))
             elif isinstance(wire := self.objects[a], Wire):
                 port = wire.port(self._bodies[a].basis, self.layout.wavenumber)
                 feed[channel(ELECTRIC, 0), FEED] = port
-            edges[a, b] = BlockMatrix({**link.forward, **feed})
+            edges[a, b] = BlockMatrix({**link.blocks(felt[a], carried[b]), **feed})
         return edges
 
 
@@ -299,6 +325,21 @@ def _by_name(objects: Sequence[SceneObject]) -> dict[str, SceneObject]:
             raise InputError(f"two objects are named {thing.name!r}. Rename one")
         named[thing.name] = thing
     return named
+
+
+def _gaps(body: Body, bodies: Mapping[str, Body], points: Tensor) -> dict[str, float]:
+    """How far a surface is from the nearest of the points and from each much smaller body."""
+    if body.basis.dimension < 2:
+        return {}
+    gaps = {
+        repr(name): between(body, other).distance() - other.basis.radius
+        for name, other in bodies.items()
+        if other.basis.dimension < 2 or other.diameter < body.diameter / 2
+    }
+    if len(points):
+        distances = body.distances(points)
+        gaps[f"point {distances.argmin() + 1}"] = float(distances.min())
+    return gaps
 
 
 def _modelled(body: Body, method: str | None) -> Body:

@@ -1,7 +1,8 @@
-"""The things that a scene is made of. Arguments are peak values in SI, and degrees."""
+"""Dipoles, line sources and wires. Arguments are peak values in SI, and degrees."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,22 +13,17 @@ from risnet.em.constants import IMPEDANCE
 from risnet.em.constitutive import ELECTRIC, Constitutive
 from risnet.em.operators import Diagonal, Identity
 from risnet.em.space import arguments
-from risnet.em.space.arguments import Rotation, Values
+from risnet.em.space.arguments import Values
 from risnet.em.space.bodies import KINDS, Basis, Body, apply_along, channel
 from risnet.em.space.lines import POINT, Line
-from risnet.em.space.materials import Material
 from risnet.errors import InputError
 
 FEED = "feed"
 """The channel of the voltage across a wire's gap."""
 
-_WAVELENGTH = 2 * math.pi
-_SHORTEST = 1e-4 * _WAVELENGTH
+WAVELENGTH = 2 * math.pi
+_SHORTEST = 1e-4 * WAVELENGTH
 _MOST_FUNCTIONS = 1200
-_PER_WAVELENGTH = 12
-_FEWEST_ON_CELLS = 12
-# κ/k of the surface wave on a reactance of 2η, the most that a design uses by default.
-_CELL_SLOWNESS = 2.3
 _SCALES = (IMPEDANCE, 1.0)
 
 
@@ -53,6 +49,12 @@ class Finite(SceneObject):
         """Its modes, in place."""
         position = wavenumber * arguments.reals(self.position_m, "position_m", (3,))
         return Body(self._basis(wavenumber, resolution), position, self._frame())
+
+    def among(
+        self, body: Body, gaps: Mapping[str, float], wavenumber: float, resolution: float
+    ) -> Body:
+        """Its `body`, with the modes that small neighbours at these distances call for."""
+        return body
 
     def law(self, basis: Basis, wavenumber: float) -> Constitutive | None:
         """Its D, if it scatters."""
@@ -139,7 +141,7 @@ class LineSource(Finite):
     magnetic_current_v: Values = None
 
     def impressed(self, basis: Basis, wavenumber: float) -> dict[str, Tensor]:
-        return _impress(basis, {kind: wavenumber * c for kind, c in self._series().items()})
+        return impress(basis, {kind: wavenumber * c for kind, c in self._series().items()})
 
     def _series(self) -> dict[str, Tensor]:
         keys = dict(zip(KINDS, ("current_a", "magnetic_current_v"), strict=True))
@@ -153,9 +155,9 @@ class LineSource(Finite):
         return found
 
     def _basis(self, wavenumber: float, resolution: float) -> Basis:
-        (length,) = _lengths(self.length_m, "length_m", (), wavenumber)
+        (length,) = electrical_lengths(self.length_m, "length_m", (), wavenumber)
         count = max(values.shape[1] for values in self._series().values())
-        return Basis((Line.harmonics(length, _bounded(count)), POINT), (0,))
+        return Basis((Line.harmonics(length, bounded_modes(count)), POINT), (0,))
 
     def _frame(self) -> Tensor:
         return arguments.frame_along(self.axis)
@@ -208,142 +210,56 @@ class Wire(Finite):
         return {FEED: wavenumber * arguments.numbers(self.voltage_v, "voltage_v", ()).reshape(1, 1)}
 
     def _gap(self, wavenumber: float) -> float:
-        (length,) = _lengths(self.length_m, "length_m", (), wavenumber)
+        (length,) = electrical_lengths(self.length_m, "length_m", (), wavenumber)
         if self.gap_m is None:
-            return min(length, _WAVELENGTH) / 50
+            return min(length, WAVELENGTH) / 50
         gap = wavenumber * arguments.positive(self.gap_m, "gap_m")[0]
         if not 1e-6 * length <= gap <= length / 2:
             raise InputError(f"gap_m must be from 1e-6 to 0.5 of length_m, got {self.gap_m}")
         return gap
 
     def _basis(self, wavenumber: float, resolution: float) -> Basis:
-        (length,) = _lengths(self.length_m, "length_m", (), wavenumber)
+        (length,) = electrical_lengths(self.length_m, "length_m", (), wavenumber)
         radius = wavenumber * arguments.positive(self.radius_m, "radius_m")[0]
-        if not 1e-9 * length <= radius <= min(length / 20, _WAVELENGTH / 50):
+        if not 1e-9 * length <= radius <= min(length / 20, WAVELENGTH / 50):
             raise InputError(
                 f"radius_m {self.radius_m:g} does not make a thin wire: it must be at most a "
                 "twentieth of the length and a fiftieth of a wavelength, and at least 1e-9 of "
                 "the length"
             )
         if self.modes == "sinusoid":
-            line = Line.polynomials(length, 2, _bounded(math.ceil(length / 3) + 12))
+            line = Line.polynomials(length, 2, bounded_modes(math.ceil(length / 3) + 12))
             return Basis((line, POINT), (0,), "sinusoid", radius=radius)
         if self.modes is None:
             breaks = _wire_breaks(length / 2, self._gap(wavenumber) / 2, radius)
             line = Line(breaks, max(1, round(3 * resolution)) + 1)
-            _bounded(line.size)
+            bounded_modes(line.size)
         else:
             (count,) = arguments.counts(self.modes, "modes", (), odd=True)
-            line = Line.harmonics(length, max(3, _scaled_odd(count, resolution)))
+            line = Line.harmonics(length, max(3, scaled_harmonics(count, resolution)))
         return Basis((line, POINT), (0,), "closed", radius=radius)
 
     def _frame(self) -> Tensor:
         return arguments.frame_along(self.axis)
 
 
-@dataclass(frozen=True, eq=False)
-class Surface(Finite):
-    """A thin rectangle. Before `rotation_deg` it lies in z = 0 with `size_m` along x and y.
-
-    Attributes:
-        material: its law. Without one it is a pure source.
-        modes: Nx × Ny of the paper's harmonics. The default is polynomials on each cell, which
-            converge much faster at edges and steps.
-        degree: the polynomials' degrees along x and y, instead of the automatic ones.
-        current_a_per_m: an impressed current: uniform (Jx, Jy), or the Fourier series of both,
-            `(2, 2Jx + 1, 2Jy + 1)`, along the surface's own axes.
-        magnetic_current_v_per_m: the same for a magnetic current.
-    """
-
-    _: KW_ONLY
-    size_m: Values
-    material: Material | None = None
-    rotation_deg: Rotation | None = None
-    modes: tuple[int, int] | None = None
-    degree: tuple[int, int] | None = None
-    current_a_per_m: Values = None
-    magnetic_current_v_per_m: Values = None
-
-    @property
-    def kinds(self) -> tuple[str, ...]:
-        return () if self.material is None else self.material.kinds
-
-    def law(self, basis: Basis, wavenumber: float) -> Constitutive | None:
-        return None if self.material is None else self.material.law(basis, wavenumber)
-
-    def impressed(self, basis: Basis, wavenumber: float) -> dict[str, Tensor]:
-        return _impress(basis, self._series())
-
-    def _series(self) -> dict[str, Tensor]:
-        keys = dict(zip(KINDS, ("current_a_per_m", "magnetic_current_v_per_m"), strict=True))
-        found = {
-            kind: arguments.series(value, key, (2,), (2, None, None))
-            for kind, key in keys.items()
-            if (value := getattr(self, key)) is not None
-        }
-        return {kind: c[:, None, None] if c.ndim == 1 else c for kind, c in found.items()}
-
-    def _basis(self, wavenumber: float, resolution: float) -> Basis:
-        sizes = _lengths(self.size_m, "size_m", (2,), wavenumber)
-        given = [values.shape[1:] for values in self._series().values()]
-        impressed = [max((shape[axis] for shape in given), default=1) for axis in (0, 1)]
-        if self.material is None:
-            if not given:
-                raise InputError("a surface needs a material or an impressed current")
-            x, y = map(Line.harmonics, sizes, map(_bounded, impressed))
-            return Basis((x, y), (0, 1))
-        if not isinstance(self.material, Material):
-            raise InputError(f"material must be such as Opaque(0), got {self.material!r:.60}")
-        if self.modes is None:
-            x, y = (
-                self._polynomials(self.material, sizes[axis], axis, impressed[axis], resolution)
-                for axis in (0, 1)
-            )
-        elif self.degree is None:
-            modes = arguments.counts(self.modes, "modes", (2,), odd=True)
-            x, y = map(Line.harmonics, sizes, (_scaled_odd(n, resolution) for n in modes))
-        else:
-            raise InputError("modes asks for harmonics and degree for polynomials. Give one")
-        return Basis((x, y), (0, 1), "closed", self.material.uniform)
-
-    def _polynomials(
-        self, material: Material, length: float, axis: int, impressed: int, resolution: float
-    ) -> Line:
-        cells = material.cells[axis]
-        # A polynomial needs one degree for every two radians of a wave, and a few for the ends.
-        smooth = math.pi * max(material.orders[axis], impressed // 2)
-        waves = length / cells / 2 * (material.slowness if cells == 1 else _CELL_SLOWNESS) + smooth
-        degree = waves * (1 + resolution) / 2 + resolution * 3
-        if cells > 1:
-            dense = math.ceil(_PER_WAVELENGTH * length / cells / _WAVELENGTH - 0.2)
-            degree = min(degree, resolution * max(2, dense))
-        if self.degree is not None:
-            degree = resolution * arguments.counts(self.degree, "degree", (2,), odd=False)[axis]
-        elif material.cells == (1, 1):
-            degree += resolution * (2 + 0.7 * math.sqrt(waves))
-        else:
-            degree = max(degree, resolution * _FEWEST_ON_CELLS / cells)
-        whole = max(1 if cells > 1 else 2, round(degree))
-        _bounded(cells * whole)
-        return Line.polynomials(length, cells, whole)
-
-    def _frame(self) -> Tensor:
-        return arguments.rotation_matrix(self.rotation_deg)
-
-
-def _lengths(values: Values, key: str, shape: tuple[int, ...], wavenumber: float) -> list[float]:
+def electrical_lengths(
+    values: Values, key: str, shape: tuple[int, ...], wavenumber: float
+) -> list[float]:
+    """k times sizes in metres, once they are within the limits."""
     lengths = [wavenumber * value for value in arguments.positive(values, key, shape)]
-    if min(lengths) < _SHORTEST or max(lengths) > _MOST_FUNCTIONS * _WAVELENGTH / 4:
-        sizes = " × ".join(f"{length / _WAVELENGTH:.3g}" for length in lengths)
+    if min(lengths) < _SHORTEST or max(lengths) > _MOST_FUNCTIONS * WAVELENGTH / 4:
+        sizes = " × ".join(f"{length / WAVELENGTH:.3g}" for length in lengths)
         raise InputError(
             f"{key} is {sizes} wavelengths, too large or too small: it must be from "
-            f"{_SHORTEST / _WAVELENGTH:g} to {_MOST_FUNCTIONS / 4:g}. Check the units: metres "
+            f"{_SHORTEST / WAVELENGTH:g} to {_MOST_FUNCTIONS / 4:g}. Check the units: metres "
             "and hertz"
         )
     return lengths
 
 
-def _bounded(count: int) -> int:
+def bounded_modes(count: int) -> int:
+    """A number of modes along one side, once it is within the limit."""
     if count > _MOST_FUNCTIONS:
         raise InputError(
             f"it is too large: it needs {count} modes along one side and the limit is "
@@ -352,24 +268,25 @@ def _bounded(count: int) -> int:
     return count
 
 
-def _scaled_odd(count: int, resolution: float) -> int:
-    return _bounded(2 * max(min(1, count // 2), round(count // 2 * resolution)) + 1)
+def scaled_harmonics(count: int, resolution: float) -> int:
+    """An odd number of harmonics at another resolution."""
+    return bounded_modes(2 * max(min(1, count // 2), round(count // 2 * resolution)) + 1)
 
 
 def _wire_breaks(half: float, gap: float, radius: float) -> tuple[float, ...]:
     """Elements of at most λ/4 that shrink toward the gap and the ends."""
-    longest = min((half - gap) / 3, _WAVELENGTH / 4)
+    longest = min((half - gap) / 3, WAVELENGTH / 4)
     inner = [gap + step for step in 2 * gap * 4.0 ** np.arange(12) if step < longest]
     # The charge piles up within a radius of an end.
     steps = max(radius / 4, 1e-4 * longest) * 5.0 ** np.arange(12)
     outer = [half - step for step in steps if step < longest]
     start, stop = max([gap, *inner]), min([half, *outer])
-    middle = np.linspace(start, stop, math.ceil((stop - start) / (_WAVELENGTH / 4)) + 1)
+    middle = np.linspace(start, stop, math.ceil((stop - start) / (WAVELENGTH / 4)) + 1)
     side = sorted({gap, *inner, *middle[1:-1], *outer, half})
     return (*(-x for x in reversed(side)), *side)
 
 
-def _impress(basis: Basis, currents: dict[str, Tensor]) -> dict[str, Tensor]:
+def impress(basis: Basis, currents: dict[str, Tensor]) -> dict[str, Tensor]:
     """The channels of Fourier series `(directions, 2Jx + 1, 2Jy + 1)` by kind."""
     channels = {}
     norm = math.sqrt(math.prod(line.length or 1 for line in basis.lines))

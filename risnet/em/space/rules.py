@@ -47,14 +47,14 @@ class Box:
         half = (self.half_sizes - margin).clip(min=0)
         return self.nearest(-half, half)[0]
 
-    def along(self, axis: int) -> Nearest:
-        """`Nearest` for one coordinate while the others range freely."""
+    def along(self, axis: int, least: float = 0.0) -> Nearest:
+        """`Nearest` for one coordinate while the others range freely, and never below `least`."""
 
         def nearest(start: float, stop: float) -> tuple[float, float]:
             low, high = -self.half_sizes, self.half_sizes.copy()
             low[axis], high[axis] = start, stop
             distance, place = self.nearest(low, high)
-            return distance, place[axis]
+            return max(distance, least), place[axis]
 
         return nearest
 
