@@ -21,7 +21,7 @@ DESIGNS = {
     "passive non-local": ("passive-nonlocal", "strip"),
 }
 COLUMNS = {
-    "efficiency": ".3f",
+    "efficiency": "#.3g",
     "power_ratio": ".3f",
     "floquet_db": ".1f",
     "interference_db": ".1f",
@@ -39,7 +39,7 @@ def main() -> None:
         for name, (method, surface) in DESIGNS.items()
     }
 
-    print("Each entry is: in the paper's model / converged.\n")
+    print("Each entry is: in the paper's model / in the finer model.\n")
     print(f"| design | {' | '.join(COLUMNS)} | passive | reciprocal |")
     print("| --- " * (len(COLUMNS) + 3) + "|")
     for name, design in designs.items():
@@ -62,9 +62,9 @@ def main() -> None:
             strip.draw_transfer_map(own_map, design, paper)
             strip.draw_transfer_map(fine_map, design, check_models(design)[1])
             strip.draw_level(pattern, design, paper, color="C1", label="paper's model")
-            strip.draw_pattern(pattern, design, label="converged")
+            strip.draw_pattern(pattern, design, label="finer model")
             own_map.set_title(f"{name}\nthe paper's model")
-            fine_map.set_title(f"{name}\nconverged")
+            fine_map.set_title(f"{name}\nthe finer model")
             pattern.set_title(f"{name}\nradiation diagram, z > 0")
         save_figure(figure, folder / f"{stem}.png")
         print(f"\nWrote {folder / stem}.png")

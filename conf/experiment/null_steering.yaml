@@ -3,6 +3,9 @@
 protected:
   range_deg: [-70.0, 70.0]
   separation_deg: 10.0
+trainer:
+  max_steps: 1200
+  validate_every: 200
 objective:
   quiet_weight: 1.5
   lobes_beside_quiet: 0.5

@@ -1,6 +1,7 @@
 """The entry point. It imports only the command that runs, and turns errors into exit codes."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -29,6 +30,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (InputError, SolveError) as error:
             print(f"error: {error}", file=sys.stderr)
             return BAD_INPUT if isinstance(error, InputError) else FAILED
+        except BrokenPipeError:
+            # The reader, such as `head`, has left. Python must not flush to it on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return FAILED
         except KeyboardInterrupt as interruption:
             print(f"interrupted. {interruption}".strip(), file=sys.stderr)
             return INTERRUPTED

@@ -146,9 +146,11 @@ class _Drive:
                 "column named 'state', or remove one"
             )
         self.bias = found[0] if len(found) == 1 else None
-        name, unit = "bias", ""
+        name, unit, self.numeric = "bias", "", False
         if self.bias is not None:
-            name, unit = table.header[self.bias], _split_unit(table.rows[0].cells[self.bias])[1]
+            parsed = (_split_unit(row.cells[self.bias]) for row in table.rows)
+            first = next((unit for value, unit in parsed if value is not None), None)
+            name, unit, self.numeric = table.header[self.bias], first or "", first is not None
         elif variations[0]:
             name, value = self.settings[variations[0]]
             unit = _split_unit(value)[1]
@@ -167,11 +169,7 @@ class _Drive:
             )
         if column is not None and not row.cells[column]:
             raise self.table.error(row, column, "the cell is empty. Give each row its state")
-        if (
-            bias is None
-            and self.bias is not None
-            and _split_unit(self.table.rows[0].cells[self.bias])[0] is not None
-        ):
+        if bias is None and self.bias is not None and self.numeric:
             raise self.table.error(row, self.bias, f"{text!r:.40} is not a finite number")
         name = text if self.state is None else row.cells[self.state]
         number = _split_unit(name)[0]

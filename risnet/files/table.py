@@ -17,7 +17,7 @@ MOST_ROWS = 200_000
 _MOST_TITLE_ROWS = 100
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _COMMENT = re.compile(r"#(\s|#|-|$)|[-=`,]{3,}$")
-_UNITS = re.compile(r"°|\b(deg|degrees|rad|dB|[kMGT]?Hz)\b", re.IGNORECASE)
+_UNITS = re.compile(r"^[-\s]+$|°|\b(deg|degrees|rad|dB|[kMGT]?Hz)\b", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|average|mean", re.IGNORECASE)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

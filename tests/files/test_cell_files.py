@@ -94,6 +94,7 @@ SAVED = {
     "upper case": PLAIN.upper(),
     "spaces and blank rows": PLAIN.replace(",", " , ").replace("\n", "\r\n\r\n,,,\r\n"),
     "title": "Unit cell 7: magnitude and phase\n\n" + PLAIN,
+    "dashes for units": PLAIN.replace("\n", "\n-,-,-,-\n", 1),
     "degree signs": PLAIN.replace("170\n", "170°\n"),
     "Unicode minus": PLAIN.replace("-", "−"),
 }
@@ -119,6 +120,7 @@ def test_named_states_without_frequencies(tmp_path):
     ("content", "message"),
     [
         (PLAIN.replace("-2,", "2,"), "row 4, column 'Magnitude.*gain"),
+        (PLAIN.replace("\n0,2.8", "\nNaN,2.8"), "row 2, column 'Bias.*not a finite"),
         (PLAIN.replace("-60", "n/a"), "row 4, column 'Phase.*not a finite"),
         (PLAIN.replace(" [GHz]", ""), "row 2, column 'Freq'.*unit"),
         (PLAIN.replace("[dB]", "[linear]"), "row 2.*negative"),

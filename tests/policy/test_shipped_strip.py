@@ -28,9 +28,9 @@ def test_quality_by_the_independent_solver(policy):
     np.testing.assert_allclose(reported, efficiency[:20], atol=0.01)
 
 
-def test_it_is_small_and_comes_from_the_default_config(policy):
+def test_it_is_small_and_comes_from_its_config(policy):
     assert find_policy("strip").stat().st_size < 2e6
-    assert dict(policy.spec).items() <= dict(compose([])).items()
+    assert dict(policy.spec).items() <= dict(compose(["experiment=shipped_strip"])).items()
 
 
 def test_design_runs_no_solver(policy, monkeypatch):
