@@ -94,9 +94,10 @@ class PlateNetwork(nn.Module):
 def _goal_features(incidence: Tensor, target: Tensor, plane: Tensor) -> Tensor:
     """`(goals, _GOAL_FEATURES)`. Planes enter by their doubled angle, as φ + 180° is the same."""
     shift = target - incidence
-    polarization = torch.view_as_complex(plane.contiguous()).square()
-    relative = [torch.view_as_complex(v.contiguous()).square() for v in (target, shift)]
-    turns = torch.stack([polarization, *(2 * v * polarization.conj() for v in relative)], -1)
+    turns = [_doubled(*plane.unbind(-1))]
+    for vector in (target, shift):
+        across = plane[..., 0] * vector[..., 1] - plane[..., 1] * vector[..., 0]
+        turns.append(2 * _doubled((plane * vector).sum(-1), across))
     squares = torch.stack([v.square().sum(-1) for v in (incidence, target)], -1)
     return torch.cat(
         [
@@ -105,10 +106,15 @@ def _goal_features(incidence: Tensor, target: Tensor, plane: Tensor) -> Tensor:
             4 * shift - 1.5,
             4 * shift.square().sum(-1, keepdim=True).add(1e-9).sqrt() - 3,
             6 * (1 - squares).clamp(min=1e-9).sqrt() - 5,
-            torch.view_as_real(turns).flatten(-2),
+            *turns,
         ],
         -1,
     )
+
+
+def _doubled(x: Tensor, y: Tensor) -> Tensor:
+    """The real and imaginary parts of (x + jy)²."""
+    return torch.stack([x * x - y * y, 2 * x * y], -1)
 
 
 def _cell_features(surface: Surface, phase: Tensor, shift: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ objective:
   floquet_weight: 0.3
   sidelobe_weight: 0.5
 trainer:
+  optimizer: adamw
   max_steps: 5000
   batch_size: 8
   learning_rate: 3.0e-3
