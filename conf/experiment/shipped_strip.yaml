@@ -1,5 +1,7 @@
 # @package _global_
-# The run that made the shipped policy `strip`: the default, trained for longer.
+# The run that made the shipped policy `strip`: the default, for longer and with more harmonics.
+surface:
+  modes: 193
 trainer:
-  max_steps: 4000
+  max_steps: 3000
   validate_every: 1000

@@ -7,5 +7,5 @@ quiet_floor_db: -42.0
 lobes_beside_quiet: 0.2 # scales the two lobe prices when there are such directions
 power_constraint: at_most # at_most, equal (the paper's form) or none
 power_budget: 1.0 # on power_ratio
-power_tolerance: 0.001 # the mean relative violation that the multiplier settles at
+power_tolerance: 0.0003 # the mean relative violation that the multiplier settles at
 multiplier_rate: 0.02 # the largest change of log(multiplier) in a step

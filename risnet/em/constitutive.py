@@ -37,7 +37,7 @@ class Constitutive(ComplexModule):
     def explicit(cls, blocks: Blocks) -> "Constitutive":
         """b = D f, from the blocks of D keyed by (current channel, field channel)."""
         identities = {
-            (row, row): Identity(block.rows, torch.view_as_complex(next(block.buffers())))
+            (row, row): Identity(block.rows, next(block.buffers()))
             for (row, _), block in BlockMatrix(blocks).items()
         }
         return cls(identities, blocks)

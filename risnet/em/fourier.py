@@ -1,5 +1,9 @@
 """Fourier series of surface profiles, on the harmonics exp(j2πj·x/L) of a centred interval."""
 
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -23,12 +27,20 @@ def sinc(x: Tensor) -> Tensor:
 
 def cell_series(values: Tensor, highest: int) -> Tensor:
     """The exact series `(..., 2·highest + 1)` of equal constant cells `(..., cells)`."""
-    count = values.shape[-1]
-    index = torch.arange(-highest, highest + 1, device=values.device)
-    # Reducing the phase in integers keeps high orders exact in single precision.
-    half_turns = (index * (count - 1) % (2 * count)).to(values.real.dtype) / count
-    shape = sinc(orders(highest, values) / count) * torch.exp(1j * torch.pi * half_turns) / count
-    return torch.fft.fft(values).index_select(-1, index % count) * shape
+    index, shape = _cell_harmonics(values.shape[-1], highest)
+    spectrum = torch.fft.fft(values)
+    index, shape = (
+        torch.from_numpy(a).to(values.device, non_blocking=True) for a in (index, shape)
+    )
+    return spectrum.index_select(-1, index) * shape.to(spectrum.dtype)
+
+
+@lru_cache(maxsize=32)
+def _cell_harmonics(count: int, highest: int) -> tuple[Any, Any]:
+    """For each order, its bin in the cells' transform and the spectrum of one cell."""
+    order = np.arange(-highest, highest + 1)
+    shape = np.sinc(order / count) * np.exp(1j * np.pi * order * (count - 1) / count) / count
+    return order % count, shape
 
 
 def sample_series(series: Tensor, count: int) -> Tensor:

@@ -21,14 +21,15 @@ def solve(matrix: Tensor, right: Tensor, product: LinearMap | None = None) -> Te
     """Solve `matrix @ x = right` for complex `(..., n, n)` and `(..., n, k)`.
 
     `product(x)` is a cheaper, differentiable form of `matrix @ x`. With it, gradients reach the
-    parameters behind `product` and no n × n gradient is ever formed.
+    parameters behind `product` and no n × n gradient is ever formed, and `matrix` is
+    overwritten by its factors.
 
     Raises:
         SolveError: on the CPU, if the residual is too large. Elsewhere raising would force a
             synchronisation, so the failed columns come back as NaN.
     """
     with torch.no_grad():
-        factors, pivots = _factorize(matrix)
+        factors, pivots = _factorize(matrix, overwrite=product is not None)
         solution = torch.linalg.lu_solve(factors, pivots, right)
     residual = right - (matrix @ solution if product is None else product(solution))
     solution = checked(solution, residual.detach(), right.detach(), _RESIDUAL_LIMIT[right.dtype])
@@ -39,7 +40,7 @@ def solve(matrix: Tensor, right: Tensor, product: LinearMap | None = None) -> Te
 
 def checked(solution: Tensor, residual: Tensor, right: Tensor, limit: float) -> Tensor:
     """`solution`, if each column's relative residual is within `limit`; see `solve`."""
-    error, scale = (torch.view_as_real(v).square().sum((-3, -1)) for v in (residual, right))
+    error, scale = ((v * v.conj()).real.sum(-2) for v in (residual, right))
     good = error <= limit**2 * scale
     if solution.device.type != "cpu":
         return torch.where(good[..., None, :], solution, torch.nan)
@@ -74,10 +75,15 @@ class _Adjoint(torch.autograd.Function):
         return ctx.solve_adjoint(seed), None, None
 
 
-def _factorize(matrix: Tensor) -> tuple[Tensor, Tensor]:
+def _factorize(matrix: Tensor, *, overwrite: bool) -> tuple[Tensor, Tensor]:
     size = matrix.shape[-1]
-    if matrix.device.type != "cpu" or size <= _LARGEST_BATCHED or matrix.numel() <= size**2:
-        return torch.linalg.lu_factor_ex(matrix)[:2]
-    parts = [torch.linalg.lu_factor_ex(one) for one in matrix.reshape(-1, size, size)]
-    factors = torch.stack([part.LU.mT for part in parts]).reshape(matrix.shape).mT
-    return factors, torch.stack([part.pivots for part in parts]).reshape(matrix.shape[:-1])
+    factors = matrix.detach()
+    if not (overwrite and factors.mT.is_contiguous()):
+        factors = factors.mT.clone(memory_format=torch.contiguous_format).mT
+    pivots = torch.empty(matrix.shape[:-1], dtype=torch.int32, device=matrix.device)
+    batches = [(factors, pivots)]
+    if matrix.device.type == "cpu" and size > _LARGEST_BATCHED:
+        batches = list(zip(factors.view(-1, size, size), pivots.view(-1, size), strict=True))
+    for part, order in batches:
+        torch.linalg.lu_factor_ex(part, out=(part, order, order.new_empty(order.shape[:-1])))
+    return factors, pivots

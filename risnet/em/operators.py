@@ -3,40 +3,45 @@
 Vectors are always columns, `(..., n, k)`. Leading axes are batches, and they broadcast.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, ItemsView, Mapping
 from typing import Self
 
 import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
 
-_MOST_FFT_COLUMNS = 16
+_CACHED_ENTRIES = 80_000
 
 
 class ComplexModule(nn.Module):
     """A module whose complex tensors follow `.to()`, `.float()` and `.double()` intact.
 
     PyTorch drops the imaginary part of a complex buffer in `.to(torch.float64)` and skips the
-    buffer in `.double()`, so the tensors are stored as real pairs.
+    buffer in `.double()`, so a cast or a move sees the tensors as real pairs.
     """
 
     def store(self, name: str, value: Tensor) -> None:
         """Keep `value`, and its autograd history, outside the state dict."""
         if not value.is_complex():
             value = value.to(torch.promote_types(value.dtype, torch.complex64))
-        self.register_buffer(name, torch.view_as_real(value.resolve_conj()), persistent=False)
+        # `register_buffer` without its checks, which cost more than a small product.
+        self._buffers[name] = value
+        self._non_persistent_buffers_set.add(name)
 
     def stored(self, name: str) -> Tensor:
-        """The complex view of what `store` kept."""
-        return torch.view_as_complex(self.get_buffer(name))
+        """What `store` kept."""
+        value = self._buffers[name]
+        assert value is not None
+        return value
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
-        def keep_real(tensor: Tensor) -> Tensor:
+        def keep_kind(tensor: Tensor) -> Tensor:
+            if tensor.is_complex():
+                return torch.view_as_complex(keep_kind(torch.view_as_real(tensor.resolve_conj())))
             moved = fn(tensor)
-            became_complex = moved.is_complex() and not tensor.is_complex()
-            return moved.real.contiguous() if became_complex else moved
+            return moved.real.contiguous() if moved.is_complex() else moved
 
-        return super()._apply(keep_real, recurse)
+        return super()._apply(keep_kind, recurse)
 
 
 class Operator(ComplexModule):
@@ -52,11 +57,7 @@ class Operator(ComplexModule):
         raise NotImplementedError
 
     def forward(self, vectors: Tensor) -> Tensor:
-        matrix = self.dense()
-        if matrix.ndim == 2 and vectors.ndim > 2:
-            # This order makes one large product of a batch of small ones.
-            return (vectors.mT @ matrix.mT).mT
-        return matrix @ vectors
+        return _multiply(self.dense(), vectors)
 
 
 class Dense(Operator):
@@ -68,6 +69,33 @@ class Dense(Operator):
 
     def dense(self) -> Tensor:
         return self.stored("matrix")
+
+
+class RealDense(Operator):
+    """Real matrices `(..., rows, columns)`, which act at a quarter of the cost."""
+
+    matrix: Tensor
+
+    def __init__(self, matrix: Tensor) -> None:
+        super().__init__(*matrix.shape[-2:])
+        self.register_buffer("matrix", matrix, persistent=False)
+
+    def dense(self) -> Tensor:
+        return self.matrix + 0j
+
+    def forward(self, vectors: Tensor) -> Tensor:
+        pairs = torch.view_as_real(vectors.resolve_conj()).flatten(-2)
+        # Autocast leaves complex products alone but would halve the precision of this one.
+        with torch.autocast("cpu" if pairs.is_cpu else "cuda", enabled=False):
+            product = _multiply(self.matrix, pairs)
+        return torch.view_as_complex(product.contiguous().unflatten(-1, (-1, 2)))
+
+
+def _multiply(matrix: Tensor, vectors: Tensor) -> Tensor:
+    if vectors.ndim == 2:
+        return matrix @ vectors
+    # Narrow vectors multiply faster as rows, and with one matrix a batch becomes one product.
+    return (vectors.mT.contiguous() @ matrix.mT).mT
 
 
 class Diagonal(Operator):
@@ -125,16 +153,25 @@ class Toeplitz(Operator):
         self.store("values", values)
 
     def dense(self) -> Tensor:
-        return self.stored("values").unfold(-1, self.rows, 1).flip(-1)
+        return self.stored("values").unfold(-1, self.rows, 1).flip(-2).mT
 
     def forward(self, vectors: Tensor) -> Tensor:
-        if vectors.shape[-1] > _MOST_FFT_COLUMNS:
-            return super().forward(vectors)
         size = self.rows
         length = next_fast_len(2 * size - 1, real=True)
-        kernel = torch.fft.fft(self.stored("values"), length)[..., None, :]
-        product = torch.fft.ifft(kernel * torch.fft.fft(vectors.mT, length))
-        return product[..., size - 1 : 2 * size - 1].mT
+        kernel = torch.fft.fft(self.stored("values"), length, norm="forward")[..., None, :]
+        spectra = torch.fft.fft(vectors.mT, length)
+
+        def convolve(kernels: Tensor) -> Tensor:
+            return torch.fft.ifft(kernels * spectra, norm="forward")[..., size - 1 : 2 * size - 1]
+
+        together = max(1, _CACHED_ENTRIES // spectra.numel())
+        if spectra.ndim > 2 or kernel.ndim != 3 or together >= len(kernel) or not kernel.is_cpu:
+            return convolve(kernel).mT
+        # A batch times one large matrix: pieces that fit the cache run three times as fast.
+        product = spectra.new_empty(len(kernel), len(spectra), size)
+        for start in range(0, len(kernel), together):
+            product[start : start + together] = convolve(kernel[start : start + together])
+        return product.mT
 
 
 class Steering(Operator):
@@ -157,7 +194,7 @@ class Steering(Operator):
     def forward(self, vectors: Tensor) -> Tensor:
         fine = self.stored("fine")
         side = fine.shape[-1]
-        if vectors.shape[-1] > side:
+        if vectors.numel() > side * self.columns * fine.shape[:-2].numel():
             return super().forward(vectors)
         groups = nn.functional.pad(vectors, (0, 0, 0, side**2 - self.columns))
         partial = torch.einsum("...pf,...cfk->...pck", fine, groups.unflatten(-2, (side, side)))
@@ -172,13 +209,13 @@ class BlockMatrix(ComplexModule):
 
     def __init__(self, blocks: Mapping[tuple[str, str], Operator | Tensor]) -> None:
         super().__init__()
-        self._keys = list(blocks)
-        self._operators = nn.ModuleList(
-            Dense(block) if isinstance(block, Tensor) else block for block in blocks.values()
-        )
+        self._blocks = {
+            key: Dense(block) if isinstance(block, Tensor) else block
+            for key, block in blocks.items()
+        }
+        # Registered directly: a matrix is built for every solve, and a ModuleList is slow to make.
+        self._modules.update((str(i), block) for i, block in enumerate(self._blocks.values()))
 
-    def items(self) -> Iterator[tuple[tuple[str, str], Operator]]:
+    def items(self) -> ItemsView[tuple[str, str], Operator]:
         """Each block with its key."""
-        for key, operator in zip(self._keys, self._operators, strict=True):
-            assert isinstance(operator, Operator)
-            yield key, operator
+        return self._blocks.items()

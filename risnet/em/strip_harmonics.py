@@ -9,7 +9,7 @@ from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constitutive import Constitutive, reciprocal
-from risnet.em.operators import BlockMatrix, Dense, Diagonal, Identity, Operator, Toeplitz
+from risnet.em.operators import BlockMatrix, Diagonal, Identity, Operator, RealDense, Toeplitz
 from risnet.em.quadrature import gauss, graded_gauss
 from risnet.em.strip import Polarization, Strip, line_kernel
 from risnet.errors import InputError
@@ -59,13 +59,15 @@ class HarmonicStrip(Strip):
             (channel, channel): Toeplitz(fourier.resize_series(values, self.modes - 1))
             for channel, values in series.items()
         }
-        # Where the admittance vanishes so does the current, and the multiplier has nothing to
-        # act on. A trace of resistance keeps it determined.
-        slack = like.new_full((1, 1), torch.finfo(like.dtype).eps)
-        return Constitutive(
-            {key: Identity(self.modes, like) for key in blocks} | {(EDGE, EDGE): slack},
-            blocks | {(EDGE, EDGE): Identity(1, like)},
+        on_currents: dict[tuple[str, str], Operator | Tensor] = dict.fromkeys(
+            blocks, Identity(self.modes, like)
         )
+        if self.has_edges:
+            # Where the admittance vanishes so does the current, and the multiplier has nothing
+            # to act on. A trace of resistance keeps it determined.
+            on_currents[EDGE, EDGE] = like.new_full((1, 1), torch.finfo(like.dtype).eps)
+            blocks[EDGE, EDGE] = Identity(1, like)
+        return Constitutive(on_currents, blocks)
 
     def harmonics(self, channel: str, highest: int, like: Tensor) -> Tensor:
         if highest > self.modes // 2:
@@ -82,9 +84,15 @@ class HarmonicStrip(Strip):
         return modes - edge * (edge * modes).mean(0)
 
     def spectrum(self, channel: str, wavenumbers: Tensor, gain: Tensor) -> Operator:
-        periods = wavenumbers[..., None] * self.length / (2 * math.pi)
-        shape = fourier.sinc(periods + fourier.orders(self.modes // 2, wavenumbers))
-        return Dense(math.sqrt(self.length) * gain[..., None] * shape)
+        # sinc(periods + n), with one sine for each wavenumber rather than for each entry.
+        periods = wavenumbers * (self.length / (2 * math.pi))
+        whole = periods.round()
+        rest = periods - whole
+        rest = torch.where(rest == 0, 1e-12, rest)
+        scale = gain * (math.sqrt(self.length) / math.pi) * (math.pi * rest).sin() * _parity(whole)
+        index = fourier.orders(self.modes // 2, wavenumbers)
+        distance = (whole[..., None] + index).add_(rest[..., None]).mul_(_parity(index))
+        return RealDense(scale[..., None] / distance)
 
     def _self_coupling(self) -> BlockMatrix:
         size = self.wavenumber * self.length
@@ -129,6 +137,10 @@ class LargeStrip(HarmonicStrip):
                 (self.across, self.across): Diagonal(-0.5 * cosines),
             }
         )
+
+
+def _parity(whole: Tensor) -> Tensor:
+    return 1 - 2 * (whole % 2)
 
 
 def _kernel_overlap(size: float, index: np.ndarray) -> np.ndarray:

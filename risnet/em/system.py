@@ -6,15 +6,18 @@ and magnetic currents become two small systems without a solver of their own. A 
 factorised, unless it is large and its operators can be iterated on.
 """
 
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from risnet.em import krylov, linear
-from risnet.em.operators import Identity, Operator, Tridiagonal
+from risnet.em.operators import Diagonal, Identity, Operator, Tridiagonal
 
 Port = tuple[str, str]
 """(object, channel)."""
@@ -93,31 +96,44 @@ class PortSystem:
 
     def matrix(self) -> Tensor:
         """P − Q G between the ports of `sizes`, `(..., unknowns, unknowns)`."""
-        terms = [
-            (row, column, 1, operator.dense())
-            for (row, column), operator in self.on_currents.items()
-            if column in self.sizes
-        ]
-        terms += [
-            (row, column, -1, response(coupling.dense()))
-            for (row, middle), response in self.on_fields.items()
-            for (receiver, column), coupling in self.couplings.items()
-            if receiver == middle and column in self.sizes
-        ]
+        blocks: dict[tuple[Port, Port], list[Tensor]] = defaultdict(list)
+        for (row, middle), response in self.on_fields.items():
+            for (receiver, column), coupling in self.couplings.items():
+                if receiver == middle and column in self.sizes:
+                    blocks[row, column].append(_negated_product(response, coupling))
+        diagonals = {}
+        for (row, column), operator in self.on_currents.items():
+            if isinstance(operator, Diagonal) and (row, column) in blocks:
+                diagonals[row, column] = operator.stored("diagonal")
+            elif column in self.sizes:
+                blocks[row, column].insert(0, operator.dense())
         spans, total = {}, 0
         for port, size in self.sizes.items():
             spans[port] = slice(total, total + size)
             total += size
-        batch = torch.broadcast_shapes(*(block.shape[:-2] for *_, block in terms))
-        matrix = terms[0][-1].new_zeros((*batch, total, total))
-        for row, column, sign, block in terms:
-            matrix[..., spans[row], spans[column]].add_(block, alpha=sign)
+        terms = [term for block in blocks.values() for term in block]
+        batch = _broadcast(
+            *(term.shape[:-2] for term in terms), *(d.shape[:-1] for d in diagonals.values())
+        )
+        if len(terms) == len(diagonals) == 1 and terms[0].shape == (*batch, total, total):
+            # P is diagonal and the one product is new, so it can become the matrix.
+            terms[0].diagonal(0, -2, -1).add_(*diagonals.values())
+            return terms[0]
+        # Column by column, as the factorisation wants it, and in as few passes as may be.
+        matrix = terms[0].new_empty((*batch, total, total)).mT
+        for key in itertools.product(self.sizes, self.sizes):
+            region = matrix[..., spans[key[0]], spans[key[1]]]
+            _write_sum(region, blocks.get(key) or [matrix.new_zeros(())])
+            if key in diagonals:
+                region.diagonal(0, -2, -1).add_(diagonals[key])
         return matrix
 
     def join(self, signals: Signals) -> Tensor:
         """Stack block vectors in the order of `sizes`, with zeros for the missing ones."""
+        if len(self.sizes) == 1:
+            return signals[next(iter(self.sizes))]
         first = next(iter(signals.values()))
-        batch = torch.broadcast_shapes(*(value.shape[:-2] for value in signals.values()))
+        batch = _broadcast(*(value.shape[:-2] for value in signals.values()))
         blocks = [
             (signals[port] if port in signals else first.new_zeros(())).expand(
                 *batch, size, first.shape[-1]
@@ -128,6 +144,8 @@ class PortSystem:
 
     def split(self, vectors: Tensor) -> dict[Port, Tensor]:
         """Undo `join`."""
+        if len(self.sizes) == 1:
+            return dict.fromkeys(self.sizes, vectors)
         return dict(zip(self.sizes, vectors.split(list(self.sizes.values()), -2), strict=True))
 
     def _iterable_loop(self) -> tuple[Tridiagonal, krylov.FastCoupling] | None:
@@ -162,6 +180,25 @@ class PortSystem:
             if receiver == middle
         )
         return frozenset((*self.on_currents, *through_fields))
+
+
+def _write_sum(region: Tensor, terms: Sequence[Tensor]) -> None:
+    first, *others = terms
+    if others and not torch.is_grad_enabled():
+        torch.add(first.expand_as(region), others.pop().mT.contiguous().mT, out=region)
+    else:
+        region.copy_(first)
+    for term in others:
+        region.add_(term)
+
+
+def _negated_product(left: Operator, right: Operator) -> Tensor:
+    if isinstance(right, Diagonal):
+        return left.dense() * -right.stored("diagonal")[..., None, :]
+    return left(-right.dense())
+
+
+_broadcast = cache(np.broadcast_shapes)
 
 
 @cache

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from risnet.em.memory import available_memory
+from risnet.errors import SolveError
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Resolution
 from risnet.surface.model import SurfaceModel
@@ -101,7 +102,10 @@ def verify(design: DesignValue) -> Metrics:
     for plan in plans[2:]:
         if _settled(coarse, fine, models[1].tolerance) or plan.memory > available_memory():
             break
-        coarse, fine, unknowns = fine, figures(plan.shared()), plan.unknowns
+        try:
+            coarse, fine, unknowns = fine, figures(plan.shared()), plan.unknowns
+        except SolveError:
+            break  # Two levels stand, and the result says that they have not settled.
     own = resolution and figures(design_plan(design.panel, design.sheet.shape, resolution).shared())
     return Metrics(
         **vars(fine),

@@ -46,7 +46,7 @@ class Objective(Settings):
     lobes_beside_quiet: NonNegativeFloat = 0.2
     power_constraint: Literal["at_most", "equal", "none"] = "at_most"
     power_budget: PositiveFloat = 1.0
-    power_tolerance: PositiveFloat = 0.001
+    power_tolerance: PositiveFloat = 0.0003
     multiplier_rate: NonNegativeFloat = 0.02
 
     def cost(self, response: Response) -> Tensor:
