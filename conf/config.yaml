@@ -27,8 +27,8 @@ optimize: # for `risnet design --method optimize`
   variables: cells # cells, or coefficients for the X_j themselves
   lossless: false # with coefficients: keep both admittances reactive
   starts: 6 # phase gradients that differ by a constant phase
-  steps: 80 # from each start
-  rate: 0.04 # the first step's size, as a fraction of a cell's range
+  steps: 200 # from each start
+  rate: 0.08 # the first step's size, as a fraction of a cell's range
   finalists: 2 # the best starts, which go on
   polish_steps: 160 # for the finalists, at a sharper resolution
   moves: 150 # few-state cells: state changes tried from each start

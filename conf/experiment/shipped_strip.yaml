@@ -5,3 +5,5 @@ surface:
 trainer:
   max_steps: 3000
   validate_every: 1000
+objective:
+  power_tolerance: 0.0003

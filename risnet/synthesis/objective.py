@@ -26,6 +26,8 @@ class Objective(Settings):
     Attributes:
         floquet_weight: the price of the unwanted orders' field, relative to the target's.
         floquet_floor_db: the level below which quieter orders are worth little more.
+        floquet_ceiling_weight: a further price on the field above `floquet_ceiling_db`. Near the
+            mirror direction the orders fall on the sidelobes, which nothing less would lower.
         sidelobe_weight: the price of the highest sidelobe's power above `sidelobe_db`. It stops
             an order from being split in two rather than suppressed.
         quiet_weight: the price of the field in the nulls and from the interferers.
@@ -39,21 +41,28 @@ class Objective(Settings):
 
     floquet_weight: NonNegativeFloat = 1.5
     floquet_floor_db: Level = -33.0
+    floquet_ceiling_weight: NonNegativeFloat = 0.0
+    floquet_ceiling_db: Level = -19.5
     sidelobe_weight: NonNegativeFloat = 2.0
     sidelobe_db: Level = -13.0
     quiet_weight: NonNegativeFloat = 2.5
     quiet_floor_db: Level = -42.0
-    lobes_beside_quiet: NonNegativeFloat = 0.2
+    lobes_beside_quiet: NonNegativeFloat = 0.05
     power_constraint: Literal["at_most", "equal", "none"] = "at_most"
     power_budget: PositiveFloat = 1.0
-    power_tolerance: PositiveFloat = 0.0003
+    power_tolerance: PositiveFloat = 0.001
     multiplier_rate: NonNegativeFloat = 0.02
 
     def cost(self, response: Response) -> Tensor:
         """The quantity to minimise, without the constraint, `(...)`."""
         sidelobe = (response.sidelobes.amax(-1) - 10 ** (self.sidelobe_db / 10)).relu()
         floquet = _strongest(response.floquet, self.floquet_floor_db)
-        unwanted = self.floquet_weight * floquet + self.sidelobe_weight * sidelobe
+        loud = (response.floquet.amax(-1) + _TINY).sqrt() - 10 ** (self.floquet_ceiling_db / 20)
+        unwanted = (
+            self.floquet_weight * floquet
+            + self.floquet_ceiling_weight * loud.relu()
+            + self.sidelobe_weight * sidelobe
+        )
         quiet = torch.cat([response.nulls, response.interferers], -1)
         if quiet.shape[-1]:
             leak = self.quiet_weight * _strongest(quiet, self.quiet_floor_db)

@@ -36,8 +36,8 @@ class OptimizeSettings(Settings):
     variables: Literal["cells", "coefficients"] = "cells"
     lossless: bool = False
     starts: Annotated[int, Field(ge=1, le=1024)] = 6
-    steps: PositiveInt = 80
-    rate: PositiveFloat = 0.04
+    steps: PositiveInt = 200
+    rate: PositiveFloat = 0.08
     finalists: PositiveInt = 2
     polish_steps: NonNegativeInt = 160
     moves: NonNegativeInt = 150

@@ -1,6 +1,7 @@
 """Polish a design, and keep the result only if the finer check prefers it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -18,10 +19,19 @@ from risnet.synthesis.optimize import AnyDesign, best_verified
 from risnet.synthesis.search import StateSearch, search_resolution
 from risnet.synthesis.variables import Variables
 
-_STEPS = 120
-_MOVES = 200
-_RATE = 0.01
-_GUARD_WEIGHT = 10.0
+
+@dataclass(frozen=True)
+class _Effort:
+    """Descent steps and their size, state changes, and the price of getting worse in anything."""
+
+    steps: int
+    rate: float
+    moves: int
+    guard: float
+
+
+_POLISH = _Effort(steps=120, rate=0.01, moves=200, guard=10.0)
+_REDESIGN = _Effort(steps=400, rate=0.06, moves=300, guard=0.0)
 _EFFICIENCY_MARGIN = 0.002
 _SIDELOBE_SLACK_DB = 1.0
 
@@ -33,9 +43,11 @@ def refine(design: AnyDesign, variables: Variables, objective: Objective) -> Any
     that has any is judged by the objective instead.
     """
     if design.nulls_deg or design.interferers_deg:
-        return best_verified([design, *_candidates(design, variables, objective, 0.0)], objective)
+        return best_verified(
+            [design, *_candidates(design, variables, objective, _REDESIGN)], objective
+        )
     before = verify(design)
-    candidates = _candidates(design, variables, objective, _GUARD_WEIGHT)
+    candidates = _candidates(design, variables, objective, _POLISH)
     return next((new for new in candidates if no_worse(verify(new), before, objective)), design)
 
 
@@ -55,7 +67,7 @@ def no_worse(new: Metrics, old: Metrics, objective: Objective) -> bool:
 
 
 def _candidates(
-    design: AnyDesign, variables: Variables, objective: Objective, guard_weight: float
+    design: AnyDesign, variables: Variables, objective: Objective, effort: _Effort
 ) -> Iterator[AnyDesign]:
     """The end of the search and then earlier points, which lean less on the design model."""
     origin, shape = design.origin or Origin(method="given"), design.sheet.shape
@@ -78,11 +90,11 @@ def _candidates(
         lost = start.efficiency + _EFFICIENCY_MARGIN - response.efficiency
         leaked = (response.floquet.amax(-1) + 1e-12).sqrt() - start.floquet.amax().sqrt()
         split = response.sidelobes.amax(-1) - ceiling
-        return guard_weight * (lost.relu() + leaked.relu() + split.relu())
+        return effort.guard * (lost.relu() + leaked.relu() + split.relu())
 
     if discrete and isinstance(design.sheet, Cells):
         search = StateSearch(model, design, discrete, lambda r: objective.merit(r) + guard(r))
-        for _, cells in search.run(design.sheet, _MOVES)[:0:-1][:6]:
+        for _, cells in search.run(design.sheet, effort.moves)[:0:-1][:6]:
             yield design.with_sheet(cells, refined)
         return
     starts = variables.values(design.sheet)[None]
@@ -93,12 +105,12 @@ def _candidates(
             starts,
             design.goal,
             objective,
-            steps=_STEPS,
-            rate=_RATE,
+            steps=effort.steps,
+            rate=effort.rate,
             penalty=guard,
         )
     )
-    for end in (_STEPS, _STEPS // 2, _STEPS // 6):
+    for end in (effort.steps, effort.steps // 2, effort.steps // 6):
         yield design.with_sheet(variables.sheet(lowest(path[end // 2 : end])[0][0]), refined)
 
 

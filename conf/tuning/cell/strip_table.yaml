@@ -10,3 +10,6 @@ trainer:
   max_steps: 2800
   batch_size: 16
   validate_every: 400
+optimize:
+  steps: 80
+  rate: 0.04

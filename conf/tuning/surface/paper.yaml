@@ -3,5 +3,6 @@
 optimize:
   variables: coefficients
   steps: 300
+  rate: 0.04
 objective:
   power_constraint: equal
