@@ -50,7 +50,7 @@ def strip_gap(polarization: str, columns: int, rows: int, patches: int) -> float
     strip = surface_of(columns, polarization=polarization)
     plate = surface_of(columns, rows, polarization=polarization)
     goal = Goal.from_degrees((0, 0), (35, 0))
-    cells = phase_gradient(strip, CELL, goal)
+    cells = phase_gradient(surface_of(columns), CELL, goal)
     sines = torch.linspace(-0.99, 0.99, 397, dtype=torch.float64)
     plane = torch.stack([sines, torch.zeros_like(sines)], -1)
     limit, finite = (

@@ -5,6 +5,7 @@ angles: # at every azimuth
 objective:
   floquet_weight: 0.3
   sidelobe_weight: 0.5
+  power_tolerance: 0.001
 trainer:
   optimizer: adamw
   max_steps: 5000
