@@ -7,8 +7,11 @@ import torch
 
 import risnet
 from risnet.policy.angles import AngleRanges
+from risnet.surface.geometry import Resolution
 from risnet.surface.goal import Goal
 from risnet.surface.metrics import verify
+from risnet.surface.plans import design_plan
+from risnet.surface.response import respond
 from risnet.training import summary
 from scripts.plate_benchmark import surface_of
 from tests.reference.rooftop_plate import judge
@@ -35,10 +38,13 @@ def main() -> None:
         return judge(design, options.patches, np.complex64)["efficiency"]
 
     if options.designs:
-        print("| design | reported | judged |")
+        print("| design | reported | judged | risnet at 12 patches |")
         for path in options.designs:
             design = risnet.load_design(path)
-            print(f"| {path} | {risnet.evaluate(design).efficiency:.3f} | {judged(design):.3f} |")
+            plan = design_plan(design.panel, design.sheet.shape, Resolution(patches=12))
+            finest = respond(plan.build().float(), design.sheet, design.goal).efficiency
+            reported = risnet.evaluate(design).efficiency
+            print(f"| {path} | {reported:.3f} | {judged(design):.3f} | {finest:.3f} |")
         return
     policy, goals = risnet.load_policy(options.policy), steep_goals(options.pairs, seed=1)
     print("| incidence to target | reported | judged | phase gradient, judged |")

@@ -106,18 +106,22 @@ class PlateRadiation:
 
 
 def design_plan(panel: Panel, shape: Counts, resolution: Resolution) -> Plan:
-    """The model that designs are made in."""
+    """The model that designs are made in.
+
+    An optimiser hides sidelobes between sparse samples of the pattern, so a mesh that is finer
+    than the automatic one samples it as the check does.
+    """
     _ladder(panel, shape, resolution)
     per_cell = _design_patches(panel, shape, resolution)
-    return _plan(panel, shape, per_cell, _DESIGN_SAMPLES, resolution.residual)
+    finer = math.prod(per_cell) > math.prod(_design_patches(panel, shape, Resolution()))
+    samples = _care(panel)[0] if finer else _DESIGN_SAMPLES
+    return _plan(panel, shape, per_cell, samples, resolution.residual)
 
 
 def check_plans(panel: Panel, shape: Counts, resolution: Resolution) -> list[Plan]:
     """Two or three models on ever finer meshes."""
-    large = math.prod(panel.wavelengths) > _LARGE_AREA
-    care = _LARGE_CHECK if large else _CHECK
     ladder = _ladder(panel, shape, resolution)
-    return [_plan(panel, shape, per_cell, *care) for per_cell in ladder]
+    return [_plan(panel, shape, per_cell, *_care(panel)) for per_cell in ladder]
 
 
 def sharper(panel: Panel, shape: Counts, resolution: Resolution) -> Resolution:
@@ -128,6 +132,10 @@ def sharper(panel: Panel, shape: Counts, resolution: Resolution) -> Resolution:
     changes = {"patches": max(patches, resolution.patches or 0)} if small else {}
     residual = min(resolution.residual, _SHARP_RESIDUAL)
     return resolution.model_copy(update=changes | {"residual": residual})
+
+
+def _care(panel: Panel) -> tuple[int, float]:
+    return _LARGE_CHECK if math.prod(panel.wavelengths) > _LARGE_AREA else _CHECK
 
 
 def _design_patches(panel: Panel, shape: Counts, resolution: Resolution) -> Counts:

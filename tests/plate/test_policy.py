@@ -97,3 +97,11 @@ def test_the_independent_solver_confirms_a_shipped_design(shipped):
     truth = judge(design, 3, np.complex64)["efficiency"]
     assert risnet.evaluate(design).efficiency == pytest.approx(truth, abs=0.03)
     assert truth > 0.8
+
+
+def test_refinement_gains_without_raising_a_sidelobe_past_the_check(shipped):
+    policy = shipped.resized((6, 5))
+    design = policy.design((60, 30))
+    before, after = (risnet.evaluate(one) for one in (design, policy.refine(design)))
+    assert after.efficiency > before.efficiency + 0.01
+    assert after.sidelobe_db <= max(before.sidelobe_db, -12)

@@ -17,5 +17,6 @@ trainer:
 optimize:
   starts: 2
   steps: 60
+  rate: 0.08
   finalists: 1
   polish_steps: 60
