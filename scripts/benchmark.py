@@ -98,20 +98,25 @@ def physics_rows(device: str) -> list[Row]:
     step = seconds(problem.step)
     bare = seconds(lambda: [torch.linalg.lu_factor_ex(matrix) for matrix in matrices])
 
-    gradients = {}
+    def gradient(beam, impedance: torch.Tensor) -> torch.Tensor:
+        impedance = impedance.clone().requires_grad_()
+        return torch.autograd.grad(beam(impedance).abs().square().sum(), impedance)[0]
 
-    def differentiate(beam) -> None:
-        impedance = problem.impedance.clone().requires_grad_()
-        beam(impedance).abs().square().sum().backward()
-        gradients[beam.__name__] = impedance.grad
-
-    literal = seconds(lambda: differentiate(problem.literal_beam), repeats=1)
-    differentiate(problem.beam)
-    error = (gradients["literal_beam"] - gradients["beam"]).norm() / gradients["beam"].norm()
-    name = "physics, forward and backward, batch of 24"
+    transfer = seconds(lambda: gradient(problem.beam, problem.impedance))
+    literal = seconds(lambda: gradient(problem.literal_beam, problem.impedance), repeats=1)
+    # Its explicit inverses spoil the dense formula's gradient in single precision.
+    problem.model.double()
+    problem.goals = problem.goals[:1].to(torch.float64)
+    ours, theirs = (
+        gradient(beam, problem.impedance[:1].cdouble())
+        for beam in (problem.beam, problem.literal_beam)
+    )
+    error = (theirs - ours).norm() / ours.norm()
+    name, lu = "forward and backward, batch of 24", "its bare LU factorisations"
     return [
-        Row(name, "its bare LU factorisations", step, bare),
-        Row(name, f"the paper's dense formula (gradients agree to {error:.0e})", step, literal),
+        Row(f"the transfer function, {name}", lu, transfer, bare),
+        Row("the same with all the metrics and the loss", lu, step, bare),
+        Row("the same", f"the paper's dense formula (agrees to {error:.0e})", step, literal),
     ]
 
 
@@ -205,7 +210,7 @@ def main() -> None:
     print(*(row.markdown() for row in rows), sep="\n")
     print(f"\n| tool | mean efficiency | worst floquet_db | ms per design |\n{'| --- ' * 4}|")
     for name, (efficiency, floquet, time) in quality.items():
-        print(f"| {name} | {efficiency:.3f} | {floquet:.1f} | {1e3 * time:.3g} |")
+        print(f"| {name} | {efficiency:.3f} | {floquet:.1f} | {1e3 * time:.1f} |")
 
 
 if __name__ == "__main__":

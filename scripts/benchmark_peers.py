@@ -22,7 +22,7 @@ from scripts.timing import Row, seconds
 # solvers see it as a slab with ε = 1 + ηB/kd. All four solve the same orders in double precision.
 PERIOD = 3.7
 SUSCEPTANCE = 2 * np.tan(np.linspace(-1.2, 1.2, 16))
-ORDERS = 101
+ORDER_COUNTS = (21, 101, 201)
 THICKNESS = 1e-6
 SAMPLES = 512
 """Points per cell, for the solvers that transform a sampled profile."""
@@ -46,14 +46,14 @@ def _permittivity(cells):
     return 1 + cells / (2 * math.pi * THICKNESS)
 
 
-def _risnet() -> Solver:
-    strip = LargeStrip(2 * math.pi, PERIOD, "te", ORDERS)
+def _risnet(orders: int) -> Solver:
+    strip = LargeStrip(2 * math.pi, PERIOD, "te", orders)
     angles = (torch.arange(-3, 4, dtype=torch.float64) / PERIOD).asin()
     edges = {("strip", "source"): strip.source_coupling(angles[3:4])}
     probe, drive = strip.probe_coupling(angles), {"source": {"wave": torch.ones(1, 1).cdouble()}}
 
     def reflected(cells: torch.Tensor) -> torch.Tensor:
-        sheet = strip.sheet({ELECTRIC: fourier.cell_series(1j * cells, ORDERS - 1)})
+        sheet = strip.sheet({ELECTRIC: fourier.cell_series(1j * cells, orders - 1)})
         field = strip.far_field(strip.graph(drive, {"strip": sheet}, edges), probe)[:, 0]
         shares = field.abs().square() / (PERIOD**2 * angles.cos())
         return shares[2] + shares[4]
@@ -61,14 +61,14 @@ def _risnet() -> Solver:
     return _with_torch(reflected)
 
 
-def _meent() -> Solver:
+def _meent(orders: int) -> Solver:
     import meent
 
     solver = meent.call_mee(
         backend=2,
         pol=0,
         theta=0.0,
-        fto=[ORDERS // 2, 0],
+        fto=[orders // 2, 0],
         period=[PERIOD, PERIOD],
         wavelength=1.0,
         thickness=[THICKNESS],
@@ -78,17 +78,17 @@ def _meent() -> Solver:
     def reflected(cells: torch.Tensor) -> torch.Tensor:
         solver.ucell = (_permittivity(cells) + 0j).sqrt()[None, None]
         shares = solver.conv_solve().de_ri.flatten()
-        return shares[ORDERS // 2 - 1] + shares[ORDERS // 2 + 1]
+        return shares[orders // 2 - 1] + shares[orders // 2 + 1]
 
     return _with_torch(reflected)
 
 
-def _torcwa() -> Solver:
+def _torcwa(orders: int) -> Solver:
     import torcwa
 
     def reflected(cells: torch.Tensor) -> torch.Tensor:
         solver = torcwa.rcwa(
-            1.0, [ORDERS // 2, 0], [PERIOD, PERIOD], dtype=torch.complex128, device="cpu"
+            1.0, [orders // 2, 0], [PERIOD, PERIOD], dtype=torch.complex128, device="cpu"
         )
         solver.add_input_layer()
         solver.set_incident_angle(0.0, 0.0)
@@ -100,14 +100,14 @@ def _torcwa() -> Solver:
     return _with_torch(reflected)
 
 
-def _grcwa() -> Solver:
+def _grcwa(orders: int) -> Solver:
     import autograd
     import grcwa
 
     grcwa.set_backend("autograd")
 
     def reflected(cells: np.ndarray) -> float:
-        stack = grcwa.obj(ORDERS + 1, [PERIOD, 0], [0, 1e-4], 1.0, 0.0, 0.0, verbose=0)
+        stack = grcwa.obj(orders + 1, [PERIOD, 0], [0, 1e-4], 1.0, 0.0, 0.0, verbose=0)
         stack.Add_LayerUniform(0.0, 1.0)
         stack.Add_LayerGrid(THICKNESS, SAMPLES * len(cells), 1)
         stack.Add_LayerUniform(0.0, 1.0)
@@ -128,16 +128,17 @@ def _installed(name: str) -> bool:
 
 
 def periodic_rows() -> list[Row]:
-    """A row for each RCWA solver, on the CPU."""
-    ours, rows = _risnet(), []
-    time, (value, gradient) = seconds(ours), ours()
-    for name, build in (("meent", _meent), ("torcwa", _torcwa), ("grcwa", _grcwa)):
-        if _installed(name):
-            theirs = build()
-            other, slope = theirs()
-            error = max(abs(other - value), np.abs(slope - gradient).max())
-            measure = f"a periodic sheet's efficiencies and gradient, {ORDERS} orders"
-            rows.append(Row(measure, f"{name} (agrees to {error:.0e})", time, seconds(theirs, 7)))
+    """A row for each number of orders, against the fastest RCWA solver, on the CPU."""
+    builders = {"meent": _meent, "torcwa": _torcwa, "grcwa": _grcwa}
+    builders = {name: build for name, build in builders.items() if _installed(name)}
+    rows = []
+    for orders in ORDER_COUNTS if builders else ():
+        ours, peers = _risnet(orders), {name: build(orders) for name, build in builders.items()}
+        time, name = min((seconds(solve, repeats=5), name) for name, solve in peers.items())
+        (value, gradient), (other, slope) = ours(), peers[name]()
+        error = max(abs(other - value), np.abs(slope - gradient).max())
+        measure = f"a periodic sheet's efficiencies and gradient, {orders} orders"
+        rows.append(Row(measure, f"{name} (agrees to {error:.0e})", seconds(ours, 101), time))
     return rows
 
 

@@ -21,7 +21,7 @@ class Row:
     def markdown(self) -> str:
         scale, unit = (1e3, "ms") if self.unit == "s" else (1, self.unit)
         ratio = self.ours / self.theirs
-        shown = f"{ratio:.3g} ×" if ratio > 0.2 else f"{1 / ratio:.0f} × faster"
+        shown = f"{ratio:.3g} ×" if ratio > 0.4 else f"{1 / ratio:.0f} × faster"
         values = " | ".join(
             f"{float(f'{scale * v:.3g}'):g} {unit}" for v in (self.ours, self.theirs)
         )

@@ -185,7 +185,10 @@ class PortSystem:
 def _write_sum(region: Tensor, terms: Sequence[Tensor]) -> None:
     first, *others = terms
     if others and not torch.is_grad_enabled():
-        torch.add(first.expand_as(region), others.pop().mT.contiguous().mT, out=region)
+        # As real pairs, which add three times as fast as complex numbers.
+        parts = first.expand_as(region), others.pop().mT.contiguous().mT
+        pairs = (torch.view_as_real(part.resolve_conj()) for part in parts)
+        torch.add(*pairs, out=torch.view_as_real(region))
     else:
         region.copy_(first)
     for term in others:

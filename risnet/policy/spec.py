@@ -42,12 +42,12 @@ class PolicySpec(Settings):
     def _consistent(self) -> Self:
         self.cell.require_valid(self.surface)
         convolution = isinstance(self.policy, ConvolutionSettings)
+        if not convolution and not (self.cell.kind == "continuous" and self.surface.is_strip):
+            raise ValueError("policy=harmonic has no cells: it needs a strip and cell=continuous")
         if (self.protected or self.candidates > 1) and not (convolution and self.surface.is_strip):
             raise ValueError(
                 "a null input or several candidates need policy=convolution on a strip"
             )
-        if not convolution and not (self.cell.kind == "continuous" and self.surface.is_strip):
-            raise ValueError("policy=harmonic has no cells: it needs a strip and cell=continuous")
         return self
 
     def build(self) -> nn.Module:

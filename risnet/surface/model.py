@@ -96,7 +96,9 @@ class Plan:
     def build(self) -> SurfaceModel:
         """A new model in double precision on the CPU."""
         self.require_memory()
-        return self.factory(*self.arguments)
+        # A shared model outlives its first caller, and later ones may need gradients.
+        with torch.inference_mode(False):
+            return self.factory(*self.arguments)
 
     def shared(self) -> SurfaceModel:
         """The same model, built once per geometry. Callers must not move or cast it."""

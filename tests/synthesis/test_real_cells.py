@@ -166,3 +166,15 @@ def test_states_that_contradict_the_impedances_are_refused(tmp_path):
     del stored["surface_impedance_ohm"], stored["bias"]
     (tmp_path / "d.json").write_text(json.dumps(stored))
     assert risnet.load_design(tmp_path / "d.json").states.tolist() == stored["states"]
+
+
+@pytest.mark.parametrize(("cell", "value"), [("one_bit", 1), ("varactor", 1e-12)])
+def test_real_cells_on_a_plate(cell, value):
+    settings = ["surface=plate", "surface.size_m=[0.15,0.1]", "surface.cells=[6,4]", f"cell={cell}"]
+    settings += ["optimize.steps=15", "optimize.polish_steps=0", "optimize.moves=24"]
+    gradient, optimum = (
+        risnet.design(method, (40, 30), settings=settings, stuck={(1, 2): value})
+        for method in ("phase-gradient", "optimize")
+    )
+    assert risnet.evaluate(optimum).efficiency > risnet.evaluate(gradient).efficiency
+    assert optimum.sheet.impedance[1, 2] == gradient.sheet.impedance[1, 2]

@@ -1,6 +1,10 @@
 import pytest
+import torch
 
 import risnet
+from risnet.surface.metrics import check_models
+from risnet.surface.response import respond
+from risnet.surface.sheets import Cells
 from risnet.synthesis import refine
 from tests.helpers import gradient_design, strip
 from tests.reference.spatial_strip import judge
@@ -28,6 +32,15 @@ def test_a_descent_that_goes_wrong_returns_the_design_itself(policy, monkeypatch
     monkeypatch.setattr(refine, "descend", astray)
     design = policy.design(35)
     assert policy.refine(design) is design
+
+
+def test_a_model_first_built_for_inference_still_gives_gradients():
+    design = gradient_design(20, 0, strip(size_m=0.21, cells=7))
+    with torch.inference_mode():
+        risnet.evaluate(design)
+    impedance = design.sheet.impedance.clone().requires_grad_()
+    respond(check_models(design)[0], Cells(impedance), design.goal).efficiency.backward()
+    assert impedance.grad.abs().max() > 0
 
 
 def test_a_design_for_another_panel_is_refused(policy):

@@ -76,7 +76,7 @@ class Line:
         """The functions of an element of unit length at t in [−1, 1], `(..., count)`."""
         index = np.arange(self.count)
         if not self.harmonic:
-            return legendre.legvander(t, self.count - 1) * np.sqrt(2 * index + 1)
+            return np.asarray(legendre.legvander(t, self.count - 1) * np.sqrt(2 * index + 1), float)
         phase = np.pi * (t[..., None] * ((index + 1) // 2) - index % 2 / 2)
         return np.cos(phase) * np.where(index == 0, 1, math.sqrt(2))
 

@@ -288,7 +288,7 @@ def _wire_breaks(half: float, gap: float, radius: float) -> tuple[float, ...]:
 
 def impress(basis: Basis, currents: dict[str, Tensor]) -> dict[str, Tensor]:
     """The channels of Fourier series `(directions, 2Jx + 1, 2Jy + 1)` by kind."""
-    channels = {}
+    channels: dict[str, Tensor] = {}
     norm = math.sqrt(math.prod(line.length or 1 for line in basis.lines))
     for kind, values in currents.items():
         x, y = map(Line.from_harmonics, basis.lines, values.shape[1:])

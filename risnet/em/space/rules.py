@@ -73,7 +73,8 @@ class Panels:
         A positive `scale` says that the singularity is integrable against modes that vary on
         that scale, so narrower panels matter in proportion to their width.
         """
-        cuts, orders, waiting = [-half], [], [(-half, half)]
+        orders: list[int] = []
+        cuts, waiting = [-half], [(-half, half)]
         while half and waiting:
             start, stop = waiting.pop()
             width = stop - start

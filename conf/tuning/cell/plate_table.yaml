@@ -1,0 +1,4 @@
+# @package _global_
+objective: # rounding makes lobes that no design avoids
+  floquet_weight: 0.1
+  sidelobe_weight: 0.0
