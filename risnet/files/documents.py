@@ -1,27 +1,40 @@
 """Strict JSON, and the format name and version that every stored file carries."""
 
 import json
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike
+from risnet.units import plain
+
+_BLOCKS = ("je", "jh", "me", "mh")
+_STRING_OR_SYMBOL = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^\x00-\x7f]')
 
 
 def parse_json(text: str, source: PathLike) -> Any:
-    """Parse JSON that has no NaN, no infinity and no repeated key."""
+    """Parse JSON that has no NaN, no infinity and no repeated key.
+
+    Keys read in any letter case, and come back in lower case but for the blocks JE, JH, ME and MH.
+    Outside strings, a Unicode minus or space reads as the plain one.
+    """
 
     def refuse(constant: str) -> None:
         raise InputError(f"{source}: holds {constant}; every number must be finite")
 
     def unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
         values: dict[str, Any] = {}
-        for key, value in pairs:
+        for typed, value in pairs:
+            key = plain(typed).lower()
+            key = key.upper() if key in _BLOCKS else key
             if key in values:
                 raise InputError(f"{source}: the key {key!r} appears twice. Remove one")
             values[key] = value
         return values
 
+    if not text.isascii():
+        text = _STRING_OR_SYMBOL.sub(lambda found: found[1] or plain(found[0]) or " ", text)
     try:
         return json.loads(text, parse_constant=refuse, object_pairs_hook=unique)
     except InputError:
@@ -42,7 +55,7 @@ def format_json(document: dict[str, Any]) -> str:
 def open_document(document: Any, name: str, newest: int, source: PathLike) -> dict[str, Any]:
     """The other keys of a mapping, once its `format` is `name` and its `version` is readable."""
     found = document.get("format") if isinstance(document, dict) else None
-    if found != name:
+    if not isinstance(found, str) or plain(found).lower() != name:
         raise InputError(f"{source}: expected the key 'format' to be {name!r}, got {found!r:.60}")
     version = document.get("version")
     if isinstance(version, bool) or not isinstance(version, int | float) or version % 1:

@@ -89,6 +89,15 @@ def test_a_users_own_file_reads_in_any_encoding(tmp_path, encoding):
     assert risnet.load_design(tmp_path / "again.json").notes == "=10°"
 
 
+def test_a_users_own_file_reads_however_it_was_typed(tmp_path):
+    ohms = {"real": [0, 0], "imag": [0, -50]}
+    values = MINIMAL | {"surface_impedance_ohm": ohms, "target_deg": ["−35,5°", 0], "notes": "−"}
+    text = json.dumps(values | {"size_m": ["300 mm"]}, ensure_ascii=False, indent="\t").upper()
+    design = load(tmp_path, text.replace("-50", "−50").replace(": ", ":\u00a0").encode())
+    assert design.surface_impedance_ohm.tolist() == pytest.approx([0, -50j])
+    assert (design.target_deg, design.panel.size_m, design.notes) == ((-35.5, 0), (0.3,), "−")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
