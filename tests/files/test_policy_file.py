@@ -8,9 +8,10 @@ from tests.helpers import DATA
 STORED = DATA / "policy_v1.safetensors"
 
 
-def test_version_1_gives_the_design_that_it_gave():
-    design = risnet.load_policy(STORED).design(65, -10)
-    expected = risnet.load_design(DATA / "design_v1.json")
+@pytest.mark.parametrize(("name", "null"), [("v1", None), ("v1_selecting", 20)])
+def test_version_1_gives_the_design_that_it_gave(name, null):
+    design = risnet.load_policy(DATA / f"policy_{name}.safetensors").design(65, -10, null)
+    expected = risnet.load_design(DATA / f"design_{name}.json")
     torch.testing.assert_close(
         design.sheet.impedance, expected.sheet.impedance, atol=1e-4, rtol=1e-4
     )

@@ -126,12 +126,13 @@ def test_a_loss_that_is_not_finite_keeps_the_last_good_checkpoint(cli, monkeypat
     assert cli("train", "--resume", "run").code == 0
 
 
-def test_a_version_1_checkpoint_resumes(cli):
+@pytest.mark.parametrize("name", ["v1", "v1_selecting"])
+def test_a_version_1_checkpoint_resumes(cli, name):
     Path("run/checkpoints").mkdir(parents=True)
-    shutil.copy(DATA / "checkpoint_v1.ckpt", "run/checkpoints/last.ckpt")
+    shutil.copy(DATA / f"checkpoint_{name}.ckpt", "run/checkpoints/last.ckpt")
     result = cli("train", "--resume", "run")
     assert "resuming at step 2" in result.err
-    expected = risnet.load_policy(DATA / "policy_v1.safetensors").state_dict()
+    expected = risnet.load_policy(DATA / f"policy_{name}.safetensors").state_dict()
     torch.testing.assert_close(weights("run"), expected, atol=0.02, rtol=0)
 
     Path("run/checkpoints/last.ckpt").write_bytes(b"broken")
