@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from risnet.api import evaluate
 from risnet.cli.output import present, require_outputs
 from risnet.cli.parser import conditions, settings
 from risnet.designer import design
@@ -19,4 +20,4 @@ def run(options: Namespace) -> None:
         response=None if options.response is None else read_response(options.response),
         **conditions(options),
     )
-    present(made, options)
+    present(made, evaluate(made), options)

@@ -23,7 +23,7 @@ def run(options: Namespace) -> None:
     require_outputs(options)
     design = load_design(options.design)
     if not options.sweep and options.phase_error is None:
-        present(design, options)
+        present(design, evaluate(design), options)
         return
     points: list[SweepPoint] = []
     trials: list[Metrics] = []
@@ -39,19 +39,21 @@ def run(options: Namespace) -> None:
     if moving := sum(not m.converged for m in (*trials, *(point.metrics for point in points))):
         message = f"{moving} of the {len(trials) + len(points)} cases have not converged"
         warnings.warn(message, RisnetWarning, stacklevel=1)
-    extras = [_sweep(design, points)] if points else []
+    nominal = evaluate(design)
+    extras = [_sweep(design, nominal, points)] if points else []
     extras += [_spread(trials, options.phase_error)] if trials else []
 
     def draw() -> Any:
         from risnet.plots.robustness import robustness_figure
 
-        return robustness_figure(design, evaluate(design), points, trials)
+        return robustness_figure(design, nominal, points, trials)
 
-    present(design, options, extras=extras, draw=draw)
+    present(design, nominal, options, extras=extras, draw=draw)
 
 
-def _sweep(design: Design, points: Sequence[SweepPoint]) -> Extra:
-    bands = {drop: robustness.band(points, design, drop) for drop in (1, 3)}
+def _sweep(design: Design, nominal: Metrics, points: Sequence[SweepPoint]) -> Extra:
+    centre = design.panel.frequency_hz
+    bands = {drop: robustness.band(points, centre, nominal.efficiency, drop) for drop in (1, 3)}
     lines = [f"{'GHz':>9}{'efficiency':>12}{'floquet_db':>12}{'sidelobe_db':>13}{'beam (°)':>10}"]
     lines += [
         f"{p.frequency_hz / 1e9:>9.4f}{p.metrics.efficiency:>12.3f}"

@@ -4,14 +4,13 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
-from risnet.api import Design, Policy, load_policy
+from risnet.api import Design, Policy, evaluate, load_policy
 from risnet.cli.output import present, print_json, progress_bar, require_outputs, warn_unconverged
 from risnet.cli.parser import conditions
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.angle_table import read_angles
 from risnet.files.design_folder import design_folder
 from risnet.surface.goal import Angle
-from risnet.surface.interference import full_metrics
 from risnet.synthesis.phase_gradient import phase_gradient
 
 
@@ -28,7 +27,7 @@ def run(options: Namespace) -> None:
         warnings.warn(message, RisnetWarning, stacklevel=1)
     gradient = phase_gradient(policy.spec.surface, policy.spec.cell, design.goal)
     gradient = design.faults.apply(gradient, policy.spec.cell, design.panel)
-    present(design, options, design.with_sheet(gradient, None))
+    present(design, evaluate(design), options, design.with_sheet(gradient, None))
 
 
 def chosen_policy(options: Namespace) -> Policy:
@@ -74,7 +73,7 @@ def _run_table(options: Namespace) -> None:
     with design_folder(options.out, len(requests)) as folder, progress_bar() as progress:
         for request in progress.track(requests, description="designing"):
             design = next(designs)
-            metrics = full_metrics(design)
+            metrics = evaluate(design)
             folder.add(design, metrics, request.labels)
             unconverged += not metrics.converged
     warn_unconverged(unconverged, folder.summary)

@@ -10,7 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from risnet.api import Design, evaluate
+from risnet.api import Design
 from risnet.errors import RisnetWarning
 from risnet.files.design_file import write_design
 from risnet.files.disk import require_writable
@@ -50,16 +50,16 @@ class Extra:
 
 def present(
     design: Design,
+    metrics: Metrics,
     options: Namespace,
     baseline: DesignValue | None = None,
     extras: Sequence[Extra] = (),
     draw: Callable[[], Any] | None = None,
 ) -> None:
-    """Verify a design, write `--out` and `--plot`, and print its metrics.
+    """Write `--out` and `--plot` for a design, and print its metrics.
 
     `draw` makes another figure than the design's own.
     """
-    metrics = evaluate(design)
     if not metrics.converged:
         warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
     written = {}

@@ -35,23 +35,24 @@ def sweep(design: DesignValue, frequencies_hz: Sequence[float]) -> Iterator[Swee
     )
 
 
-def band(points: Sequence[SweepPoint], design: DesignValue, drop_db: float) -> list[float | None]:
-    """The nearest frequencies below and above the design's where the efficiency has dropped.
+def band(
+    points: Sequence[SweepPoint], centre_hz: float, efficiency: float, drop_db: float
+) -> list[float | None]:
+    """The nearest frequencies below and above the centre where its efficiency has dropped.
 
     Each is interpolated between points of the sweep, and None if the sweep does not reach it.
     """
-    centre, best = design.panel.frequency_hz, verify(design).efficiency
-    level = best * 10 ** (-drop_db / 10)
+    level = efficiency * 10 ** (-drop_db / 10)
     edges: list[float | None] = []
     for side in (-1, 1):
         outward = sorted(
-            (side * (point.frequency_hz - centre), point.metrics.efficiency) for point in points
+            (side * (point.frequency_hz - centre_hz), point.metrics.efficiency) for point in points
         )
-        inner, edge = (0.0, best), None
+        inner, edge = (0.0, efficiency), None
         for outer in (entry for entry in outward if entry[0] > 0):
             if outer[1] < level:
                 offset = np.interp(level, [outer[1], inner[1]], [outer[0], inner[0]])
-                edge = centre + side * float(offset)
+                edge = centre_hz + side * float(offset)
                 break
             inner = outer
         edges.append(edge)
