@@ -23,7 +23,7 @@ from risnet.em.operators import (
     Tridiagonal,
 )
 from risnet.em.plate_coupling import Mesh, PlateCoupling
-from risnet.em.strip import WAVE, Polarization
+from risnet.em.strip import WAVE, Polarization, solve_waves
 from risnet.errors import InputError
 
 
@@ -87,13 +87,8 @@ class Plate(ComplexModule):
 
     def solve(self, surface: Constitutive, incidence: Tensor, *, plain: bool = False) -> Solution:
         """The currents for each of the incident waves `(..., K, 2)`."""
-        waves = torch.eye(incidence.shape[-2], dtype=incidence.dtype, device=incidence.device)
-        return self.graph(
-            {"source": {WAVE: waves + 0j}},
-            nodes={"plate": surface},
-            edges={("plate", "source"): self.source_coupling(incidence)},
-            plain=plain,
-        )
+        source = self.source_coupling(incidence)
+        return solve_waves(self.graph, "plate", surface, source, plain=plain)
 
     def far_field(self, solution: Solution, probe: BlockMatrix) -> Tensor:
         """The scattered F at a probe, `(..., A·B, 2, K)`: its θ (TM) part, then its φ (TE) one."""

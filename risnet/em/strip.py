@@ -32,6 +32,20 @@ def line_kernel(distance: Array) -> NDArray[np.complex128]:
     return special.j0(distance) - 1j * special.y0(distance)
 
 
+def solve_waves(
+    graph: FeedbackGraph, name: str, surface: Constitutive, source: BlockMatrix, *, plain: bool
+) -> Solution:
+    """Solve source → `name` ⟲ once for each plane wave, a column of the coupling `source`."""
+    block = next(iter(source.items()))[1].dense()
+    waves = torch.eye(block.shape[-1], dtype=block.dtype, device=block.device)
+    return graph(
+        {"source": {WAVE: waves}},
+        nodes={name: surface},
+        edges={(name, "source"): source},
+        plain=plain,
+    )
+
+
 class Strip(ComplexModule):
     """The graph source → strip ⟲ → probe. A subclass chooses the basis of the currents.
 
@@ -114,13 +128,8 @@ class Strip(ComplexModule):
 
     def solve(self, surface: Constitutive, incidence: Tensor, *, plain: bool = False) -> Solution:
         """The currents for each of the incidence angles `(..., K)`, from one factorisation."""
-        waves = torch.eye(incidence.shape[-1], dtype=incidence.dtype, device=incidence.device)
-        return self.graph(
-            {"source": {WAVE: waves + 0j}},
-            nodes={"strip": surface},
-            edges={("strip", "source"): self.source_coupling(incidence)},
-            plain=plain,
-        )
+        source = self.source_coupling(incidence)
+        return solve_waves(self.graph, "strip", surface, source, plain=plain)
 
     def far_field(self, solution: Solution, probe: BlockMatrix) -> Tensor:
         """The scattered F at a probe, `(..., P, K)`."""

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from risnet.settings import Settings
 from risnet.surface.geometry import Panel
-from risnet.surface.goal import Direction, Goal
+from risnet.surface.goal import Direction, Goal, signed_theta
 
 
 def _valid_range(limits: tuple[float, float]) -> tuple[float, float]:
@@ -97,14 +97,14 @@ class AngleRanges(Settings):
     def outside(self, panel: Panel, incidence: Direction, target: Direction) -> list[str]:
         """A sentence for each of the two directions that lies outside its range."""
         sentences = []
-        for name, (theta, phi), (low, high) in (
+        for name, direction, (low, high) in (
             ("incidence", incidence, self.incidence_deg),
             ("target", target, self.target_deg),
         ):
             if panel.is_strip:
-                angle = -theta if phi % 360 else theta
+                angle = signed_theta(direction)
             else:
-                angle, (low, high) = abs(theta), _unsigned((low, high))
+                angle, (low, high) = abs(direction[0]), _unsigned((low, high))
             if not low <= angle <= high:
                 sentences.append(
                     f"the {name} {angle:g}° is outside the trained range, {low:g}° to {high:g}°"

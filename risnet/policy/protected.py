@@ -8,7 +8,7 @@ from torch import Tensor
 
 from risnet.policy.angles import Range
 from risnet.settings import Settings
-from risnet.surface.goal import Direction, Goal, in_plane
+from risnet.surface.goal import Direction, Goal, in_plane, signed_theta
 
 
 class ProtectedUser(Settings):
@@ -29,7 +29,7 @@ class ProtectedUser(Settings):
 
     def outside(self, null_deg: Direction, target_deg: Direction) -> list[str]:
         """A sentence if a null lies where none was trained."""
-        null, target = (-theta if phi % 360 else theta for theta, phi in (null_deg, target_deg))
+        null, target = signed_theta(null_deg), signed_theta(target_deg)
         low, high = self.range_deg
         if low <= null <= high and abs(null - target) >= self.separation_deg - 1e-9:
             return []

@@ -65,6 +65,12 @@ def quiet_directions(
     return directions
 
 
+def signed_theta(direction: Direction) -> float:
+    """θ of a strip's direction in the plane φ = 0, where φ = 180° negates it."""
+    theta, phi = direction
+    return -theta if phi % 360 else theta
+
+
 def in_plane(theta: Tensor) -> Tensor:
     """The directions (θ, 0), `(..., 2)`."""
     return torch.stack([theta, torch.zeros_like(theta)], -1)
