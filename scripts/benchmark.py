@@ -16,9 +16,10 @@ import torch
 
 import risnet
 from risnet.configuration import compose
-from risnet.em import fourier, linear
-from risnet.em.constitutive import ELECTRIC, MAGNETIC
-from risnet.em.strip import WAVE
+from risnet.em import fourier
+from risnet.graph import linear
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC
+from risnet.graph.waves import WAVE
 from risnet.surface.goal import in_plane, tangential
 from risnet.surface.plans import surface_plan
 from risnet.surface.response import respond

@@ -13,8 +13,8 @@ import risnet
 from risnet.configuration import compose
 from risnet.designer import answer, gradient_request
 from risnet.em import fourier
-from risnet.em.constitutive import ELECTRIC
 from risnet.em.strip_harmonics import LargeStrip
+from risnet.graph.constitutive import ELECTRIC
 from risnet.surface.sheets import Cells
 from scripts.timing import Row, seconds
 

@@ -10,6 +10,8 @@ ROOMS = [
     "errors",
     "settings",
     "units",
+    "memory",
+    "graph",
     "em",
     "surface",
     "synthesis",

@@ -1,1 +1,1 @@
-"""Electromagnetics: bases, couplings G, constitutive matrices D and their feedback graph."""
+"""Electromagnetics that every surface and scene shares: constants, bases, kernels and couplings."""

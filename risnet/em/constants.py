@@ -1,7 +1,11 @@
-"""Constants of free space, in SI units."""
+"""Constants of free space, in SI units, and the names of the two polarisations."""
+
+from typing import Literal
 
 from scipy import constants
 
 SPEED_OF_LIGHT: float = constants.c
 IMPEDANCE: float = constants.mu_0 * constants.c
 """η, in ohms."""
+
+Polarization = Literal["tm", "te"]

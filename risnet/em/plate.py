@@ -11,10 +11,13 @@ import torch
 from torch import Tensor, nn
 
 from risnet.em import fourier
-from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
-from risnet.em.graph import FeedbackGraph, Solution
-from risnet.em.krylov import Convergence
-from risnet.em.operators import (
+from risnet.em.constants import Polarization
+from risnet.em.plate_coupling import Mesh, PlateCoupling
+from risnet.errors import InputError
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
+from risnet.graph.feedback import FeedbackGraph, Solution
+from risnet.graph.krylov import Convergence
+from risnet.graph.operators import (
     BlockMatrix,
     ComplexModule,
     Identity,
@@ -22,9 +25,7 @@ from risnet.em.operators import (
     Steering,
     Tridiagonal,
 )
-from risnet.em.plate_coupling import Mesh, PlateCoupling
-from risnet.em.strip import WAVE, Polarization, solve_waves
-from risnet.errors import InputError
+from risnet.graph.waves import WAVE, solve_waves
 
 
 class Plate(ComplexModule):

@@ -15,10 +15,10 @@ from scipy.fft import next_fast_len
 from scipy.interpolate import BSpline
 from torch import Tensor
 
-from risnet.em.krylov import Convergence, FastCoupling
-from risnet.em.linear import LinearMap
-from risnet.em.operators import Tridiagonal
 from risnet.em.quadrature import Array, gauss, graded_gauss
+from risnet.graph.krylov import Convergence, FastCoupling
+from risnet.graph.linear import LinearMap
+from risnet.graph.operators import Tridiagonal
 
 _PULSES, _ROOFTOPS = 2, 4
 """The order of the B-spline that two such modes correlate to."""

@@ -6,7 +6,6 @@ they do not couple.
 """
 
 from collections.abc import Mapping
-from typing import Literal
 
 import numpy as np
 import torch
@@ -14,15 +13,13 @@ from numpy.typing import NDArray
 from scipy import special
 from torch import Tensor
 
-from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive
-from risnet.em.graph import FeedbackGraph, Solution
-from risnet.em.operators import BlockMatrix, ComplexModule, Identity, Operator
+from risnet.em.constants import Polarization
 from risnet.em.quadrature import Array
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
+from risnet.graph.feedback import FeedbackGraph, Solution
+from risnet.graph.operators import BlockMatrix, ComplexModule, Identity, Operator
+from risnet.graph.waves import WAVE, solve_waves
 
-Polarization = Literal["tm", "te"]
-
-WAVE = "wave"
-"""The channel of plane-wave amplitudes, at the source and at the probe."""
 MODAL = "modal"
 """The channel of a non-local sheet's own harmonics."""
 
@@ -30,20 +27,6 @@ MODAL = "modal"
 def line_kernel(distance: Array) -> NDArray[np.complex128]:
     """H₀⁽²⁾ of an electrical distance k·s."""
     return special.j0(distance) - 1j * special.y0(distance)
-
-
-def solve_waves(
-    graph: FeedbackGraph, name: str, surface: Constitutive, source: BlockMatrix, *, plain: bool
-) -> Solution:
-    """Solve source → `name` ⟲ once for each plane wave, a column of the coupling `source`."""
-    block = next(iter(source.items()))[1].dense()
-    waves = torch.eye(block.shape[-1], dtype=block.dtype, device=block.device)
-    return graph(
-        {"source": {WAVE: waves}},
-        nodes={name: surface},
-        edges={(name, "source"): source},
-        plain=plain,
-    )
 
 
 class Strip(ComplexModule):

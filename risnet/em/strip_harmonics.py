@@ -8,11 +8,12 @@ import torch
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.em.constitutive import Constitutive, reciprocal
-from risnet.em.operators import BlockMatrix, Diagonal, Identity, Operator, RealDense, Toeplitz
+from risnet.em.constants import Polarization
 from risnet.em.quadrature import gauss, graded_gauss
-from risnet.em.strip import Polarization, Strip, line_kernel
+from risnet.em.strip import Strip, line_kernel
 from risnet.errors import InputError
+from risnet.graph.constitutive import Constitutive, reciprocal
+from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Operator, RealDense, Toeplitz
 
 EDGE = "edge"
 """The channel that holds the crossing current at zero on the edges.

@@ -12,9 +12,14 @@ import torch
 from scipy.interpolate import BSpline
 from torch import Tensor
 
-from risnet.em import fourier, linear
-from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
-from risnet.em.operators import (
+from risnet.em import fourier
+from risnet.em.constants import Polarization
+from risnet.em.quadrature import graded_gauss
+from risnet.em.strip import Strip, line_kernel
+from risnet.errors import InputError
+from risnet.graph import linear
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
+from risnet.graph.operators import (
     BlockMatrix,
     Diagonal,
     Identity,
@@ -23,9 +28,6 @@ from risnet.em.operators import (
     Toeplitz,
     Tridiagonal,
 )
-from risnet.em.quadrature import graded_gauss
-from risnet.em.strip import Polarization, Strip, line_kernel
-from risnet.errors import InputError
 
 
 class RooftopStrip(Strip):

@@ -8,10 +8,10 @@ less than one factorisation.
 import torch
 from torch import Tensor
 
-from risnet.em import linear
-from risnet.em.constitutive import ELECTRIC, MAGNETIC, reciprocal
-from risnet.em.graph import Solution
 from risnet.em.strip_rooftops import RooftopStrip, rooftop_mass
+from risnet.graph import linear
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC, reciprocal
+from risnet.graph.feedback import Solution
 
 
 class CellUpdates:

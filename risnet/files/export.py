@@ -9,11 +9,11 @@ import numpy as np
 import torch
 
 from risnet.em.constants import IMPEDANCE
-from risnet.em.constitutive import reciprocal
 from risnet.errors import InputError
 from risnet.files.documents import format_json
 from risnet.files.response_file import split_blocks
 from risnet.files.table import format_table
+from risnet.graph.constitutive import reciprocal
 from risnet.surface.cells import DiscreteCell, TableCell
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Surface

@@ -14,8 +14,7 @@ from pydantic import (
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.em.constants import SPEED_OF_LIGHT
-from risnet.em.strip import Polarization
+from risnet.em.constants import SPEED_OF_LIGHT, Polarization
 from risnet.settings import Settings, as_sequence
 from risnet.units import Hertz, Metres
 

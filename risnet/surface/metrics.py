@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from risnet.em.memory import available_memory
 from risnet.errors import SolveError
+from risnet.memory import available_memory
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Resolution
 from risnet.surface.model import SurfaceModel

@@ -8,8 +8,8 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from risnet.em.memory import require_memory
-from risnet.em.operators import ComplexModule
+from risnet.graph.operators import ComplexModule
+from risnet.memory import require_memory
 from risnet.surface.geometry import Panel
 from risnet.surface.sheets import Sheet
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constants import IMPEDANCE
-from risnet.em.constitutive import reciprocal
+from risnet.graph.constitutive import reciprocal
 from risnet.surface.geometry import Panel
 
 _ROUNDING = 1e-9

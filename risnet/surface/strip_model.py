@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from risnet.em.constitutive import ELECTRIC, MAGNETIC, Constitutive
-from risnet.em.graph import Solution
 from risnet.em.quadrature import gauss
 from risnet.em.strip import Strip
 from risnet.em.strip_harmonics import HarmonicStrip, LargeStrip
 from risnet.em.strip_rooftops import RooftopStrip
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
+from risnet.graph.feedback import Solution
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
 from risnet.surface.model import Plan, SurfaceModel

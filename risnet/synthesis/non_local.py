@@ -6,10 +6,12 @@ Matrices are laid out as `NonLocal`'s: the harmonics −J … J, electric and th
 import torch
 from torch import Tensor
 
-from risnet.em import fourier, linear
-from risnet.em.constitutive import ELECTRIC, MAGNETIC
-from risnet.em.strip import WAVE, Strip
+from risnet.em import fourier
+from risnet.em.strip import Strip
 from risnet.errors import InputError, SolveError
+from risnet.graph import linear
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC
+from risnet.graph.waves import WAVE
 from risnet.surface.goal import Goal, tangential
 from risnet.surface.response import respond
 from risnet.surface.sheets import NonLocal, reversed_in_time

@@ -15,11 +15,11 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities import rank_zero_only
 from rich.progress import Progress
 
-from risnet.em.memory import require_memory
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import require_writable, write_text
 from risnet.files.documents import format_json
 from risnet.files.policy_file import write_policy
+from risnet.memory import require_memory
 from risnet.surface.plans import surface_plan
 from risnet.training import summary
 from risnet.training.config import RunConfig

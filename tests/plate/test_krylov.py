@@ -4,9 +4,9 @@ import pytest
 import torch
 
 from risnet import SolveError
-from risnet.em import krylov, linear
-from risnet.em.krylov import Convergence, iterate
 from risnet.em.plate_coupling import PlateCoupling
+from risnet.graph import krylov, linear
+from risnet.graph.krylov import Convergence, iterate
 from risnet.surface.sheets import Cells
 from tests.helpers import random_complex
 from tests.plate.plates import model_of, plate, radians, random_cells

@@ -8,8 +8,8 @@ import pytest
 import torch
 
 import risnet
-from risnet.em.constitutive import ELECTRIC, MAGNETIC
 from risnet.em.strip_harmonics import HarmonicStrip, LargeStrip
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC
 from risnet.surface.metrics import check_models
 from risnet.surface.plans import surface_plan
 from risnet.surface.sheets import Harmonics, NonLocal

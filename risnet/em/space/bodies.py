@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from risnet.em.constitutive import ELECTRIC, MAGNETIC
 from risnet.em.quadrature import Array
 from risnet.em.space.lines import Line
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC
 
 KINDS = (ELECTRIC, MAGNETIC)
 

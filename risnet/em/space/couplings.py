@@ -10,12 +10,12 @@ from functools import cached_property
 
 import torch
 
-from risnet.em.constitutive import ELECTRIC, MAGNETIC
-from risnet.em.operators import Dense, Operator
 from risnet.em.space import waves
 from risnet.em.space.bodies import KINDS, Basis, Body, channel
 from risnet.em.space.integrals import Coupling, Form, Integral, between, clearance
 from risnet.errors import InputError, RisnetWarning
+from risnet.graph.constitutive import ELECTRIC, MAGNETIC
+from risnet.graph.operators import Dense, Operator
 
 Blocks = dict[tuple[str, str], Operator]
 

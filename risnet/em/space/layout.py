@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from risnet.em import graph
-from risnet.em.constitutive import ELECTRIC
 from risnet.em.space import waves
 from risnet.em.space.arguments import naming
 from risnet.em.space.bodies import Body, channel
 from risnet.em.space.couplings import TOUCHING
 from risnet.em.space.objects import SceneObject, Wire
 from risnet.em.space.sources import Wave
-from risnet.em.system import Signals
 from risnet.errors import InputError
+from risnet.graph import feedback as graph
+from risnet.graph.constitutive import ELECTRIC
+from risnet.graph.system import Signals
 
 _CHUNK = 1 << 22
 

@@ -11,12 +11,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from risnet.em import graph, linear
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
-from risnet.em.constitutive import ELECTRIC
-from risnet.em.memory import require_memory
-from risnet.em.operators import BlockMatrix
-from risnet.em.space import arguments, couplings, elimination, waves
+from risnet.em.space import arguments, couplings, waves
 from risnet.em.space.arguments import Values, naming
 from risnet.em.space.bodies import KINDS, Body, channel
 from risnet.em.space.couplings import Link
@@ -24,12 +20,17 @@ from risnet.em.space.footprint import count_unknowns, require_room
 from risnet.em.space.integrals import between
 from risnet.em.space.layout import Layout
 from risnet.em.space.objects import FEED, Finite, SceneObject, Wire
-from risnet.em.space.properties import Properties, properties
 from risnet.em.space.solution import Solution
 from risnet.em.space.sources import Wave
 from risnet.em.space.transfer import Transfer
-from risnet.em.strip import WAVE
 from risnet.errors import InputError
+from risnet.graph import elimination, linear
+from risnet.graph import feedback as graph
+from risnet.graph.constitutive import ELECTRIC
+from risnet.graph.operators import BlockMatrix
+from risnet.graph.properties import Properties, properties
+from risnet.graph.waves import WAVE
+from risnet.memory import require_memory
 
 MOST_OBJECTS = 200
 _Pair = tuple[str, str]

@@ -9,9 +9,6 @@ from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT
-from risnet.em.graph import FeedbackGraph
-from risnet.em.memory import require_memory
-from risnet.em.operators import BlockMatrix
 from risnet.em.space import arguments, waves
 from risnet.em.space.arguments import Values
 from risnet.em.space.bodies import Basis, apply_along
@@ -19,8 +16,11 @@ from risnet.em.space.couplings import channel_blocks
 from risnet.em.space.lines import Line
 from risnet.em.space.materials import Material
 from risnet.em.space.sources import PlaneWave
-from risnet.em.strip import WAVE
 from risnet.errors import InputError
+from risnet.graph.feedback import FeedbackGraph
+from risnet.graph.operators import BlockMatrix
+from risnet.graph.waves import WAVE
+from risnet.memory import require_memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from risnet.em import graph
 from risnet.em.constants import IMPEDANCE
-from risnet.em.memory import require_memory
 from risnet.em.space import arguments
 from risnet.em.space.arguments import Rotation, Values, naming
 from risnet.em.space.bodies import Basis, Body, apply_along
@@ -21,8 +19,10 @@ from risnet.em.space.lines import Line, composite_gauss, wave_degree
 from risnet.em.space.objects import FEED
 from risnet.em.space.points import point_fields
 from risnet.em.space.rules import Panels
-from risnet.em.system import Signals, add_signals
 from risnet.errors import InputError
+from risnet.graph import feedback as graph
+from risnet.graph.system import Signals, add_signals
+from risnet.memory import require_memory
 
 Part = Literal["total", "scattered", "incident"]
 """The field of all currents, of the induced ones, or of the impressed ones and the waves."""

@@ -7,7 +7,6 @@ from dataclasses import KW_ONLY, dataclass
 
 from torch import Tensor
 
-from risnet.em.constitutive import Constitutive
 from risnet.em.space import arguments
 from risnet.em.space.arguments import Rotation, Values
 from risnet.em.space.bodies import KINDS, Basis, Body
@@ -23,6 +22,7 @@ from risnet.em.space.objects import (
     scaled_harmonics,
 )
 from risnet.errors import InputError, RisnetWarning
+from risnet.graph.constitutive import Constitutive
 
 # A close neighbour raises the degree to 24 or to twice as much, while the solve stays small.
 _MOST_DETAIL = 24

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.em.constitutive import ELECTRIC
 from risnet.em.space.bodies import Basis, Body, channel
 from risnet.em.space.integrals import Coupling
 from risnet.errors import InputError
+from risnet.graph.constitutive import ELECTRIC
 
 _GRAZING = 1e-6
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from risnet.em import linear
-from risnet.em.linear import LinearMap
-from risnet.em.memory import available_memory
-from risnet.em.operators import Operator, Tridiagonal
 from risnet.errors import SolveError
+from risnet.graph import linear
+from risnet.graph.linear import LinearMap
+from risnet.graph.operators import Operator, Tridiagonal
+from risnet.memory import available_memory
 
 _CHECK_EVERY = 4
 """Iterations between looks at the residual, each of which makes the host wait for a GPU."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 from torch import Tensor, nn
 
-from risnet.em.constitutive import Constitutive
-from risnet.em.operators import BlockMatrix, ComplexModule
-from risnet.em.system import Links, Port, PortSystem, Signals, add_signals, propagate
 from risnet.errors import InputError
+from risnet.graph.constitutive import Constitutive
+from risnet.graph.operators import BlockMatrix, ComplexModule
+from risnet.graph.system import Links, Port, PortSystem, Signals, add_signals, propagate
 
 Channels = Mapping[str, Tensor]
 """An object's mode coefficients by channel, each `(..., modes, excitations)`."""

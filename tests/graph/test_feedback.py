@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from risnet import InputError
-from risnet.em.constitutive import Constitutive
-from risnet.em.graph import FeedbackGraph
-from risnet.em.operators import BlockMatrix
+from risnet.graph.constitutive import Constitutive
+from risnet.graph.feedback import FeedbackGraph
+from risnet.graph.operators import BlockMatrix
 from tests.helpers import random_complex
 
 SIZES = {"source": 2, "a.1": 3, "b": 4, "c": 2, "probe": 5}

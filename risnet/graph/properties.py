@@ -7,10 +7,10 @@ import torch
 from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
-from risnet.em import linear
-from risnet.em.constitutive import MAGNETIC, Constitutive
-from risnet.em.operators import Operator
 from risnet.errors import SolveError
+from risnet.graph import linear
+from risnet.graph.constitutive import MAGNETIC, Constitutive
+from risnet.graph.operators import Operator
 
 _TOLERANCE = 1e-6
 

@@ -16,8 +16,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from risnet.em import krylov, linear
-from risnet.em.operators import Diagonal, Identity, Operator, Tridiagonal
+from risnet.graph import krylov, linear
+from risnet.graph.operators import Diagonal, Identity, Operator, Tridiagonal
 
 Port = tuple[str, str]
 """(object, channel)."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from risnet.em.operators import BlockMatrix, ComplexModule, Identity, Operator
+from risnet.graph.operators import BlockMatrix, ComplexModule, Identity, Operator
 
 ELECTRIC = "electric"
 """The channel of electric currents ηJ and fields E."""

@@ -10,11 +10,11 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from risnet.em.constitutive import Constitutive
-from risnet.em.graph import Channels, Edges, FeedbackGraph, Solution
-from risnet.em.operators import BlockMatrix
-from risnet.em.strip import WAVE
-from risnet.em.system import Port
+from risnet.graph.constitutive import Constitutive
+from risnet.graph.feedback import Channels, Edges, FeedbackGraph, Solution
+from risnet.graph.operators import BlockMatrix
+from risnet.graph.system import Port
+from risnet.graph.waves import WAVE
 
 _DRIVE = ""
 

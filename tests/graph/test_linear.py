@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from risnet import SolveError
-from risnet.em.linear import solve
+from risnet.graph.linear import solve
 from tests.helpers import random_complex
 
 

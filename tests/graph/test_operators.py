@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from risnet.em import fourier
-from risnet.em.operators import Dense, Diagonal, Steering, Toeplitz, Tridiagonal
+from risnet.graph.operators import Dense, Diagonal, Steering, Toeplitz, Tridiagonal
 from tests.helpers import random_complex
 
 
