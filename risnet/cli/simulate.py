@@ -10,12 +10,12 @@ from torch import Tensor
 
 from risnet.cli.output import print_json, require_outputs
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space.model import Scene
-from risnet.em.space.objects import Wire
-from risnet.em.space.solution import Solution
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.arrays import encode_complex
-from risnet.files.scene_file import SceneFile, read_scene
+from risnet.scene.file import SceneFile, read_scene
+from risnet.scene.model import Scene
+from risnet.scene.objects import Wire
+from risnet.scene.solution import Solution
 
 _COARSER = 0.6
 _WORRYING_CHANGE = 0.05
@@ -48,7 +48,7 @@ def run(options: Namespace) -> None:
     }
     if options.plot is not None:
         from risnet.plots.canvas import save_figure
-        from risnet.plots.scene import scene_figure
+        from risnet.scene.plots import scene_figure
 
         view = request.picture
         figure = scene_figure(scene.layout, solution, request.points_m, view.plane, view.offset_m)

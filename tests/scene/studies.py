@@ -7,7 +7,6 @@ import torch
 from scipy.spatial.transform import Rotation
 
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
-from risnet.em.space.arguments import unit_vectors
 from risnet.scene import (
     Dipole,
     HarmonicSheet,
@@ -18,6 +17,7 @@ from risnet.scene import (
     Surface,
     floquet_orders,
 )
+from risnet.scene.arguments import unit_vectors
 from tests.helpers import DATA
 from tests.reference import scene_closed_forms as closed
 from tests.reference import scene_plate

@@ -7,7 +7,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 def test_every_equation_points_to_code_that_exists():
     page = (DOCS / "equations.md").read_text(encoding="utf-8")
-    names = re.findall(r"`((?:em|scene|synthesis)\.\w+\.?[\w.]*)`", page)
+    names = re.findall(r"`((?:em|graph|kinds|scene|synthesis)\.\w+\.?[\w.]*)`", page)
     assert len(names) > 40
     for name in names:
         assert pkgutil.resolve_name(f"risnet.{name}").__doc__, name

@@ -6,7 +6,6 @@ import risnet.scene
 from risnet import InputError
 from risnet.em.constants import IMPEDANCE as ETA
 from risnet.em.quadrature import gauss
-from risnet.em.space.arguments import unit_vectors
 from risnet.scene import (
     Dipole,
     HarmonicCurrent,
@@ -16,6 +15,7 @@ from risnet.scene import (
     PlaneWave,
     Surface,
 )
+from risnet.scene.arguments import unit_vectors
 from tests.reference import scene_closed_forms as closed
 from tests.scene.helpers import (
     X,

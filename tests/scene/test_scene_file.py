@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from risnet import InputError, RisnetWarning, scene
-from risnet.files.scene_file import MOST_BYTES, read_scene
-from risnet.files.scene_values import parse_complex
 from risnet.files.yaml_document import parse_yaml
+from risnet.scene.file import MOST_BYTES, read_scene
+from risnet.scene.file_values import parse_complex
 from tests.helpers import DATA, gradient_design, strip
 from tests.reference import scene_closed_forms as closed
 from tests.scene.helpers import relative

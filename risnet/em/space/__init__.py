@@ -1,5 +1,5 @@
-"""Objects anywhere in space, in one feedback graph.
+"""Kernels and couplings between bodies anywhere in space.
 
-Below the level of `objects`, `model` and `solution`, lengths are electrical (k times metres), so
-k = 1. Currents are ηJ and M and fields are E and ηH, all in V/m, on real orthonormal modes.
+Lengths are electrical (k times metres), so k = 1. Currents are ηJ and M and fields are E and ηH,
+all in V/m, on real orthonormal modes.
 """

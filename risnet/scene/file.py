@@ -7,19 +7,19 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from risnet.em.space import materials, objects, sources
-from risnet.em.space.arguments import naming
-from risnet.em.space.model import MOST_OBJECTS, Scene
-from risnet.em.space.surface import Surface
 from risnet.errors import InputError
-from risnet.files import scene_values as values
 from risnet.files.design_file import read_design
 from risnet.files.disk import PathLike, as_path
 from risnet.files.documents import open_document
-from risnet.files.scene_design import design_surface, warn_of_detuning
-from risnet.files.scene_values import ANY_CASE, Complex
 from risnet.files.text import read_text
 from risnet.files.yaml_document import parse_yaml
+from risnet.scene import file_values as values
+from risnet.scene import materials, objects, sources
+from risnet.scene.arguments import naming
+from risnet.scene.designs import design_surface, warn_of_detuning
+from risnet.scene.file_values import ANY_CASE, Complex
+from risnet.scene.model import MOST_OBJECTS, Scene
+from risnet.scene.surface import Surface
 from risnet.settings import Settings
 from risnet.units import Hertz, Metres, Number
 

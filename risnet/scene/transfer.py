@@ -8,8 +8,9 @@ from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space import arguments, waves
-from risnet.em.space.arguments import Values
+from risnet.em.space import waves
+from risnet.scene import arguments
+from risnet.scene.arguments import Values
 
 
 @dataclass(frozen=True, eq=False)

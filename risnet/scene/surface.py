@@ -7,13 +7,15 @@ from dataclasses import KW_ONLY, dataclass
 
 from torch import Tensor
 
-from risnet.em.space import arguments
-from risnet.em.space.arguments import Rotation, Values
 from risnet.em.space.bodies import KINDS, Basis, Body
 from risnet.em.space.couplings import TOUCHING
 from risnet.em.space.lines import Line
-from risnet.em.space.materials import Material
-from risnet.em.space.objects import (
+from risnet.errors import InputError, RisnetWarning
+from risnet.graph.constitutive import Constitutive
+from risnet.scene import arguments
+from risnet.scene.arguments import Rotation, Values
+from risnet.scene.materials import Material
+from risnet.scene.objects import (
     WAVELENGTH,
     Finite,
     bounded_modes,
@@ -21,8 +23,6 @@ from risnet.em.space.objects import (
     impress,
     scaled_harmonics,
 )
-from risnet.errors import InputError, RisnetWarning
-from risnet.graph.constitutive import Constitutive
 
 # A close neighbour raises the degree to 24 or to twice as much, while the solve stays small.
 _MOST_DETAIL = 24

@@ -12,17 +12,10 @@ import torch
 from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
-from risnet.em.space import arguments, couplings, waves
-from risnet.em.space.arguments import Values, naming
+from risnet.em.space import couplings, waves
 from risnet.em.space.bodies import KINDS, Body, channel
 from risnet.em.space.couplings import Link
-from risnet.em.space.footprint import count_unknowns, require_room
 from risnet.em.space.integrals import between
-from risnet.em.space.layout import Layout
-from risnet.em.space.objects import FEED, Finite, SceneObject, Wire
-from risnet.em.space.solution import Solution
-from risnet.em.space.sources import Wave
-from risnet.em.space.transfer import Transfer
 from risnet.errors import InputError
 from risnet.graph import elimination, linear
 from risnet.graph import feedback as graph
@@ -31,6 +24,14 @@ from risnet.graph.operators import BlockMatrix
 from risnet.graph.properties import Properties, properties
 from risnet.graph.waves import WAVE
 from risnet.memory import require_memory
+from risnet.scene import arguments
+from risnet.scene.arguments import Values, naming
+from risnet.scene.footprint import count_unknowns, require_room
+from risnet.scene.layout import Layout
+from risnet.scene.objects import FEED, Finite, SceneObject, Wire
+from risnet.scene.solution import Solution
+from risnet.scene.sources import Wave
+from risnet.scene.transfer import Transfer
 
 MOST_OBJECTS = 200
 _Pair = tuple[str, str]

@@ -6,11 +6,11 @@ import warnings
 import torch
 
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space import arguments
-from risnet.em.space.arguments import Rotation, Values, naming
-from risnet.em.space.materials import HarmonicSheet, Material, Opaque
-from risnet.em.space.surface import Surface
 from risnet.errors import InputError, RisnetWarning
+from risnet.scene import arguments
+from risnet.scene.arguments import Rotation, Values, naming
+from risnet.scene.materials import HarmonicSheet, Material, Opaque
+from risnet.scene.surface import Surface
 from risnet.surface.design import DesignValue
 from risnet.surface.sheets import Cells, Harmonics
 

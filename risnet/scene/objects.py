@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space import arguments
-from risnet.em.space.arguments import Values
 from risnet.em.space.bodies import KINDS, Basis, Body, apply_along, channel
 from risnet.em.space.lines import POINT, Line
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, Constitutive
 from risnet.graph.operators import Diagonal, Identity
+from risnet.scene import arguments
+from risnet.scene.arguments import Values
 
 FEED = "feed"
 """The channel of the voltage across a wire's gap."""

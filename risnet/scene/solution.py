@@ -9,20 +9,20 @@ import torch
 from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space import arguments
-from risnet.em.space.arguments import Rotation, Values, naming
 from risnet.em.space.bodies import Basis, Body, apply_along
 from risnet.em.space.couplings import TOUCHING
 from risnet.em.space.integrals import between
-from risnet.em.space.layout import Layout, owned
 from risnet.em.space.lines import Line, composite_gauss, wave_degree
-from risnet.em.space.objects import FEED
 from risnet.em.space.points import point_fields
 from risnet.em.space.rules import Panels
 from risnet.errors import InputError
 from risnet.graph import feedback as graph
 from risnet.graph.system import Signals, add_signals
 from risnet.memory import require_memory
+from risnet.scene import arguments
+from risnet.scene.arguments import Rotation, Values, naming
+from risnet.scene.layout import Layout, owned
+from risnet.scene.objects import FEED
 
 Part = Literal["total", "scattered", "incident"]
 """The field of all currents, of the induced ones, or of the impressed ones and the waves."""

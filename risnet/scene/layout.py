@@ -8,15 +8,15 @@ import torch
 from torch import Tensor
 
 from risnet.em.space import waves
-from risnet.em.space.arguments import naming
 from risnet.em.space.bodies import Body, channel
 from risnet.em.space.couplings import TOUCHING
-from risnet.em.space.objects import SceneObject, Wire
-from risnet.em.space.sources import Wave
 from risnet.errors import InputError
 from risnet.graph import feedback as graph
 from risnet.graph.constitutive import ELECTRIC
 from risnet.graph.system import Signals
+from risnet.scene.arguments import naming
+from risnet.scene.objects import SceneObject, Wire
+from risnet.scene.sources import Wave
 
 _CHUNK = 1 << 22
 

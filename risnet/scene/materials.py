@@ -13,12 +13,12 @@ import torch
 from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space.arguments import Values, counts, numbers, series
 from risnet.em.space.bodies import KINDS, Basis, Component, apply_along, channel
 from risnet.errors import InputError
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
 from risnet.graph.operators import Identity, Operator
+from risnet.scene.arguments import Values, counts, numbers, series
 
 _Blocks = dict[tuple[str, str], Operator | Tensor]
 _PROFILES = ((), (None,), (None, None))

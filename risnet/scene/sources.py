@@ -7,11 +7,12 @@ import torch
 from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space import arguments, waves
-from risnet.em.space.arguments import Rotation, Values
+from risnet.em.space import waves
 from risnet.em.space.bodies import Body
-from risnet.em.space.objects import SceneObject
 from risnet.errors import InputError
+from risnet.scene import arguments
+from risnet.scene.arguments import Rotation, Values
+from risnet.scene.objects import SceneObject
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Mapping
 
 from risnet.em.space.bodies import Basis, Body
-from risnet.em.space.objects import Finite
 from risnet.graph.elimination import dominant
 from risnet.memory import require_memory
+from risnet.scene.objects import Finite
 
 _BYTES = 16
 # A solve holds a matrix, its factors and the blocks that it was assembled from.

@@ -3,15 +3,15 @@
 docs/scenes.md is the guide.
 """
 
-from risnet.em.space.materials import HarmonicSheet, ImpedanceSheet, NonLocal, Opaque, Sheet
-from risnet.em.space.model import Scene
-from risnet.em.space.objects import Dipole, LineSource, Wire
-from risnet.em.space.periodic import floquet_orders
-from risnet.em.space.sources import HarmonicCurrent, PlaneWave
-from risnet.em.space.surface import Surface
 from risnet.files.disk import PathLike
-from risnet.files.scene_design import design_surface
-from risnet.files.scene_file import read_scene
+from risnet.scene.designs import design_surface
+from risnet.scene.file import read_scene
+from risnet.scene.materials import HarmonicSheet, ImpedanceSheet, NonLocal, Opaque, Sheet
+from risnet.scene.model import Scene
+from risnet.scene.objects import Dipole, LineSource, Wire
+from risnet.scene.periodic import floquet_orders
+from risnet.scene.sources import HarmonicCurrent, PlaneWave
+from risnet.scene.surface import Surface
 
 __all__ = [
     "Dipole",

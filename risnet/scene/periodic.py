@@ -9,18 +9,19 @@ from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT
-from risnet.em.space import arguments, waves
-from risnet.em.space.arguments import Values
+from risnet.em.space import waves
 from risnet.em.space.bodies import Basis, apply_along
 from risnet.em.space.couplings import channel_blocks
 from risnet.em.space.lines import Line
-from risnet.em.space.materials import Material
-from risnet.em.space.sources import PlaneWave
 from risnet.errors import InputError
 from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import WAVE
 from risnet.memory import require_memory
+from risnet.scene import arguments
+from risnet.scene.arguments import Values
+from risnet.scene.materials import Material
+from risnet.scene.sources import PlaneWave
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,10 +13,10 @@ from matplotlib.patheffects import withStroke
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from risnet.em.quadrature import Array
-from risnet.em.space.layout import Layout
-from risnet.em.space.solution import Solution
-from risnet.em.space.sources import HarmonicCurrent, PlaneWave
 from risnet.plots.canvas import decibels, new_figure
+from risnet.scene.layout import Layout
+from risnet.scene.solution import Solution
+from risnet.scene.sources import HarmonicCurrent, PlaneWave
 
 _PIXELS_PER_WAVELENGTH = 8
 _FEWEST_PIXELS, _MOST_PIXELS = 80, 160
