@@ -10,11 +10,11 @@ from torch import Tensor, nn
 
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
-from risnet.files.design_file import read_design, write_design
+from risnet.files.designs.export import export_design
+from risnet.files.designs.file import read_design, write_design
 from risnet.files.disk import PathLike, write_bytes
-from risnet.files.export import export_design
-from risnet.files.onnx_file import write_onnx
-from risnet.files.policy_file import find_policy, read_policy, write_policy
+from risnet.files.policies.file import find_policy, read_policy, write_policy
+from risnet.files.policies.onnx_model import write_onnx
 from risnet.policy.spec import PolicySpec
 from risnet.surface.cells import Faults
 from risnet.surface.design import DesignValue, Origin

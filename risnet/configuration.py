@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from risnet.errors import InputError
-from risnet.files.cell_source import CellSource, read_cell
+from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
 from risnet.training.config import RunConfig
 

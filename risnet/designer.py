@@ -5,7 +5,7 @@ from typing import Any
 
 from risnet.api import Design, Place, with_conditions
 from risnet.configuration import compose
-from risnet.files.response_file import join_blocks
+from risnet.files.designs.response import join_blocks
 from risnet.surface.design import Origin
 from risnet.surface.goal import Angle, Goal, as_direction
 from risnet.surface.plans import surface_plan

@@ -8,8 +8,8 @@ from risnet.cli.infer import chosen_policy, policy_designs
 from risnet.cli.output import print_json, progress_bar, warn_unconverged
 from risnet.cli.parser import conditions, settings
 from risnet.errors import InputError
+from risnet.files.designs.export import CODEBOOK_FORMATS, export_codebook
 from risnet.files.disk import require_writable, write_bytes
-from risnet.files.export import CODEBOOK_FORMATS, export_codebook
 from risnet.surface.goal import Angle
 from risnet.surface.metrics import verify
 

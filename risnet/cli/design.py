@@ -6,7 +6,7 @@ from risnet.api import evaluate
 from risnet.cli.output import present, require_outputs
 from risnet.cli.parser import conditions, settings
 from risnet.designer import design
-from risnet.files.response_file import read_response
+from risnet.files.designs.response import read_response
 
 
 def run(options: Namespace) -> None:

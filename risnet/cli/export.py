@@ -5,10 +5,10 @@ from argparse import Namespace
 
 from risnet.api import load_policy
 from risnet.errors import InputError
-from risnet.files.design_file import read_design
+from risnet.files.designs.export import export_design
+from risnet.files.designs.file import read_design
 from risnet.files.disk import as_path, write_bytes
-from risnet.files.export import export_design
-from risnet.files.policy_file import find_policy
+from risnet.files.policies.file import find_policy
 
 
 def run(options: Namespace) -> None:

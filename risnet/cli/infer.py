@@ -8,8 +8,8 @@ from risnet.api import Design, Policy, evaluate, load_policy
 from risnet.cli.output import present, print_json, progress_bar, require_outputs, warn_unconverged
 from risnet.cli.parser import conditions
 from risnet.errors import InputError, RisnetWarning
-from risnet.files.angle_table import read_angles
-from risnet.files.design_folder import design_folder
+from risnet.files.designs.folder import design_folder
+from risnet.files.text.angles import read_angles
 from risnet.surface.goal import Angle
 from risnet.synthesis.phase_gradient import phase_gradient
 

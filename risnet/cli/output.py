@@ -12,7 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from risnet.api import Design
 from risnet.errors import RisnetWarning
-from risnet.files.design_file import write_design
+from risnet.files.designs.file import write_design
 from risnet.files.disk import require_writable
 from risnet.surface.design import DesignValue
 from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics

@@ -11,7 +11,7 @@ from torch import Tensor
 from risnet.cli.output import print_json, require_outputs
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
-from risnet.files.arrays import encode_complex
+from risnet.files.text.arrays import encode_complex
 from risnet.scene.file import SceneFile, read_scene
 from risnet.scene.model import Scene
 from risnet.scene.objects import Wire

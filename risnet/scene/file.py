@@ -8,11 +8,11 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, model_validator
 
 from risnet.errors import InputError
-from risnet.files.design_file import read_design
+from risnet.files.designs.file import read_design
 from risnet.files.disk import PathLike, as_path
-from risnet.files.documents import open_document
-from risnet.files.text import read_text
-from risnet.files.yaml_document import parse_yaml
+from risnet.files.text.decoding import read_text
+from risnet.files.text.documents import open_document
+from risnet.files.text.yaml_document import parse_yaml
 from risnet.scene import file_values as values
 from risnet.scene import materials, objects, sources
 from risnet.scene.arguments import naming

@@ -10,8 +10,8 @@ import yaml
 
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import replacing
-from risnet.files.documents import open_document
-from risnet.files.policy_file import FILE_NAME
+from risnet.files.policies.file import FILE_NAME
+from risnet.files.text.documents import open_document
 from risnet.training.config import RunConfig
 from risnet.training.module import PolicyTraining
 

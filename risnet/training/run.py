@@ -17,8 +17,8 @@ from rich.progress import Progress
 
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import require_writable, write_text
-from risnet.files.documents import format_json
-from risnet.files.policy_file import write_policy
+from risnet.files.policies.file import write_policy
+from risnet.files.text.documents import format_json
 from risnet.memory import require_memory
 from risnet.surface.plans import surface_plan
 from risnet.training import summary

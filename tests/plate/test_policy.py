@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import risnet
-from risnet.files.policy_file import find_policy
+from risnet.files.policies.file import find_policy
 from risnet.policy.angles import AngleRanges
 from risnet.policy.convolution import ConvolutionSettings
 from risnet.surface.cells import ContinuousCell, PhaseStates, VaractorCell

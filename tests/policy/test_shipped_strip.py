@@ -8,7 +8,7 @@ import torch
 
 import risnet
 from risnet.configuration import compose
-from risnet.files.policy_file import find_policy
+from risnet.files.policies.file import find_policy
 from risnet.graph import linear
 from tests.reference.spatial_strip import ETA, judge
 

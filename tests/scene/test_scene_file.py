@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from risnet import InputError, RisnetWarning, scene
-from risnet.files.yaml_document import parse_yaml
+from risnet.files.text.yaml_document import parse_yaml
 from risnet.scene.file import MOST_BYTES, read_scene
 from risnet.scene.file_values import parse_complex
 from tests.helpers import DATA, gradient_design, strip

@@ -10,11 +10,11 @@ from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
-from risnet.files.arrays import ComplexArray, encode_complex
+from risnet.files.designs.response import join_blocks, split_blocks
 from risnet.files.disk import PathLike, write_text
-from risnet.files.documents import format_json, open_document, parse_json
-from risnet.files.response_file import join_blocks, split_blocks
-from risnet.files.text import read_text
+from risnet.files.text.arrays import ComplexArray, encode_complex
+from risnet.files.text.decoding import read_text
+from risnet.files.text.documents import format_json, open_document, parse_json
 from risnet.settings import Settings, as_sequence
 from risnet.surface.cells import Cell, DiscreteCell, Faults
 from risnet.surface.design import DesignValue, Origin

@@ -10,7 +10,7 @@ import re
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike
-from risnet.files.table import MOST_ROWS, Row, Table
+from risnet.files.text.table import MOST_ROWS, Row, Table
 
 _PARAMETERS = re.compile(r"^\W*#\s*Parameters\s*=\s*\{(.*)\}", re.IGNORECASE | re.MULTILINE)
 

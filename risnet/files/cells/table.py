@@ -11,12 +11,12 @@ from collections import defaultdict
 from functools import partial
 
 from risnet.errors import InputError
-from risnet.files.cell_columns import ANGLES, SIZES, VALUES, Column, Role, classify, is_cell_header
-from risnet.files.cell_samples import CellSamples, Sample, StateSamples, natural_order
-from risnet.files.cst_blocks import is_cst, parse_cst
+from risnet.files.cells.columns import ANGLES, SIZES, VALUES, Column, Role, classify, is_cell_header
+from risnet.files.cells.cst_blocks import is_cst, parse_cst
+from risnet.files.cells.samples import CellSamples, Sample, StateSamples, natural_order
 from risnet.files.disk import PathLike
-from risnet.files.table import MOST_BYTES, Row, Table, parse_table
-from risnet.files.text import read_text
+from risnet.files.text.decoding import read_text
+from risnet.files.text.table import MOST_BYTES, Row, Table, parse_table
 from risnet.units import (
     FREQUENCY_UNITS,
     parse_degrees,

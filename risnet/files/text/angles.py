@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike
-from risnet.files.table import MOST_BYTES, Row, Table, parse_table
-from risnet.files.text import read_text
+from risnet.files.text.decoding import read_text
+from risnet.files.text.table import MOST_BYTES, Row, Table, parse_table
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import Direction, as_direction
 from risnet.units import parse_degrees, plain

@@ -11,10 +11,10 @@ from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
-from risnet.files.arrays import ComplexArray
 from risnet.files.disk import PathLike, as_path, read_bytes
-from risnet.files.documents import parse_json
-from risnet.files.text import read_text
+from risnet.files.text.arrays import ComplexArray
+from risnet.files.text.decoding import read_text
+from risnet.files.text.documents import parse_json
 
 MOST_BYTES = 64 * 2**20
 MOST_HARMONICS = 501

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from risnet.errors import InputError
-from risnet.files.design_file import write_design
+from risnet.files.designs.export import beam_row
+from risnet.files.designs.file import write_design
 from risnet.files.disk import PathLike, require_writable, write_text
-from risnet.files.export import beam_row
-from risnet.files.table import format_table
+from risnet.files.text.table import format_table
 from risnet.surface.design import DesignValue
 from risnet.surface.metrics import Metrics
 

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import risnet
-from risnet.files.cell_source import CellSource, read_cell
+from risnet.files.cells.source import CellSource, read_cell
 from risnet.units import FREQUENCY_UNITS, LENGTH_UNITS, parse_quantity
 from tests.helpers import DATA, strip
 from tests.reference.spatial_strip import ETA

@@ -10,9 +10,9 @@ import torch
 
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
-from risnet.files.documents import format_json
-from risnet.files.response_file import split_blocks
-from risnet.files.table import format_table
+from risnet.files.designs.response import split_blocks
+from risnet.files.text.documents import format_json
+from risnet.files.text.table import format_table
 from risnet.graph.constitutive import reciprocal
 from risnet.surface.cells import DiscreteCell, TableCell
 from risnet.surface.design import DesignValue

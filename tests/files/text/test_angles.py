@@ -1,8 +1,8 @@
 import pytest
 
 import risnet
-from risnet.files import table
-from risnet.files.angle_table import read_angles
+from risnet.files.text import table
+from risnet.files.text.angles import read_angles
 from tests.helpers import strip
 
 PLAIN = "target_deg,incidence_deg\n35.5,0\n-20,10\n"

@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, PositiveFloat
 
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.errors import InputError
-from risnet.files.cell_samples import CellSamples, Sample, StateSamples
-from risnet.files.cell_table import read_cell_table
+from risnet.files.cells.samples import CellSamples, Sample, StateSamples
+from risnet.files.cells.table import read_cell_table
+from risnet.files.cells.touchstone import is_touchstone, read_touchstone_states
 from risnet.files.disk import as_path
-from risnet.files.touchstone import is_touchstone, read_touchstone_states
 from risnet.settings import Settings, as_sequence
 from risnet.surface.cells.discrete import MOST_STATES, TableCell, TableState
 from risnet.units import Metres

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from risnet.errors import InputError, RisnetWarning
-from risnet.files.cell_samples import CellSamples, Sample, StateSamples, natural_order
-from risnet.files.table import MOST_BYTES, MOST_ROWS
-from risnet.files.text import read_text
+from risnet.files.cells.samples import CellSamples, Sample, StateSamples, natural_order
+from risnet.files.text.decoding import read_text
+from risnet.files.text.table import MOST_BYTES, MOST_ROWS
 from risnet.surface.cells.discrete import MOST_STATES
 from risnet.units import plain
 

@@ -10,13 +10,13 @@ from torch import nn
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, as_path, write_bytes
-from risnet.files.documents import open_document, parse_json
+from risnet.files.text.documents import open_document, parse_json
 from risnet.policy.spec import PolicySpec
 
 FORMAT = "risnet-policy"
 VERSION = 1
 FILE_NAME = "policy.safetensors"
-_SHIPPED = Path(__file__).parents[1] / "pretrained"
+_SHIPPED = Path(__file__).parents[2] / "pretrained"
 
 
 def find_policy(name_or_path: PathLike) -> Path:

@@ -1,0 +1,1 @@
+"""A user's own cell, from the files of simulators and analysers."""

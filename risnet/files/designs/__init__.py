@@ -1,0 +1,1 @@
+"""Designs on disk, and their exports."""

@@ -1,0 +1,1 @@
+"""Text however it was saved: encodings, tables, JSON and YAML."""
