@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from risnet.api import Design, Place, with_conditions
-from risnet.configuration import compose
+from risnet.config.composition import compose
+from risnet.config.run import RunConfig
 from risnet.files.designs.response import join_blocks
 from risnet.surface.design import Origin
 from risnet.surface.goal import Angle, Goal, as_direction
 from risnet.surface.plans import surface_plan
 from risnet.synthesis.methods import apply_method
 from risnet.synthesis.phase_gradient import phase_gradient
-from risnet.training.config import RunConfig
 
 
 def design(

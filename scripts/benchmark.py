@@ -15,7 +15,7 @@ from unittest import mock
 import torch
 
 import risnet
-from risnet.configuration import compose
+from risnet.config.composition import compose
 from risnet.em import fourier
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC

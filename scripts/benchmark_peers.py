@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 import risnet
-from risnet.configuration import compose
+from risnet.config.composition import compose
 from risnet.designer import answer, gradient_request
 from risnet.em import fourier
 from risnet.em.strip_harmonics import LargeStrip

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 import risnet
-from risnet.configuration import compose
+from risnet.config.composition import compose
 from risnet.plots import strip
 from risnet.plots.canvas import new_figure, save_figure
 from risnet.surface.interference import interference

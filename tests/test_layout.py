@@ -18,16 +18,16 @@ ROOMS = [
     "policy",
     "files",
     "plots",
+    "config",
     "api",
     "scene",
-    "training",
-    "configuration",
     "designer",
+    "training",
     "cli",
 ]
 ONLY_IN = {
-    "hydra": {"configuration", "cli"},
-    "omegaconf": {"configuration", "cli"},
+    "hydra": {"config", "cli"},
+    "omegaconf": {"config", "cli"},
     "lightning": {"training"},
 }
 

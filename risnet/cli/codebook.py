@@ -52,7 +52,7 @@ def _designs(options: Namespace, targets: list[Angle]) -> Iterator[Design]:
         raise InputError("--refine and --cells are for a policy, not for --method")
     if options.method not in ("phase-gradient", "optimize"):
         raise InputError("a codebook needs cells, so --method must be phase-gradient or optimize")
-    from risnet.configuration import compose
+    from risnet.config.composition import compose
     from risnet.designer import answer, gradient_request
 
     config = compose(settings(options))

@@ -17,7 +17,7 @@ from rich.progress import Progress
 
 from risnet.cli.output import progress_bar
 from risnet.cli.parser import settings
-from risnet.configuration import (
+from risnet.config.composition import (
     CONFIG_FOLDER,
     CONFIG_NAME,
     compose,
@@ -25,9 +25,9 @@ from risnet.configuration import (
     quote_path,
     validate,
 )
+from risnet.config.run import RunConfig
 from risnet.errors import InputError
 from risnet.files.disk import as_path, require_writable
-from risnet.training.config import RunConfig
 from risnet.training.folder import RunFolder
 from risnet.training.run import Report, is_first_process, require_feasible, train
 

@@ -8,11 +8,11 @@ import lightning
 import torch
 import yaml
 
+from risnet.config.run import RunConfig
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import replacing
 from risnet.files.policies.file import FILE_NAME
 from risnet.files.text.documents import open_document
-from risnet.training.config import RunConfig
 from risnet.training.module import PolicyTraining
 
 FORMAT = "risnet-checkpoint"

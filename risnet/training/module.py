@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.config.run import RunConfig
 from risnet.errors import SolveError
 from risnet.policy.selection import SelectingNetwork
 from risnet.surface.goal import Goal
@@ -14,7 +15,6 @@ from risnet.surface.plans import surface_plan
 from risnet.surface.response import respond
 from risnet.surface.sheets import Cells
 from risnet.synthesis.objective import Lagrangian
-from risnet.training.config import RunConfig
 from risnet.training.muon import MuonAdamW
 
 _WARM_UP = 0.05

@@ -9,8 +9,8 @@ from rich.progress import Progress, TaskID
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
+from risnet.config.run import RunConfig
 from risnet.surface.metrics import format_level
-from risnet.training.config import RunConfig
 from risnet.training.folder import RunFolder
 from risnet.training.module import PolicyTraining
 from risnet.training.validation import Validation

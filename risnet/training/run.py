@@ -15,6 +15,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities import rank_zero_only
 from rich.progress import Progress
 
+from risnet.config.run import RunConfig
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import require_writable, write_text
 from risnet.files.policies.file import write_policy
@@ -22,7 +23,6 @@ from risnet.files.text.documents import format_json
 from risnet.memory import require_memory
 from risnet.surface.plans import surface_plan
 from risnet.training import summary
-from risnet.training.config import RunConfig
 from risnet.training.folder import Checkpoints, RunFolder
 from risnet.training.module import PolicyTraining
 from risnet.training.monitor import Monitor

@@ -8,6 +8,7 @@ import torch
 from matplotlib.figure import Figure
 from torch import nn
 
+from risnet.config.run import RunConfig
 from risnet.plots.canvas import new_figure
 from risnet.plots.coverage import coverage_figure
 from risnet.plots.design import design_views
@@ -15,7 +16,6 @@ from risnet.surface.design import DesignValue
 from risnet.surface.metrics import Figures, check_models
 from risnet.surface.plans import surface_plan
 from risnet.surface.response import Response, respond
-from risnet.training.config import RunConfig
 from risnet.training.summary import STATISTICS, baseline_designs, policy_designs
 
 _MOST_ORDERS = 8

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import risnet
-from risnet.configuration import compose
+from risnet.config.composition import compose
 from risnet.files.policies.file import find_policy
 from risnet.graph import linear
 from tests.reference.spatial_strip import ETA, judge

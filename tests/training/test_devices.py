@@ -2,7 +2,7 @@ import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from risnet.configuration import compose
+from risnet.config.composition import compose
 from risnet.surface.response import respond
 from risnet.training.module import PolicyTraining
 from tests.helpers import TINY_RUN

@@ -12,7 +12,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import risnet
-from risnet.configuration import CONFIG_FOLDER, compose
+from risnet.config.composition import CONFIG_FOLDER, compose
 from risnet.surface.plans import surface_plan
 from risnet.synthesis.objective import Lagrangian
 from risnet.training.folder import RunFolder

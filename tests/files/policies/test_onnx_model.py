@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import risnet
-from risnet.configuration import compose
+from risnet.config.composition import compose
 
 pytestmark = pytest.mark.slow
 SMALL = ["policy.channels=8", "policy.dilations=[1]"]

@@ -14,12 +14,12 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from risnet.config.run import RunConfig
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
-from risnet.training.config import RunConfig
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
 CONFIG_NAME = "config"
 _PATH_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "cell.path")
