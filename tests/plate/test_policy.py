@@ -12,7 +12,7 @@ from risnet.surface.cells import ContinuousCell, PhaseStates, VaractorCell
 from risnet.surface.goal import Goal
 from risnet.surface.response import respond
 from risnet.synthesis.phase_gradient import phase_gradient
-from scripts.plate_quality import steep_goals
+from scripts.quality.plate import steep_goals
 from tests.plate.plates import model_of, plate
 from tests.reference.rooftop_plate import judge
 

@@ -1,4 +1,4 @@
-"""Draw and tabulate the paper's three methods, 0° to 22°: `python -m scripts.paper_figures`."""
+"""Draw and tabulate the paper's three methods, 0° to 22°: `python -m scripts.quality.paper`."""
 
 import argparse
 from pathlib import Path

@@ -3,7 +3,7 @@
 They are not dependencies of risnet, so give them an environment of their own:
 
     python -m venv references && references/bin/pip install grcwa PyNEC
-    references/bin/python scripts/scene_references.py
+    references/bin/python scripts/references/scene.py
 """
 
 import json
@@ -14,7 +14,7 @@ import grcwa
 import numpy as np
 import PyNEC
 
-OUTPUT = Path(__file__).parents[1] / "tests" / "data" / "scene_references.json"
+OUTPUT = Path(__file__).parents[2] / "tests" / "data" / "scene_references.json"
 THICKNESS = 1e-6
 ORDERS = 121
 SAMPLES = 8192
@@ -82,7 +82,7 @@ def dipoles(radius: float, segments: int) -> dict:
 
 def main() -> None:
     document = {
-        "recipe": "scripts/scene_references.py",
+        "recipe": "scripts/references/scene.py",
         "versions": {name: version(name) for name in ("grcwa", "PyNEC")},
         "sheets": [floquet_efficiencies(sheet) for sheet in SHEETS],
         "dipoles": [dipoles(radius, count) for radius in (1e-3, 1e-4) for count in SEGMENTS],

@@ -1,4 +1,4 @@
-"""Judge a strip policy with the tests' independent solver: `python -m scripts.strip_quality`."""
+"""Judge a strip policy with the tests' independent solver: `python -m scripts.quality.strip`."""
 
 import argparse
 

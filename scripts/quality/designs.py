@@ -1,4 +1,4 @@
-"""Judge single designs with the tests' independent solver: `python -m scripts.design_quality`."""
+"""Judge single designs with the tests' independent solver: `python -m scripts.quality.designs`."""
 
 import argparse
 import time

@@ -1,4 +1,4 @@
-"""The plate's speed, scaling and limits: `python -m scripts.plate_benchmark [PART ...]`.
+"""The plate's speed, scaling and limits: `python -m scripts.benchmarks.plate [PART ...]`.
 
 Times are CPU seconds of this process, so run it with OMP_NUM_THREADS=1.
 """

@@ -1,4 +1,4 @@
-"""Time and memory of one scene: `python -m scripts.scene_benchmark [CASE]`."""
+"""Time and memory of one scene: `python -m scripts.benchmarks.scene [CASE]`."""
 
 import argparse
 import sys

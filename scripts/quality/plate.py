@@ -1,4 +1,4 @@
-"""Judge plate designs with the tests' independent solver: `python -m scripts.plate_quality`."""
+"""Judge plate designs with the tests' independent solver: `python -m scripts.quality.plate`."""
 
 import argparse
 
@@ -13,7 +13,7 @@ from risnet.surface.metrics import verify
 from risnet.surface.plans import design_plan
 from risnet.surface.response import respond
 from risnet.training import summary
-from scripts.plate_benchmark import surface_of
+from scripts.benchmarks.plate import surface_of
 from tests.reference.rooftop_plate import judge
 
 

@@ -1,4 +1,4 @@
-"""Measure risnet's speed as ratios within one run: `python -m scripts.benchmark`.
+"""Measure risnet's speed as ratios within one run: `python -m scripts.benchmarks.strip`.
 
 Rows that compare with other tools need them installed:
 pip install torcwa grcwa meent metasurface-py
@@ -26,8 +26,8 @@ from risnet.surface.response import respond
 from risnet.surface.sheets import Cells
 from risnet.synthesis.objective import Lagrangian
 from risnet.synthesis.phase_gradient import phase_gradient
-from scripts import benchmark_peers
-from scripts.timing import Row, seconds
+from scripts.benchmarks import peers
+from scripts.benchmarks.timing import Row, seconds
 
 
 class Problem:
@@ -133,7 +133,7 @@ def query_rows(device: str) -> list[Row]:
     wanted = sum(risnet.evaluate(policy.design(angle)).efficiency for angle in angles) / 4
     for steps in (10, 20, 40, 80, 160, 320):
         settings = ["optimize.starts=1", f"optimize.steps={steps}", "optimize.polish_steps=0"]
-        optimise = benchmark_peers.optimiser(settings)
+        optimise = peers.optimiser(settings)
         reached = sum(risnet.evaluate(optimise(angle)).efficiency for angle in angles) / 4
         if reached >= wanted:
             break
@@ -153,7 +153,7 @@ def query_rows(device: str) -> list[Row]:
 
 def width_rows(device: str) -> list[Row]:
     """Each width runs in a process of its own, so that its peak memory can be read."""
-    command = [sys.executable, "-m", "scripts.benchmark", "--device", device, "--width"]
+    command = [sys.executable, "-m", "scripts.benchmarks.strip", "--device", device, "--width"]
     wide, narrow = (json.loads(subprocess.check_output([*command, w])) for w in ("10", "1"))
     name = "a strip ten times as wide, one design, "
     return [
@@ -195,12 +195,9 @@ def main() -> None:
     # A new process inherits its parent's peak memory, so the widths go first.
     widths = width_rows(options.device)
     rows = (
-        physics_rows(options.device)
-        + benchmark_peers.periodic_rows()
-        + query_rows(options.device)
-        + widths
+        physics_rows(options.device) + peers.periodic_rows() + query_rows(options.device) + widths
     )
-    quality = benchmark_peers.quality_rows()
+    quality = peers.quality_rows()
     threads = torch.get_num_threads()
     machine = f"{platform.machine()}, {options.device}, threads: {threads}, {torch.__version__}"
     if options.json:

@@ -16,7 +16,7 @@ from risnet.em import fourier
 from risnet.em.strip_harmonics import LargeStrip
 from risnet.graph.constitutive import ELECTRIC
 from risnet.surface.sheets import Cells
-from scripts.timing import Row, seconds
+from scripts.benchmarks.timing import Row, seconds
 
 # A TE sheet of constant cells, ηB each, at normal incidence; lengths are in wavelengths. The RCWA
 # solvers see it as a slab with ε = 1 + ηB/kd. All four solve the same orders in double precision.

@@ -1,4 +1,4 @@
-"""Print the tables of docs/scene-accuracy.md: `python -m scripts.scene_accuracy`."""
+"""Print the tables of docs/scene-accuracy.md: `python -m scripts.quality.scene`."""
 
 from collections.abc import Iterable, Iterator
 
