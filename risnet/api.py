@@ -19,8 +19,7 @@ from risnet.policy.spec import PolicySpec
 from risnet.surface.cells import Faults
 from risnet.surface.design import DesignValue, Origin
 from risnet.surface.goal import Angle, Direction, Goal, as_direction, quiet_directions
-from risnet.surface.interference import full_metrics
-from risnet.surface.metrics import Metrics
+from risnet.surface.metrics import Metrics, full_metrics
 from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables

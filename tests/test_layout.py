@@ -18,6 +18,7 @@ ROOMS = [
     "policy",
     "files",
     "plots",
+    "kinds",
     "config",
     "api",
     "scene",

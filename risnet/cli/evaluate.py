@@ -58,7 +58,8 @@ def _sweep(design: Design, nominal: Metrics, points: Sequence[SweepPoint]) -> Ex
     lines += [
         f"{p.frequency_hz / 1e9:>9.4f}{p.metrics.efficiency:>12.3f}"
         f"{format_level(p.metrics.floquet_db):>12}{format_level(p.metrics.sidelobe_db):>13}"
-        f"{p.beam_deg[0]:>10.1f}{'' if design.panel.is_strip else f', {p.beam_deg[1]:.1f}'}"
+        f"{p.beam_deg[0]:>10.1f}"
+        + "".join(f", {phi:.1f}" for phi in p.beam_deg[1 : design.panel.sides])
         for p in points
     ]
     for drop, edges in bands.items():

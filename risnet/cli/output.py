@@ -104,7 +104,7 @@ def _heading(design: Design) -> str:
     size = " × ".join(f"{side:g}" for side in panel.size_m)
     method = f" ({design.origin.method})" if design.origin else ""
     return (
-        f"{design.describe()}, on a {size} m {'strip' if panel.is_strip else 'plate'} "
+        f"{design.describe()}, on a {size} m {panel.kind.name} "
         f"at {panel.frequency_hz / 1e9:.4g} GHz{method}"
     )
 

@@ -6,8 +6,6 @@ from typing import Literal
 from pydantic import PositiveInt
 from torch import nn
 
-from risnet.policy.plate_network import PlateNetwork
-from risnet.policy.strip_network import StripNetwork
 from risnet.settings import Settings
 from risnet.surface.cells import Cell
 from risnet.surface.geometry import Surface
@@ -23,8 +21,7 @@ class ConvolutionSettings(Settings):
 
     def build(self, surface: Surface, cell: Cell) -> nn.Module:
         """The untrained network."""
-        network = StripNetwork if surface.is_strip else PlateNetwork
-        return network(surface, cell, self.channels, self.dilations)
+        return surface.kind.network(surface, cell, self.channels, self.dilations)
 
     def variables(self, surface: Surface, cell: Cell) -> Variables:
         """What a refinement of the network's answer may vary."""
@@ -32,6 +29,6 @@ class ConvolutionSettings(Settings):
 
     def memory(self, surface: Surface, batch: int) -> float:
         """Roughly the bytes that training takes."""
-        weights = (4 if surface.is_strip else 14) * self.channels**2
+        weights = surface.kind.block_weights * self.channels**2
         per_block = 4 * weights + 12 * self.channels * batch * math.prod(surface.shape)
         return 4.0 * per_block * (len(self.dilations) + 1)

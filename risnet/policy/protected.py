@@ -6,8 +6,8 @@ import torch
 from pydantic import PositiveFloat
 from torch import Tensor
 
-from risnet.policy.angles import Range
 from risnet.settings import Settings
+from risnet.surface.angles import Range
 from risnet.surface.goal import Direction, Goal, in_plane, signed_theta
 
 

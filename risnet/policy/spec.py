@@ -8,13 +8,13 @@ from pydantic import Field, model_validator
 from torch import nn
 
 from risnet.errors import InputError
-from risnet.policy.angles import AngleRanges
 from risnet.policy.convolution import ConvolutionSettings
 from risnet.policy.harmonic import HarmonicSettings
 from risnet.policy.protected import ProtectedUser
 from risnet.policy.selection import SelectingNetwork
 from risnet.policy.strip_network import StripNetwork
 from risnet.settings import Settings, as_sequence
+from risnet.surface.angles import AngleRanges
 from risnet.surface.cells import Cell
 from risnet.surface.geometry import Surface
 from risnet.surface.goal import Goal
@@ -42,9 +42,10 @@ class PolicySpec(Settings):
     def _consistent(self) -> Self:
         self.cell.require_valid(self.surface)
         convolution = isinstance(self.policy, ConvolutionSettings)
-        if not convolution and not (self.cell.kind == "continuous" and self.surface.is_strip):
+        kind = self.surface.kind
+        if not convolution and not (self.cell.kind == "continuous" and kind.takes_harmonics):
             raise ValueError("policy=harmonic has no cells: it needs a strip and cell=continuous")
-        if (self.protected or self.candidates > 1) and not (convolution and self.surface.is_strip):
+        if (self.protected or self.candidates > 1) and not (convolution and kind.takes_null_input):
             raise ValueError(
                 "a null input or several candidates need policy=convolution on a strip"
             )
@@ -99,8 +100,10 @@ class PolicySpec(Settings):
         if not isinstance(self.policy, ConvolutionSettings):
             raise InputError("only a convolution policy can run on another number of cells")
         if len(counts) != len(old.cells):
-            shape = "a strip, so give one count" if old.is_strip else "a plate, so give NXxNY"
-            raise InputError(f"this policy is for {shape} of cells, got {list(counts)}")
+            raise InputError(
+                f"this policy is for a {old.kind.name}, so give "
+                f"{('one count', 'NXxNY')[old.sides - 1]} of cells, got {list(counts)}"
+            )
         sizes = [size * new / n for size, n, new in zip(old.size_m, old.cells, counts, strict=True)]
         changes = {"cells": counts, "size_m": sizes, "modes": None}
         surface = Surface.parse(old.model_dump() | changes, "the resized panel")

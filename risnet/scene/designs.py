@@ -28,7 +28,7 @@ def design_surface(
     """A design as a `Surface`. A strip becomes `height_m` long along y, and square by default."""
     with naming(name):
         sizes = list(design.panel.size_m)
-        if design.panel.is_strip:
+        if len(sizes) == 1:
             sizes += sizes if height_m is None else arguments.positive(height_m, "height_m")
         elif height_m is not None:
             raise InputError("height_m is for a strip design, and this is a plate. Remove it")

@@ -16,6 +16,7 @@ from torch import Tensor
 from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT, Polarization
 from risnet.settings import Settings, as_sequence
+from risnet.surface.kind import Kind, find_kind
 from risnet.units import Hertz, Metres
 
 _SMALLEST_WAVELENGTHS = 0.01
@@ -51,9 +52,14 @@ class Panel(Settings):
         return Panel(**self.model_dump(include=set(Panel.model_fields)))
 
     @property
-    def is_strip(self) -> bool:
-        """Whether the surface is uniform along y."""
-        return len(self.size_m) == 1
+    def sides(self) -> int:
+        """The axes along which the surface is finite: 1 for a strip and 2 for a plate."""
+        return len(self.size_m)
+
+    @property
+    def kind(self) -> Kind:
+        """What knows this surface's directions, models, network and picture."""
+        return find_kind(self.sides, "ideal")
 
     @property
     def wavelength_m(self) -> float:

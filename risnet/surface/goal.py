@@ -36,11 +36,7 @@ def as_direction(angle: Angle, name: str, panel: Panel) -> Direction:
         raise InputError(
             f"{name} must lie strictly between -90° and 90° from the normal, got {theta:g}°"
         )
-    if panel.is_strip and phi % 180:
-        raise InputError(
-            f"{name} has the azimuth φ = {phi:g}°, but a strip steers only in the plane φ = 0. "
-            "Give a signed θ alone, or use a plate"
-        )
+    panel.kind.directions.require((theta, phi), name)
     return theta, phi
 
 
@@ -115,9 +111,8 @@ class Goal:
     @classmethod
     def from_tensors(cls, panel: Panel, *degrees: Tensor) -> "Goal":
         """From an incidence, a target and perhaps one null: θ for a strip, else (θ, φ)."""
-        parts = [angle.deg2rad() for angle in torch.broadcast_tensors(*degrees)]
-        if panel.is_strip:
-            parts = [in_plane(theta) for theta in parts]
+        complete = panel.kind.directions.complete
+        parts = [complete(angle.deg2rad()) for angle in torch.broadcast_tensors(*degrees)]
         return cls(*parts[:2], *(null[..., None, :] for null in parts[2:]))
 
     @property

@@ -1,7 +1,8 @@
 """The figures that are reported for a design, and the finer check that they come from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -61,7 +62,7 @@ class Metrics(Figures):
         unknowns: the size of the finest model.
         passive: whether the surface can give no power to any field.
         reciprocal: whether it is reciprocal.
-        interference_db: see `Interference`. None for a plate, and from `verify`.
+        interference_db: see the strip's `Interference`. None for a plate, and from `verify`.
         nonspecular_db: likewise.
     """
 
@@ -116,6 +117,12 @@ def verify(design: DesignValue) -> Metrics:
         passive=design.sheet.is_passive(),
         reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
     )
+
+
+def full_metrics(design: DesignValue) -> Metrics:
+    """`verify`, with any interference metrics from the first of the finer models."""
+    further: dict[str, Any] = design.panel.kind.interference(check_models(design)[0], design)
+    return replace(verify(design), **further)
 
 
 def _resolution(design: DesignValue) -> Resolution | None:

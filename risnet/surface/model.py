@@ -11,7 +11,7 @@ from torch import Tensor
 from risnet.graph.operators import ComplexModule
 from risnet.memory import require_memory
 from risnet.surface.geometry import Panel
-from risnet.surface.sheets import Sheet
+from risnet.surface.sheets import Cells, Sheet
 
 
 class Radiation(Protocol):
@@ -25,6 +25,21 @@ class Radiation(Protocol):
 
     def sky(self) -> Tensor:
         """The density `(..., S, K)` on the model's `sky_directions`."""
+
+
+class Updates(Protocol):
+    """One solved design whose cells change one at a time, for less than a new solve costs.
+
+    Cells are counted along the flattened `(nx, ny)`.
+    """
+
+    impedance: Tensor
+
+    def trials(self, cells: Tensor, impedance: Tensor) -> Radiation:
+        """A batch of designs, each with one of `cells` changed to its `impedance`, `(B,)`."""
+
+    def accept(self, cell: Tensor, impedance: Tensor) -> None:
+        """Make one change permanent."""
 
 
 class SurfaceModel(ComplexModule):
@@ -63,6 +78,10 @@ class SurfaceModel(ComplexModule):
     def forward(self, sheet: Sheet, incidence: Tensor) -> Radiation:
         """Scatter the plane waves (θ, φ) in radians, `(..., K, 2)`, off a batch of sheets."""
         raise NotImplementedError
+
+    def updates(self, cells: Cells, incidence: Tensor) -> Updates | None:
+        """Low-rank updates of one design under the waves `(K, 2)`, if this model has them."""
+        return None
 
     def cast(self, tensor: Tensor) -> Tensor:
         """A real or complex tensor in this model's precision, on its device."""

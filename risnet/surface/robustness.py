@@ -112,5 +112,5 @@ def _beam(design: DesignValue, nominal: Panel) -> Direction:
     azimuth = goal.target[1]
     turned = torch.view_as_complex(peak) * torch.exp(-1j * azimuth)
     sign = 1 if turned.real >= 0 else -1
-    swing = 0 if design.panel.is_strip else (sign * turned).angle()
+    swing = (sign * turned).angle() if design.panel.wavelengths[1] else 0
     return float((sign * turned.abs()).asin().rad2deg()), float((azimuth + swing).rad2deg())

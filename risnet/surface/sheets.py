@@ -141,7 +141,12 @@ Sheet = Cells | Harmonics | NonLocal
 
 def panel_axes(values: Tensor, panel: Panel) -> Tensor:
     """An array `(..., nx, ny)` as users see it: without the y axis on a strip."""
-    return values[..., 0] if panel.is_strip else values
+    return values.flatten(-3 + panel.sides)
+
+
+def both_axes(values: Tensor, panel: Panel) -> Tensor:
+    """Undo `panel_axes`."""
+    return values.reshape(*values.shape, *[1] * (2 - panel.sides))
 
 
 @dataclass(frozen=True)
@@ -159,8 +164,7 @@ class Coefficients:
     def of(cls, sheet: Cells | Harmonics, panel: Panel) -> Self:
         """A sheet's coefficients. Those of cells are given up to three times the cell count."""
         if isinstance(sheet, Cells):
-            nx, ny = sheet.shape
-            sheet = sheet.harmonics((3 * nx, 0) if panel.is_strip else (nx, ny))
+            sheet = sheet.harmonics(panel.kind.highest_orders(sheet.shape))
         norm = math.sqrt(math.prod(panel.size_m))
         pair = sheet.electric * (norm / IMPEDANCE), sheet.magnetic * (norm * IMPEDANCE)
         return cls(*(panel_axes(values, panel) for values in pair))
@@ -169,4 +173,4 @@ class Coefficients:
         """The smooth sheet that has these coefficients."""
         norm = math.sqrt(math.prod(panel.size_m))
         pair = self.JE * (IMPEDANCE / norm), self.MH / (IMPEDANCE * norm)
-        return Harmonics(*(values[..., None] if panel.is_strip else values for values in pair))
+        return Harmonics(*(both_axes(values, panel) for values in pair))

@@ -5,9 +5,6 @@ from torch import Tensor
 from risnet.errors import InputError
 from risnet.surface.design import Origin
 from risnet.surface.geometry import Surface
-from risnet.surface.plans import design_plan
-from risnet.surface.strip_model import StripModel
-from risnet.synthesis import non_local
 from risnet.synthesis.objective import Objective
 from risnet.synthesis.optimize import AnyDesign, OptimizeSettings, optimize
 from risnet.synthesis.sinusoid import highest_order, sinusoid
@@ -38,17 +35,11 @@ def apply_method(
     if method == "optimize":
         return optimize(request, surface, objective, settings)
 
-    highest, goal = highest_order(surface, method), request.goal
+    highest_order(surface, method)
     if request.faults or (request.cell and request.cell.kind != "continuous"):
         raise InputError(f"{method} has no cells, so it takes no cell model and no faults")
     if method == "sinusoid":
-        return request.with_sheet(sinusoid(surface, goal), Origin(method=method))
-    count = 2 * highest + 1 if response is None else len(response) // 2
-    model = design_plan(request.panel, (count, 1), surface.resolution).shared()
-    assert isinstance(model, StripModel)
-    if method == "passive-nonlocal":
-        response = non_local.passive_response(model.strip, goal, highest)
-    elif response is None:
-        response = non_local.one_element(model, goal, highest, objective.power_budget)
-    origin = Origin(method=method, resolution=surface.resolution)
-    return request.with_sheet(non_local.realise(model.strip, response), origin)
+        return request.with_sheet(sinusoid(surface, request.goal), Origin(method=method))
+    passive, budget = method == "passive-nonlocal", objective.power_budget
+    sheet = surface.kind.non_local(request, surface, response, passive=passive, power_ratio=budget)
+    return request.with_sheet(sheet, Origin(method=method, resolution=surface.resolution))

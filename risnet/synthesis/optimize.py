@@ -20,7 +20,7 @@ from risnet.surface.sheets import Cells, Harmonics
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import Objective
 from risnet.synthesis.phase_gradient import gradient_phase
-from risnet.synthesis.search import StateSearch, search_resolution
+from risnet.synthesis.search import StateSearch
 from risnet.synthesis.sinusoid import grating
 from risnet.synthesis.variables import CellVariables, HarmonicVariables, Variables
 
@@ -126,7 +126,7 @@ def _search_states(
     starts: Tensor,
 ) -> list[AnyDesign]:
     """Descend on mixtures of the states, round, and search on from there."""
-    resolution = search_resolution(request, surface.resolution)
+    resolution = surface.kind.search_resolution(request.panel, surface.shape, surface.resolution)
     plan = design_plan(request.panel, surface.shape, resolution)
     variables = CellVariables(cell, surface, request.faults)
     path = descend(

@@ -16,7 +16,7 @@ from risnet.surface.sheets import Cells
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import POWER_SLACK, Objective
 from risnet.synthesis.optimize import AnyDesign, best_verified
-from risnet.synthesis.search import StateSearch, search_resolution
+from risnet.synthesis.search import StateSearch
 from risnet.synthesis.variables import Variables
 
 
@@ -74,7 +74,7 @@ def _candidates(
     discrete = design.cell if isinstance(design.cell, DiscreteCell) else None
     resolution = origin.resolution or Resolution()
     resolution = (
-        search_resolution(design, resolution)
+        design.panel.kind.search_resolution(design.panel, shape, resolution)
         if discrete
         else sharper(design.panel, shape, resolution)
     )

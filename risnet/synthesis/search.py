@@ -7,33 +7,20 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from risnet.em.strip_rooftops import RooftopStrip
-from risnet.em.strip_updates import CellUpdates
 from risnet.surface.cells import DiscreteCell
 from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Resolution
 from risnet.surface.goal import tangential
-from risnet.surface.model import SurfaceModel
+from risnet.surface.model import SurfaceModel, Updates
 from risnet.surface.response import Response, incident_waves, measure, respond
 from risnet.surface.sheets import Cells
-from risnet.surface.strip_model import StripModel, StripRadiation
 
 Merit = Callable[[Response], Tensor]
 
-_SEGMENTS_PER_WAVELENGTH = 20
 _NEIGHBOURS = 3
 """How many of the nearest other states a cell tries in one move."""
 _SHORTLIST = 8
 _TABU_MOVES = (3, 10)
 _GROUP_SIZES = (1, 2, 4, 8, 16, 32)
-
-
-def search_resolution(design: DesignValue, resolution: Resolution) -> Resolution:
-    """A strip is searched in rooftops, where changing a cell is a low-rank update."""
-    if not design.panel.is_strip or resolution.self_coupling != "exact":
-        return resolution
-    per_cell = _SEGMENTS_PER_WAVELENGTH * design.panel.wavelengths[0] / design.sheet.shape[0]
-    return Resolution(patches=max(3, math.ceil(per_cell), resolution.patches or 0))
 
 
 @dataclass(frozen=True)
@@ -53,27 +40,20 @@ class StateSearch:
         )
         found = [(float(self.merit(respond(self.model, start, self.design.goal))), start)]
         if self._working().any():
-            if isinstance(self.model, StripModel) and isinstance(self.model.strip, RooftopStrip):
-                self._tabu(self.model, self.model.strip, found, moves, seed)
+            if updates := self.model.updates(start, incident_waves(self.design.goal)):
+                self._tabu(updates, found, moves, seed)
             else:
                 self._follow_gradient(found, moves)
         return found
 
     def _tabu(
-        self,
-        model: StripModel,
-        strip: RooftopStrip,
-        found: list[tuple[float, Cells]],
-        moves: int,
-        seed: int,
+        self, updates: Updates, found: list[tuple[float, Cells]], moves: int, seed: int
     ) -> None:
         """Take the best of all single changes, even uphill, and leave that cell alone a while."""
         goal, start = self.design.goal, found[0][1]
         impedances, neighbours = self._states()
-        states = self.cell.states(start, self.design.panel)[:, 0]
-        angles = tangential(incident_waves(goal))[:, 0].asin()
-        updates = CellUpdates(strip, start.impedance[:, 0], angles)
-        free = self._working()[:, 0].nonzero()[:, 0]
+        states = self.cell.states(start, self.design.panel).flatten()
+        free = self._working().flatten().nonzero()[:, 0]
         every_cell = free.repeat_interleave(neighbours.shape[1])
         # The beam alone is cheap to measure and picks out the promising changes, unless there
         # are directions to keep quiet.
@@ -84,18 +64,19 @@ class StateSearch:
         rested = torch.zeros_like(states)
         for move in range(moves):
             options = neighbours[states[free]].flatten()
-            trials = updates.trials(every_cell, impedances[options])
-            gain = StripRadiation(model, trials).toward(target)[:, 0, 0]
+            gain = updates.trials(every_cell, impedances[options]).toward(target)[:, 0, 0]
             gain = torch.where(rested[every_cell] <= move, gain, -1.0)
             short = gain.topk(min(shortlist, int((gain >= 0).sum()))).indices
-            trials = replace(trials, induced={port: b[short] for port, b in trials.induced.items()})
-            merits = self.merit(measure(model, StripRadiation(model, trials), goal))
-            cells, options, pick = every_cell[short], options[short], merits.argmin()
+            cells, options = every_cell[short], options[short]
+            trials = updates.trials(cells, impedances[options])
+            merits = self.merit(measure(self.model, trials, goal))
+            pick = merits.argmin()
             updates.accept(cells[pick], impedances[options[pick]])
             states[cells[pick]] = options[pick]
             rested[cells[pick]] = move + 1 + min(int(rests[move]), len(free) // 2)
             if merits[pick] < found[-1][0] - 1e-9:
-                found.append((float(merits[pick]), Cells(updates.impedance[:, None].clone())))
+                impedance = updates.impedance.reshape(start.shape).clone()
+                found.append((float(merits[pick]), replace(start, impedance=impedance)))
 
     def _follow_gradient(self, found: list[tuple[float, Cells]], solves: int) -> None:
         """Rank all single changes to first order, and solve for the best few, alone and together.

@@ -14,8 +14,8 @@ from risnet.surface.sheets import Harmonics
 
 def highest_order(surface: Surface, method: str) -> int:
     """J of a strip's band-limited designs: all that radiate and two more, as the paper's 12."""
-    if not surface.is_strip:
-        raise InputError(f"{method} is defined for strips only. Use surface=strip or paper")
+    if not surface.kind.takes_harmonics:
+        raise InputError(f"{method} is defined for ideal strips only. Use surface=strip or paper")
     wanted = int(surface.wavelengths[0]) + 2
     return wanted if surface.modes is None else min(wanted, surface.modes // 2)
 

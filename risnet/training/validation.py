@@ -11,7 +11,6 @@ from torch import nn
 from risnet.config.run import RunConfig
 from risnet.plots.canvas import new_figure
 from risnet.plots.coverage import coverage_figure
-from risnet.plots.design import design_views
 from risnet.surface.design import DesignValue
 from risnet.surface.metrics import Figures, check_models
 from risnet.surface.plans import surface_plan
@@ -86,7 +85,7 @@ class Validation:
     def pictures(self, snapshot: Snapshot) -> Iterator[tuple[str, Figure]]:
         """The pattern of each showcase goal, the other views of the last, and the coverage."""
         for design, baseline in zip(snapshot.showcase, self.baseline.showcase, strict=True):
-            views = list(design_views(design, baseline).items())
+            views = list(design.panel.kind.picture(design, baseline).views.items())
             for name, draw in views if design is snapshot.showcase[-1] else views[:1]:
                 figure = new_figure()
                 draw(figure.subplots())

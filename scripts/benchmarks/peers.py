@@ -13,8 +13,8 @@ import risnet
 from risnet.config.composition import compose
 from risnet.designer import answer, gradient_request
 from risnet.em import fourier
-from risnet.em.strip_harmonics import LargeStrip
 from risnet.graph.constitutive import ELECTRIC
+from risnet.kinds.strip.harmonics import LargeStrip
 from risnet.surface.sheets import Cells
 from scripts.benchmarks.timing import Row, seconds
 

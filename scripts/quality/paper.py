@@ -5,9 +5,9 @@ from pathlib import Path
 
 import risnet
 from risnet.config.composition import compose
-from risnet.plots import strip
+from risnet.kinds.strip import plots as strip
+from risnet.kinds.strip.interference import interference
 from risnet.plots.canvas import new_figure, save_figure
-from risnet.surface.interference import interference
 from risnet.surface.metrics import Figures, check_models
 from risnet.surface.plans import surface_plan
 from risnet.surface.response import respond

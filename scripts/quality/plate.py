@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 import risnet
-from risnet.policy.angles import AngleRanges
+from risnet.surface.angles import AngleRanges
 from risnet.surface.geometry import Resolution
 from risnet.surface.goal import Goal
 from risnet.surface.metrics import verify

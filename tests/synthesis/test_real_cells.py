@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import risnet
-from risnet.em.strip_rooftops import RooftopStrip
-from risnet.em.strip_updates import CellUpdates
+from risnet.kinds.strip.rooftops import RooftopStrip
+from risnet.kinds.strip.updates import CellUpdates
 from risnet.surface.cells import PhaseStates, VaractorCell
 from risnet.surface.plans import surface_plan
 from risnet.surface.response import respond
@@ -28,7 +28,7 @@ TABLE = str(DATA / "cell_table.csv")
 def test_low_rank_updates_equal_a_new_solve(polarization):
     model = RooftopStrip(2 * math.pi, 2.0, polarization, 24)
     impedance, angles = random_complex(8) + 1, torch.tensor([0.2, -0.6], dtype=torch.float64)
-    updates = CellUpdates(model, impedance, angles)
+    updates = CellUpdates(model, impedance, angles, lambda solution: solution)
     for cell in (0, 7, 3, 4):
         impedance[cell] = 1j * (cell - 2.5)
         updates.accept(torch.tensor(cell), impedance[cell])

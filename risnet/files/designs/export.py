@@ -104,8 +104,8 @@ def open_source_ris_command(design: DesignValue) -> str:
 def _fits_open_source_ris(design: DesignValue) -> bool:
     states, cell = design.cell_states(), design.cell
     two_states = not isinstance(cell, DiscreteCell) or len(cell.reflections(design.panel)) == 2
-    shape = (_SIDE, 1 if design.panel.is_strip else _SIDE)
-    return states is not None and two_states and states.shape == shape and int(states.max()) <= 1
+    square = set(design.sheet.shape[: design.panel.sides]) == {_SIDE}
+    return states is not None and two_states and square and int(states.max()) <= 1
 
 
 def _drive(design: DesignValue) -> dict[str, np.ndarray]:
@@ -125,8 +125,8 @@ def _cell_arrays(design: DesignValue) -> dict[str, np.ndarray]:
     panel, drive = design.panel, _drive(design)
     assert isinstance(design.sheet, Cells)
     surface = Surface(**panel.model_dump(), cells=design.sheet.shape[: len(panel.size_m)])
-    x, y = (surface.cell_centres(design.sheet.impedance) * panel.wavelength_m).unbind(-1)
-    position = {"x_m": x} if panel.is_strip else {"x_m": x, "y_m": y}
+    centres = surface.cell_centres(design.sheet.impedance) * panel.wavelength_m
+    position = dict(zip(("x_m", "y_m")[: panel.sides], centres.unbind(-1), strict=False))
     values = {
         "reflection": design.sheet.reflection,
         "impedance_ohm": design.sheet.impedance * IMPEDANCE,

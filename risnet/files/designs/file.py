@@ -161,7 +161,9 @@ def _sheet(record: _Record, states: Tensor | None) -> Sheet:
         }
         sheet = NonLocal(join_blocks(blocks, "non_local"))
         highest = sheet.shape[0] // 2
-        if not record.is_strip or record.non_local.orders != list(range(-highest, highest + 1)):
+        if not record.kind.takes_harmonics or record.non_local.orders != list(
+            range(-highest, highest + 1)
+        ):
             raise InputError(f"non_local needs a strip, and orders from {-highest} to {highest}")
         return sheet
     if record.coefficients:
@@ -177,7 +179,7 @@ def _per_cell(values: Any, key: str, panel: Panel) -> Tensor:
         raise InputError(f"{key} must be a rectangular array of numbers") from None
     if array.ndim != len(panel.size_m) or not array.numel():
         raise InputError(
-            f"{key} must be indexed {'[ix]' if panel.is_strip else '[ix][iy]'} for size_m "
+            f"{key} must be indexed {'[ix][iy]'[: 4 * panel.sides]} for size_m "
             f"{list(panel.size_m)}, got the shape {list(array.shape)}"
         )
     return array.reshape(len(array), -1)
@@ -230,7 +232,7 @@ def _require_consistent(design: DesignValue, record: _Record) -> None:
 def _decode_coefficients(stored: _Coefficients, panel: Panel) -> Coefficients:
     listed = [as_sequence(order) for order in stored.orders]
     if not listed or len(listed[0]) != len(panel.size_m) or len(set(stored.orders)) != len(listed):
-        each = "whole number j" if panel.is_strip else "pair [jx, jy]"
+        each = ("whole number j", "pair [jx, jy]")[panel.sides - 1]
         raise InputError(f"coefficients.orders must list each {each} once")
     highest = [max(map(abs, axis)) for axis in zip(*listed, strict=True)]
     if max(highest) ** len(highest) > _HIGHEST_ORDER:

@@ -47,7 +47,7 @@ def write_onnx(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
         raise InputError("only a convolution policy sets cells, so only it exports to ONNX")
     require_writable(path)
     names = ["incidence_deg", "target_deg", *["null_deg"] * bool(spec.protected)]
-    shape = (2,) if spec.surface.is_strip else (2, 2)
+    shape = (2, *spec.surface.kind.directions.angle_shape)
     device = next(network.parameters()).device
     angles = [torch.full(shape, 20.0 * index, device=device) for index in range(len(names))]
     controller = _Controller(spec, network).eval()

@@ -7,15 +7,15 @@ import torch
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.em.strip import Strip
 from risnet.errors import InputError, SolveError
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC
 from risnet.graph.waves import WAVE
+from risnet.kinds.strip.currents import Strip
+from risnet.kinds.strip.model import StripModel
 from risnet.surface.goal import Goal, tangential
 from risnet.surface.response import respond
 from risnet.surface.sheets import NonLocal, reversed_in_time
-from risnet.surface.strip_model import StripModel
 
 _CHANNELS = (ELECTRIC, MAGNETIC)
 _OHMIC_LOSS = 1e-3

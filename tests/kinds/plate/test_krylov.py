@@ -4,12 +4,12 @@ import pytest
 import torch
 
 from risnet import SolveError
-from risnet.em.plate_coupling import PlateCoupling
 from risnet.graph import krylov, linear
 from risnet.graph.krylov import Convergence, iterate
+from risnet.kinds.plate.coupling import PlateCoupling
 from risnet.surface.sheets import Cells
 from tests.helpers import random_complex
-from tests.plate.plates import model_of, plate, radians, random_cells
+from tests.kinds.plate.plates import model_of, plate, radians, random_cells
 
 WAVES = radians((0, 0), (30, 0), (-40, 65))
 

@@ -11,12 +11,12 @@ from matplotlib.patheffects import withStroke
 from torch import Tensor
 
 from risnet.em import fourier
+from risnet.kinds.plate.model import PlateModel
 from risnet.plots.canvas import FLOOR_DB, decibels
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.metrics import check_models
 from risnet.surface.model import Radiation
-from risnet.surface.plate_model import PlateModel
 from risnet.surface.response import floquet_orders
 from risnet.surface.sheets import Cells, Harmonics
 

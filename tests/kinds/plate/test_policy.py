@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 
 import risnet
 from risnet.files.policies.file import find_policy
-from risnet.policy.angles import AngleRanges
 from risnet.policy.convolution import ConvolutionSettings
+from risnet.surface.angles import AngleRanges
 from risnet.surface.cells import ContinuousCell, PhaseStates, VaractorCell
 from risnet.surface.goal import Goal
 from risnet.surface.response import respond
 from risnet.synthesis.phase_gradient import phase_gradient
 from scripts.quality.plate import steep_goals
-from tests.plate.plates import model_of, plate
+from tests.kinds.plate.plates import model_of, plate
 from tests.reference.rooftop_plate import judge
 
 CELL = ContinuousCell(magnitude=0.95, reactance=(-1000, 1000))

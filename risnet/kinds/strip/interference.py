@@ -1,14 +1,14 @@
 """What a strip does to every transmitter that it was not designed for."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 
 from risnet.em import fourier
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import in_plane, tangential
-from risnet.surface.metrics import Metrics, check_models, peak_db, verify
+from risnet.surface.metrics import peak_db
 from risnet.surface.model import SurfaceModel
 
 _SAMPLES_PER_BEAMWIDTH = 8
@@ -49,11 +49,3 @@ def interference(model: SurfaceModel, design: DesignValue) -> Interference:
         peak_db(at_target[1:] / (at_target[0] + 1e-100)),
         peak_db(shares.mean() if len(others) else shares),
     )
-
-
-def full_metrics(design: DesignValue) -> Metrics:
-    """`verify`, and for a strip its interference in the first of the finer models."""
-    metrics = verify(design)
-    if not design.panel.is_strip:
-        return metrics
-    return replace(metrics, **vars(interference(check_models(design)[0], design)))

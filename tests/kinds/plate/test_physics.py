@@ -12,7 +12,7 @@ from risnet.surface.metrics import Figures, check_models
 from risnet.surface.response import respond
 from risnet.surface.sheets import Cells, Harmonics
 from scripts.benchmarks.plate import strip_gap
-from tests.plate.plates import design_of, model_of, plate, radians, random_cells
+from tests.kinds.plate.plates import design_of, model_of, plate, radians, random_cells
 from tests.reference.rooftop_plate import judge
 
 both = pytest.mark.parametrize("polarization", ["tm", "te"])

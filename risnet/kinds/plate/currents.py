@@ -12,7 +12,6 @@ from torch import Tensor, nn
 
 from risnet.em import fourier
 from risnet.em.constants import Polarization
-from risnet.em.plate_coupling import Mesh, PlateCoupling
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
 from risnet.graph.feedback import FeedbackGraph, Solution
@@ -26,6 +25,7 @@ from risnet.graph.operators import (
     Tridiagonal,
 )
 from risnet.graph.waves import WAVE, solve_waves
+from risnet.kinds.plate.coupling import Mesh, PlateCoupling
 
 
 class Plate(ComplexModule):

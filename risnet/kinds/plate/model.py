@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.em.plate import Plate
-from risnet.em.plate_coupling import Mesh
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
 from risnet.graph.krylov import Convergence
 from risnet.graph.operators import BlockMatrix
+from risnet.kinds.plate.coupling import Mesh
+from risnet.kinds.plate.currents import Plate
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.model import Plan, SurfaceModel
 from risnet.surface.sheets import Cells, Harmonics, Sheet

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from risnet.em.quadrature import gauss
-from risnet.em.strip import Strip
-from risnet.em.strip_harmonics import HarmonicStrip, LargeStrip
-from risnet.em.strip_rooftops import RooftopStrip
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
+from risnet.kinds.strip.currents import Strip
+from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
+from risnet.kinds.strip.rooftops import RooftopStrip
+from risnet.kinds.strip.updates import CellUpdates
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
 from risnet.surface.model import Plan, SurfaceModel
@@ -20,6 +22,7 @@ from risnet.surface.sheets import Cells, NonLocal, Sheet
 _MODES_PER_WAVELENGTH = 12
 _MODES_PER_CELL = 3
 _SEGMENTS_PER_WAVELENGTH = 32
+_SEARCH_SEGMENTS_PER_WAVELENGTH = 20
 _FEWEST_SEGMENTS = 64
 _MOST_OPTIONAL_SEGMENTS = 3000
 _DESIGN_SAMPLES = 3
@@ -54,6 +57,12 @@ class StripModel(SurfaceModel):
     def forward(self, sheet: Sheet, incidence: Tensor) -> "StripRadiation":
         angles = _angles(tangential(self.cast(incidence)))
         return StripRadiation(self, self.strip.solve(self.constitutive(sheet), angles))
+
+    def updates(self, cells: Cells, incidence: Tensor) -> CellUpdates | None:
+        if not isinstance(self.strip, RooftopStrip):
+            return None
+        angles = _angles(tangential(incidence))
+        return CellUpdates(self.strip, cells.impedance[:, 0], angles, partial(StripRadiation, self))
 
 
 @dataclass(frozen=True)
@@ -102,6 +111,14 @@ def sharper(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Res
         return resolution
     modes = max(_unknowns(panel, shape, Resolution()) * 3 // 2 | 1, resolution.modes or 0)
     return resolution.model_copy(update={"modes": modes})
+
+
+def search_resolution(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Resolution:
+    """Rooftops, in which changing a cell is a low-rank update."""
+    if resolution.self_coupling != "exact":
+        return resolution
+    per_cell = _SEARCH_SEGMENTS_PER_WAVELENGTH * panel.wavelengths[0] / shape[0]
+    return Resolution(patches=max(3, math.ceil(per_cell), resolution.patches or 0))
 
 
 def _unknowns(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> int:

@@ -10,10 +10,10 @@ from torch import Tensor
 from risnet.em import fourier
 from risnet.em.constants import Polarization
 from risnet.em.quadrature import gauss, graded_gauss
-from risnet.em.strip import Strip, line_kernel
 from risnet.errors import InputError
 from risnet.graph.constitutive import Constitutive, reciprocal
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Operator, RealDense, Toeplitz
+from risnet.kinds.strip.currents import Strip, line_kernel
 
 EDGE = "edge"
 """The channel that holds the crossing current at zero on the edges.

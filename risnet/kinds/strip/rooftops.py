@@ -15,7 +15,6 @@ from torch import Tensor
 from risnet.em import fourier
 from risnet.em.constants import Polarization
 from risnet.em.quadrature import graded_gauss
-from risnet.em.strip import Strip, line_kernel
 from risnet.errors import InputError
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
@@ -28,6 +27,7 @@ from risnet.graph.operators import (
     Toeplitz,
     Tridiagonal,
 )
+from risnet.kinds.strip.currents import Strip, line_kernel
 
 
 class RooftopStrip(Strip):

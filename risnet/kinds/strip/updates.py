@@ -5,36 +5,44 @@ and the Woodbury identity gives the new currents. Trying every cell in every sta
 less than one factorisation.
 """
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
-from risnet.em.strip_rooftops import RooftopStrip, rooftop_mass
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, reciprocal
 from risnet.graph.feedback import Solution
+from risnet.kinds.strip.rooftops import RooftopStrip, rooftop_mass
+from risnet.surface.model import Radiation
 
 
 class CellUpdates:
-    """The solved state of one strip of opaque cells Zs/η, `(cells,)`, lit at the angles `(K,)`."""
+    """`Updates` of one strip of opaque cells Zs/η, `(cells,)`, lit at the angles `(K,)`."""
 
-    def __init__(self, strip: RooftopStrip, impedance: Tensor, incidence: Tensor) -> None:
+    def __init__(
+        self,
+        strip: RooftopStrip,
+        impedance: Tensor,
+        incidence: Tensor,
+        radiate: Callable[[Solution], Radiation],
+    ) -> None:
         self.impedance = impedance.clone()
+        self.radiate = radiate
         drives = dict(strip.source_coupling(incidence).items())
         self._loops = {
             channel: _Loop(strip, channel, _load(channel, impedance), drive.dense())
             for (channel, _), drive in drives.items()
         }
 
-    def trials(self, cells: Tensor, impedance: Tensor) -> Solution:
-        """A batch of solutions, each with one of `cells` changed to its `impedance`, `(B,)`."""
+    def trials(self, cells: Tensor, impedance: Tensor) -> Radiation:
         induced = {
             ("strip", channel): loop.trials(cells, self._change(channel, cells, impedance))
             for channel, loop in self._loops.items()
         }
-        return Solution({}, induced, {})
+        return self.radiate(Solution({}, induced, {}))
 
     def accept(self, cell: Tensor, impedance: Tensor) -> None:
-        """Make one change permanent."""
         for channel, loop in self._loops.items():
             loop.accept(cell, self._change(channel, cell, impedance))
         self.impedance[cell] = impedance

@@ -8,7 +8,7 @@ from risnet import InputError
 from risnet.surface.geometry import Resolution
 from risnet.surface.plans import check_plans, design_plan, sharper, surface_plan
 from risnet.surface.sheets import Cells
-from tests.plate.plates import design_of, plate, random_cells
+from tests.kinds.plate.plates import design_of, plate, random_cells
 from tests.reference.rooftop_plate import judge
 
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate
 
-from risnet.em.strip_harmonics import HarmonicStrip
-from risnet.em.strip_rooftops import RooftopStrip
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC
+from risnet.kinds.strip.harmonics import HarmonicStrip
+from risnet.kinds.strip.rooftops import RooftopStrip
 from tests.helpers import random_complex
 
 K = 2 * math.pi

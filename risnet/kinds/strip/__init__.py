@@ -1,0 +1,1 @@
+"""The ideal strip: finite along x, uniform along y, in cells of surface impedance."""

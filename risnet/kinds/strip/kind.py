@@ -1,0 +1,80 @@
+"""What the ideal strip answers, and what every strip shares."""
+
+from functools import partial
+
+from torch import Tensor, nn
+
+from risnet.kinds.strip import model, non_local
+from risnet.kinds.strip.directions import PlaneDirections
+from risnet.kinds.strip.interference import interference
+from risnet.policy.strip_network import StripNetwork
+from risnet.surface.cells import Cell
+from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Surface
+from risnet.surface.kind import Kind, Picture, Shape
+from risnet.surface.model import SurfaceModel
+from risnet.surface.sheets import NonLocal
+from risnet.synthesis.sinusoid import highest_order
+
+
+class AnyStrip(Kind):
+    """A surface that is uniform along y, whatever its cells are made of."""
+
+    directions = PlaneDirections()
+    block_weights = 4
+    takes_null_input = True
+
+    def highest_orders(self, shape: Shape) -> Shape:
+        return 3 * shape[0], 0
+
+    def network(
+        self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
+    ) -> nn.Module:
+        return StripNetwork(surface, cell, channels, dilations)
+
+    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
+        from risnet.kinds.strip import plots
+
+        views = {
+            "pattern": partial(plots.draw_pattern, design=design, baseline=baseline),
+            "reactance": partial(plots.draw_profile, design=design, baseline=baseline),
+            "transfer_map": partial(plots.draw_transfer_map, design=design),
+        }
+        mosaic = [["pattern", "transfer_map"], ["reactance", "transfer_map"]]
+        return Picture(views, mosaic, (11.5, 6.2), (3, 2.2), (3, 2))
+
+    def interference(self, model: SurfaceModel, design: DesignValue) -> dict[str, float | None]:
+        return vars(interference(model, design))
+
+
+class IdealStrip(AnyStrip):
+    """The paper's surface."""
+
+    name = "strip"
+    takes_harmonics = True
+    design_plan = staticmethod(model.design_plan)
+    check_plans = staticmethod(model.check_plans)
+    sharper = staticmethod(model.sharper)
+    search_resolution = staticmethod(model.search_resolution)
+
+    def non_local(
+        self,
+        request: DesignValue,
+        surface: Surface,
+        response: Tensor | None,
+        *,
+        passive: bool,
+        power_ratio: float,
+    ) -> NonLocal:
+        highest, goal = highest_order(surface, "a non-local sheet"), request.goal
+        count = 2 * highest + 1 if response is None else len(response) // 2
+        strip = model.design_plan(request.panel, (count, 1), surface.resolution).shared()
+        assert isinstance(strip, model.StripModel)
+        if passive:
+            response = non_local.passive_response(strip.strip, goal, highest)
+        elif response is None:
+            response = non_local.one_element(strip, goal, highest, power_ratio)
+        return non_local.realise(strip.strip, response)
+
+
+KIND = IdealStrip()

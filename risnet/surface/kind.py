@@ -1,0 +1,110 @@
+"""What a kind of surface answers for itself. A new kind is one folder and one entry here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from risnet.errors import InputError
+
+if TYPE_CHECKING:
+    from torch import Tensor, nn
+
+    from risnet.surface.angles import Directions
+    from risnet.surface.cells import Cell
+    from risnet.surface.design import DesignValue
+    from risnet.surface.geometry import Panel, Resolution, Surface
+    from risnet.surface.model import Plan, SurfaceModel
+    from risnet.surface.sheets import NonLocal
+
+_FOLDERS = {(1, "ideal"): "strip", (2, "ideal"): "plate"}
+"""The folder of `risnet.kinds` for a panel's number of finite sides and its construction."""
+
+Shape = tuple[int, int]
+"""(nx, ny), with ny = 1 on a strip."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A design's views by name, the pattern first, and how they share one figure.
+
+    Each view draws on the Matplotlib axes that it is given.
+    """
+
+    views: Mapping[str, Callable[[Any], None]]
+    mosaic: list[Any]
+    inches: tuple[float, float]
+    widths: Sequence[float]
+    heights: Sequence[float]
+
+
+class Kind:
+    """The directions, models, network and picture of one kind of surface.
+
+    Attributes:
+        name: for a person, such as `strip`.
+        block_weights: the weights of one block of its network, over the channels squared.
+        takes_null_input: whether its network can take a null, and propose several candidates.
+        takes_harmonics: whether it can be designed as band-limited X_j, with no cells.
+    """
+
+    name: str
+    directions: Directions
+    block_weights: int
+    takes_null_input = False
+    takes_harmonics = False
+
+    def highest_orders(self, shape: Shape) -> Shape:
+        """The orders along x and y up to which the X_j of cells are given."""
+        raise NotImplementedError
+
+    def design_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
+        """The model that training and optimisation run in, for a sheet of the given shape."""
+        raise NotImplementedError
+
+    def check_plans(self, panel: Panel, shape: Shape, resolution: Resolution) -> list[Plan]:
+        """Two or more ever finer models. From the second on they are finer than the design's."""
+        raise NotImplementedError
+
+    def sharper(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
+        """A somewhat finer resolution, for work on a single design."""
+        return resolution
+
+    def search_resolution(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
+        """The resolution that the states of few-state cells are searched at."""
+        return resolution
+
+    def network(
+        self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
+    ) -> nn.Module:
+        """The untrained convolution from goals to cells."""
+        raise NotImplementedError
+
+    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
+        """How a design is drawn, beside a baseline if there is one."""
+        raise NotImplementedError
+
+    def interference(self, model: SurfaceModel, design: DesignValue) -> dict[str, float | None]:
+        """The metrics that need every incidence, where those are affordable."""
+        return {}
+
+    def non_local(
+        self,
+        request: DesignValue,
+        surface: Surface,
+        response: Tensor | None,
+        *,
+        passive: bool,
+        power_ratio: float,
+    ) -> NonLocal:
+        """The sheet that realises a user's response T, or else one that serves the request."""
+        raise InputError(f"a {self.name} cannot be non-local. Use surface=strip or paper")
+
+
+@cache
+def find_kind(sides: int, construction: str) -> Kind:
+    """A kind, imported on first use: its folder builds on every floor below it."""
+    return import_module(f"risnet.kinds.{_FOLDERS[sides, construction]}.kind").KIND
