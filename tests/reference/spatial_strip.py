@@ -69,30 +69,35 @@ class SpatialStrip:
         return k / 4 * np.abs(field) ** 2
 
     def metrics(self, incidence_deg, target_deg):
-        ti, tr = np.radians([incidence_deg, target_deg])
-        si, sr = np.sin([ti, tr])
-        beam = 2 * np.pi / (self.k * self.length)
-        sky = np.linspace(-np.pi / 2, np.pi / 2, 1501)
-        rim = [s for s in (sr - beam, sr + beam) if abs(s) < 1]
-        reach = min(int(2 / abs(sr - si)) + 1, 3000) if sr != si else 0
-        orders = sr + (sr - si) * np.arange(-reach, reach + 1)
-        orders = orders[(np.abs(orders) < 1) & (np.abs(orders - sr) >= 2 * beam)]
-        angles = np.concatenate([[tr], sky, np.arcsin(rim), np.arcsin(orders)])
-        main, pattern, on_rim, on_orders = np.split(
-            self.echo_width(ti, angles), np.cumsum([1, len(sky), len(rim)])
-        )
-        sidelobes = np.concatenate([pattern[np.abs(np.sin(sky) - sr) >= beam], on_rim])
+        return strip_metrics(self.echo_width, self.k, self.length, incidence_deg, target_deg)
 
-        def level(values):
-            return 10 * np.log10(values.max() / main[0]) if len(values) else None
 
-        power = (pattern.sum() - (pattern[0] + pattern[-1]) / 2) * (sky[1] - sky[0]) / (2 * np.pi)
-        return {
-            "efficiency": main[0] / (self.k * self.length**2 * np.cos(ti) * np.cos(tr)),
-            "power_ratio": power / (self.length * np.cos(ti)),
-            "floquet_db": level(on_orders),
-            "sidelobe_db": level(sidelobes),
-        }
+def strip_metrics(echo_width, k, length, incidence_deg, target_deg):
+    """The metrics of any strip, from its echo_width(incidence, observation)."""
+    ti, tr = np.radians([incidence_deg, target_deg])
+    si, sr = np.sin([ti, tr])
+    beam = 2 * np.pi / (k * length)
+    sky = np.linspace(-np.pi / 2, np.pi / 2, 1501)
+    rim = [s for s in (sr - beam, sr + beam) if abs(s) < 1]
+    reach = min(int(2 / abs(sr - si)) + 1, 3000) if sr != si else 0
+    orders = sr + (sr - si) * np.arange(-reach, reach + 1)
+    orders = orders[(np.abs(orders) < 1) & (np.abs(orders - sr) >= 2 * beam)]
+    angles = np.concatenate([[tr], sky, np.arcsin(rim), np.arcsin(orders)])
+    main, pattern, on_rim, on_orders = np.split(
+        echo_width(ti, angles), np.cumsum([1, len(sky), len(rim)])
+    )
+    sidelobes = np.concatenate([pattern[np.abs(np.sin(sky) - sr) >= beam], on_rim])
+
+    def level(values):
+        return 10 * np.log10(values.max() / main[0]) if len(values) else None
+
+    power = (pattern.sum() - (pattern[0] + pattern[-1]) / 2) * (sky[1] - sky[0]) / (2 * np.pi)
+    return {
+        "efficiency": main[0] / (k * length**2 * np.cos(ti) * np.cos(tr)),
+        "power_ratio": power / (length * np.cos(ti)),
+        "floquet_db": level(on_orders),
+        "sidelobe_db": level(sidelobes),
+    }
 
 
 def solver_for(design, per_cell=20):
