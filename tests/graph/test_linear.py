@@ -25,7 +25,7 @@ def test_an_unsolvable_system_is_an_error(fill):
 def test_large_batches_are_right_after_set_num_threads():
     program = """
 import numpy, torch
-from risnet.em.linear import solve
+from risnet.graph.linear import solve
 torch.set_num_threads(2)
 torch.manual_seed(0)
 for size in (129, 144, 145, 161, 257):
