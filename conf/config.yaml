@@ -23,6 +23,10 @@ angles: # the ranges that a policy is trained for
 candidates: 1 # designs that a strip's policy proposes and chooses among
 protected: null # a null direction as a further input; see experiment=null_steering
 
+tolerance: # rms errors of a board that a policy is trained under, such as 0.03
+  load: 0.0 # of each capacitance, or of each other load's impedance
+  permittivity: 0.0
+
 optimize: # for `risnet design --method optimize`
   variables: cells # cells, or coefficients for the X_j themselves
   lossless: false # with coefficients: keep both admittances reactive

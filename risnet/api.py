@@ -20,7 +20,7 @@ from risnet.surface.cells import Faults
 from risnet.surface.design import DesignValue, Origin
 from risnet.surface.goal import Angle, Direction, Goal, as_direction, quiet_directions
 from risnet.surface.metrics import Metrics, full_metrics
-from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
+from risnet.surface.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables
 
@@ -36,10 +36,22 @@ class Design(DesignValue):
 
     @property
     def surface_impedance_ohm(self) -> Tensor | None:
-        """Zs of the cells, `(nx,)` or `(nx, ny)`; None for a surface without opaque cells."""
-        if not isinstance(self.sheet, Cells):
+        """Zs of the cells, `(nx,)` or `(nx, ny)`; None for a surface without ideal cells."""
+        if not isinstance(self.sheet, Cells) or self.panel.board:
             return None
         return IMPEDANCE * panel_axes(self.sheet.impedance, self.panel)
+
+    @property
+    def load_ohm(self) -> Tensor | None:
+        """The impedance of each cell's load, shaped likewise; None without a board."""
+        if not isinstance(self.sheet, Loads):
+            return None
+        return IMPEDANCE * panel_axes(self.sheet.impedance, self.panel)
+
+    @property
+    def bias(self) -> dict[str, Tensor]:
+        """What drives the cells, such as `capacitance_f` and `voltage_v`, shaped likewise."""
+        return {name: panel_axes(values, self.panel) for name, values in self.cell_biases().items()}
 
     @property
     def states(self) -> Tensor | None:

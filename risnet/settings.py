@@ -22,7 +22,7 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             problems = [_describe(problem) for problem in error.errors()[:_MOST_PROBLEMS]]
-            raise InputError(f"{source}: {'; '.join(problems)}") from None
+            raise InputError(f"{source}: " * bool(source) + "; ".join(problems)) from None
 
 
 def as_sequence(value: Any) -> Any:

@@ -12,6 +12,8 @@ from pydantic import BeforeValidator
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-"))
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _DEGREES = re.compile(r"\s*(°|º|˚|deg\.?|degrees?)\s*$", re.IGNORECASE)
+_OHMS = re.compile(r"\s*(Ω|ohms?)$", re.IGNORECASE)
+_PARTS = re.compile(r"(?<![eE])(?=[+-])")
 
 FREQUENCY_UNITS = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
 LENGTH_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "mil": 25.4e-6, "in": 25.4e-3}
@@ -38,6 +40,22 @@ def parse_degrees(text: str) -> float:
     return parse_number(_DEGREES.sub("", text))
 
 
+def parse_complex(text: str) -> complex:
+    """A number such as `50`, `50-20j`, `50 - j20` or `3i`, which may end in `ohm`."""
+    cleaned = _OHMS.sub("", plain(text)).strip("()")
+    terms = [term for term in _PARTS.split(re.sub(r"\s*([+-])\s*", r"\1", cleaned)) if term]
+    parts = {}
+    try:
+        for term in terms:
+            digits, marks = re.subn(r"(?<![\d.,])[ijIJ]\s*(?=[\d.,])|\s*[ijIJ]$", "", term, count=1)
+            parts[marks] = parse_number(digits + "1" if marks and digits in "+-" else digits)
+    except ValueError:
+        parts = {}
+    if not terms or len(parts) != len(terms):
+        raise ValueError(f"{text!r:.40} is not a finite number such as 50 or 50-20j")
+    return complex(parts.get(0, 0), parts.get(1, 0))
+
+
 def unit_size(name: str, units: Mapping[str, float]) -> float | None:
     """A unit in SI, in any letter case, or None if it is not one of `units`."""
     wanted = plain(name).lower().replace("μ", "u")
@@ -60,6 +78,18 @@ def parse_quantity(text: str, units: Mapping[str, float], default: float = 1.0) 
     return float(Decimal(repr(parse_number(number[0]))) * Decimal(repr(size)))
 
 
+def parse_fraction(text: str) -> float:
+    """A number that may end in a percent sign."""
+    cleaned = plain(text)
+    return parse_number(cleaned[:-1]) / 100 if cleaned.endswith("%") else parse_number(cleaned)
+
+
+def _as_pair(value: Any) -> Any:
+    number = parse_complex(value) if isinstance(value, str) else value
+    plain_number = isinstance(number, int | float | complex) and not isinstance(number, bool)
+    return (number.real, number.imag) if plain_number else number
+
+
 def _from_text(parse: Callable[[str], float]) -> BeforeValidator:
     def convert(value: Any) -> Any:
         if isinstance(value, bool):
@@ -75,3 +105,7 @@ Hertz = Annotated[float, _from_text(lambda text: parse_quantity(text, FREQUENCY_
 Metres = Annotated[float, _from_text(lambda text: parse_quantity(text, LENGTH_UNITS))]
 Farads = Annotated[float, _from_text(lambda text: parse_quantity(text, CAPACITANCE_UNITS))]
 Henries = Annotated[float, _from_text(lambda text: parse_quantity(text, INDUCTANCE_UNITS))]
+Fraction = Annotated[float, _from_text(parse_fraction)]
+Ohms = Annotated[float, _from_text(lambda text: parse_number(_OHMS.sub("", plain(text))))]
+ComplexOhms = Annotated[tuple[float, float], BeforeValidator(_as_pair)]
+"""(R, X), which may be typed as one number such as `5-30j`."""

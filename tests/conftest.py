@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
@@ -9,6 +10,12 @@ from risnet.cli.main import main
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """No test reads or fills the user's cache of boards."""
+    os.environ["RISNET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @dataclass

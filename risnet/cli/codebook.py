@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from risnet.api import Design, with_conditions
 from risnet.cli.infer import chosen_policy, policy_designs
-from risnet.cli.output import print_json, progress_bar, warn_unconverged
+from risnet.cli.output import print_caveat, print_json, progress_bar, warn_unconverged
 from risnet.cli.parser import conditions, settings
 from risnet.errors import InputError
 from risnet.files.designs.export import CODEBOOK_FORMATS, export_codebook
 from risnet.files.disk import require_writable, write_bytes
 from risnet.surface.goal import Angle
-from risnet.surface.metrics import verify
+from risnet.surface.metrics import verified
 
 _MOST_BEAMS = 10_000
 
@@ -28,7 +28,7 @@ def run(options: Namespace) -> None:
     targets = [(theta, phi) for phi in options.azimuths for theta in options.targets]
     designs = _designs(options, list(targets))
     with progress_bar() as progress:
-        beams = [(d, verify(d)) for d in progress.track(designs, count, description="designing")]
+        beams = list(progress.track(verified(designs), count, description="designing"))
     write_bytes(out, export_codebook(beams, kind))
     unconverged = sum(not metrics.converged for _, metrics in beams)
     warn_unconverged(unconverged, out)
@@ -40,6 +40,7 @@ def run(options: Namespace) -> None:
     else:
         span = f"{min(efficiency):.3f} to {max(efficiency):.3f}"
         print(f"Wrote {count} beams to {out}, with efficiencies from {span}")
+        print_caveat(beams[0][0].panel)
 
 
 def _designs(options: Namespace, targets: list[Angle]) -> Iterator[Design]:

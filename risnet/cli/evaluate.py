@@ -10,38 +10,52 @@ import numpy as np
 
 from risnet.api import Design, evaluate, load_design
 from risnet.cli.output import Extra, present, progress_bar, require_outputs
-from risnet.errors import RisnetWarning
+from risnet.errors import InputError, RisnetWarning
 from risnet.surface import robustness
 from risnet.surface.metrics import LEVELS, Metrics, format_level
 from risnet.surface.robustness import SweepPoint
+from risnet.surface.tolerances import Tolerances
 
 _PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 
 
 def run(options: Namespace) -> None:
-    """Recompute and show a design file's metrics, over frequency and phase errors if asked."""
+    """Recompute and show a design file's metrics, over frequency and errors if asked."""
     require_outputs(options)
     design = load_design(options.design)
-    if not options.sweep and options.phase_error is None:
+    tolerances = Tolerances(
+        load=options.load_tolerance, permittivity=options.permittivity_tolerance
+    )
+    if tolerances and options.phase_error is not None:
+        raise InputError("--phase-error stands in for the tolerances. Give one or the other")
+    if not (options.sweep or tolerances) and options.phase_error is None:
         present(design, evaluate(design), options)
         return
+    draws, spread = (options.trials, options.seed), None
+    if tolerances:
+        spread = robustness.with_tolerances(design, tolerances, *draws)
+    elif options.phase_error is not None:
+        spread = robustness.with_phase_errors(design, options.phase_error, *draws)
     points: list[SweepPoint] = []
     trials: list[Metrics] = []
     with progress_bar() as progress:
         if options.sweep:
             work = robustness.sweep(design, options.sweep)
             points = list(progress.track(work, len(options.sweep), description="sweeping"))
-        if options.phase_error is not None:
-            spread = robustness.with_phase_errors(
-                design, options.phase_error, options.trials, options.seed
-            )
+        if spread:
             trials = list(progress.track(spread, options.trials, description="trying errors"))
     if moving := sum(not m.converged for m in (*trials, *(point.metrics for point in points))):
         message = f"{moving} of the {len(trials) + len(points)} cases have not converged"
         warnings.warn(message, RisnetWarning, stacklevel=1)
     nominal = evaluate(design)
     extras = [_sweep(design, nominal, points)] if points else []
-    extras += [_spread(trials, options.phase_error)] if trials else []
+    if tolerances:
+        causes = (f"{100 * size:g} % in the {name}" for name, size in tolerances if size)
+        title = f"rms errors of {' and '.join(causes)}"
+        extras.append(_spread(trials, title, "tolerances", tolerances.model_dump()))
+    elif trials:
+        title = f"phase errors of {options.phase_error:g}° rms"
+        extras.append(_spread(trials, title, "phase_error", {"deviation_deg": options.phase_error}))
 
     def draw() -> Any:
         from risnet.plots.robustness import robustness_figure
@@ -65,8 +79,10 @@ def _sweep(design: Design, nominal: Metrics, points: Sequence[SweepPoint]) -> Ex
     for drop, edges in bands.items():
         low, high = ("beyond the sweep" if f is None else f"{f / 1e9:.4g} GHz" for f in edges)
         lines.append(f"The {drop} dB band runs from {low} to {high}.")
-    dispersive = bool(design.cell and design.cell.kind in ("varactor", "table"))
-    if not dispersive:
+    dispersive = bool(design.cell and design.cell.dispersive)
+    if design.panel.board and not dispersive:
+        lines.append("The board follows the frequency, but its loads are taken as given at each.")
+    elif not dispersive:
         lines.append("These cells are ideal, so they reflect alike at every frequency.")
     values = {
         "sweep": [
@@ -79,12 +95,12 @@ def _sweep(design: Design, nominal: Metrics, points: Sequence[SweepPoint]) -> Ex
     return Extra(values, "\n".join(lines))
 
 
-def _spread(trials: Sequence[Metrics], deviation: float) -> Extra:
+def _spread(trials: Sequence[Metrics], title: str, key: str, sizes: dict[str, float]) -> Extra:
     lines = [
-        f"With phase errors of {deviation:g}° rms, over {len(trials)} trials:",
+        f"With {title}, over {len(trials)} trials:",
         " " * 16 + "".join(f"{name:>10}" for name in _PERCENTILES),
     ]
-    values: dict[str, Any] = {"deviation_deg": deviation, "trials": len(trials)}
+    values: dict[str, Any] = sizes | {"trials": len(trials)}
     for name in ("efficiency", "power_ratio", *LEVELS):
         if found := [v for trial in trials if (v := getattr(trial, name)) is not None]:
             values[name] = {key: float(np.percentile(found, q)) for key, q in _PERCENTILES.items()}
@@ -92,7 +108,7 @@ def _spread(trials: Sequence[Metrics], deviation: float) -> Extra:
             lines.append(
                 f"{name:<16}" + "".join(f"{v:>10.{digits}f}" for v in values[name].values())
             )
-    return Extra({"phase_error": values}, "\n".join(lines))
+    return Extra({key: values}, "\n".join(lines))
 
 
 def _figures(metrics: Metrics) -> dict[str, Any]:

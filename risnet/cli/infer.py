@@ -5,12 +5,20 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
 from risnet.api import Design, Policy, evaluate, load_policy
-from risnet.cli.output import present, print_json, progress_bar, require_outputs, warn_unconverged
+from risnet.cli.output import (
+    present,
+    print_caveat,
+    print_json,
+    progress_bar,
+    require_outputs,
+    warn_unconverged,
+)
 from risnet.cli.parser import conditions
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.designs.folder import design_folder
 from risnet.files.text.angles import read_angles
 from risnet.surface.goal import Angle
+from risnet.surface.metrics import verified
 from risnet.synthesis.phase_gradient import phase_gradient
 
 
@@ -71,9 +79,10 @@ def _run_table(options: Namespace) -> None:
     )
     unconverged = 0
     with design_folder(options.out, len(requests)) as folder, progress_bar() as progress:
-        for request in progress.track(requests, description="designing"):
-            design = next(designs)
-            metrics = evaluate(design)
+        rows = zip(requests, verified(designs, full=True), strict=True)
+        for request, (design, metrics) in progress.track(
+            rows, len(requests), description="designing"
+        ):
             folder.add(design, metrics, request.labels)
             unconverged += not metrics.converged
     warn_unconverged(unconverged, folder.summary)
@@ -83,3 +92,4 @@ def _run_table(options: Namespace) -> None:
         )
     else:
         print(f"Wrote {len(requests)} designs to {options.out}, with metrics in {folder.summary}")
+        print_caveat(policy.spec.surface)

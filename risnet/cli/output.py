@@ -1,9 +1,10 @@
 """Show one design to a person or a program, and write the files that were asked for."""
 
 import json
+import textwrap
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -15,8 +16,15 @@ from risnet.errors import RisnetWarning
 from risnet.files.designs.file import write_design
 from risnet.files.disk import require_writable
 from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Panel
 from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics
-from risnet.surface.sheets import NonLocal
+from risnet.surface.sheets import Cells, NonLocal
+
+_QUANTITIES = {
+    "capacitance_f": ("Capacitances in pF", 1e12, ".3f"),
+    "voltage_v": ("Voltages in V", 1.0, ".2f"),
+}
+_MOST_LISTED = 256
 
 
 def progress_bar() -> Progress:
@@ -62,6 +70,8 @@ def present(
     """
     if not metrics.converged:
         warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
+    if isinstance(design.sheet, Cells):
+        design.panel.warn_of_wide_cells(design.sheet.shape)
     written = {}
     if getattr(options, "out", None) is not None:
         write_design(options.out, design, metrics)
@@ -81,10 +91,18 @@ def present(
         _heading(design),
         _table(metrics, isinstance(design.sheet, NonLocal)),
         *(extra.text for extra in extras),
+        *(_settings(design) if design.panel.board and not extras else []),
         sep="\n\n",
     )
+    print_caveat(design.panel)
     for kind, path in written.items():
         print(f"Wrote the {kind} to {path}")
+
+
+def print_caveat(panel: Panel) -> None:
+    """Say what the figures of this kind of surface leave out, if anything."""
+    if panel.kind.caveat:
+        print(panel.kind.caveat)
 
 
 def warn_unconverged(count: int, table: object) -> None:
@@ -107,6 +125,20 @@ def _heading(design: Design) -> str:
         f"{design.describe()}, on a {size} m {panel.kind.name} "
         f"at {panel.frequency_hz / 1e9:.4g} GHz{method}"
     )
+
+
+def _settings(design: Design) -> Iterator[str]:
+    """What to set on a board, a paragraph for each quantity."""
+    listed = {} if design.states is None else {"States": (design.states, "d")}
+    for name, values in design.bias.items():
+        title, scale, digits = _QUANTITIES.get(name, (name, 1.0, "g"))
+        listed[title] = scale * values, digits
+    for title, (values, digits) in listed.items():
+        if values.numel() > _MOST_LISTED:
+            yield "`risnet export` lists what to set each cell to."
+            return
+        words = " ".join(f"{value:{digits}}" for value in values.tolist())
+        yield f"{title}, from −x to +x:\n{textwrap.fill(words, 72)}"
 
 
 def _table(metrics: Metrics, non_local: bool) -> str:

@@ -13,6 +13,7 @@ _ANGLE_FLAGS = ("--target", "--incidence", "--null", "--interferer", "--targets"
 _METHODS = "phase-gradient, sinusoid, optimize, nonlocal or passive-nonlocal"
 _TRAIN_EPILOG = """\
 Everything else goes to Hydra, for example:
+  risnet train surface=printed_strip surface.board.height_m=2mm
   risnet train surface.polarization=te trainer.max_steps=1000 seed=1
   risnet train policy=harmonic
   risnet train --cfg job        print every setting and stop
@@ -58,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="risnet",
         description="Learned, full-wave-verified designs for reconfigurable intelligent surfaces.",
-        epilog="Start with: risnet infer --target 35",
+        epilog="Start with: risnet infer --policy printed_strip --target 35",
     )
     parser.add_argument("--version", action="version", version=f"risnet {version('risnet')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -115,6 +116,14 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DEGREES",
         help="show the spread under random errors of this rms size in each cell's phase",
     )
+    for name, what in (("load", "each capacitance or load"), ("permittivity", "the permittivity")):
+        evaluate.add_argument(
+            f"--{name}-tolerance",
+            type=values.tolerance,
+            default=0.0,
+            metavar="SHARE",
+            help=f"on a board, likewise for {what}, such as 3%% or 0.03",
+        )
     evaluate.add_argument(
         "--trials", type=values.whole_number(1, 100_000), default=100, help="(default: 100)"
     )
@@ -175,7 +184,8 @@ def _add_policy(parser: argparse.ArgumentParser, choice: argparse._ActionsContai
         "--policy",
         default="strip",
         metavar="FILE_OR_NAME",
-        help="a policy file, a run folder, or a shipped policy: strip (the default) or plate",
+        help="a policy file, a run folder, or a shipped policy: printed_strip, or the ideal "
+        "strip (the default) or plate",
     )
     parser.add_argument(
         "--cells",

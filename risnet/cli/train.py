@@ -15,7 +15,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from rich.progress import Progress
 
-from risnet.cli.output import progress_bar
+from risnet.cli.output import print_caveat, progress_bar
 from risnet.cli.parser import settings
 from risnet.config.composition import (
     CONFIG_FOLDER,
@@ -98,7 +98,9 @@ def _train(config: RunConfig, path: Path) -> Report | None:
     goal += "" if low <= 0 <= high else f" --incidence {(low + high) / 2:g}"
     if config.protected:
         goal += f" --null {config.protected.range_deg[0] / 2:g}"
-    print(f"\n{report.text()}\nNext:")
+    print(f"\n{report.text()}")
+    print_caveat(config.surface)
+    print("Next:")
     print(
         f"  {_program('risnet')} infer --policy {folder} {goal} --out design.json --plot design.png"
     )

@@ -10,6 +10,7 @@ from risnet.units import (
     CAPACITANCE_UNITS,
     FREQUENCY_UNITS,
     parse_degrees,
+    parse_fraction,
     parse_number,
     parse_quantity,
 )
@@ -75,6 +76,13 @@ def deviation(text: str) -> float:
     if not 0 <= parse_degrees(text) <= 180:
         raise ValueError(f"{text} is out of range")
     return parse_degrees(text)
+
+
+@_expecting("an rms share from 0 to 30%, such as 3% or 0.03")
+def tolerance(text: str) -> float:
+    if not 0 <= parse_fraction(text) <= 0.3:
+        raise ValueError(f"{text} is out of range")
+    return parse_fraction(text)
 
 
 def whole_number(lowest: int, highest: int) -> Callable[[str], int]:

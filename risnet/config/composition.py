@@ -18,6 +18,8 @@ from risnet.config.run import RunConfig
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
+from risnet.surface.cells.series_varactor import VaractorSteps
+from risnet.surface.geometry import Surface
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
@@ -34,9 +36,16 @@ def compose(overrides: Sequence[str]) -> RunConfig:
 def validate(config: DictConfig) -> RunConfig:
     """Resolve and check a composed config."""
     values: Any = OmegaConf.to_container(config, resolve=True)
-    if values["cell"].get("kind") == "table" and "table" not in values["cell"]:
-        values["cell"] = read_cell(CellSource.parse(values["cell"], "cell"))
-    return RunConfig.parse(values, "settings")
+    # A board's tuning clears the ideal cell's keys by setting them to null.
+    cell = values["cell"] = {k: v for k, v in values["cell"].items() if v is not None}
+    if cell.get("kind") == "table" and "table" not in cell:
+        values["cell"] = read_cell(CellSource.parse(cell, "cell"))
+    elif cell.get("kind") == "varactor_steps":
+        steps = VaractorSteps.parse(cell, "cell")
+        values["cell"] = steps.on(Surface.parse(values["surface"], "settings: surface"))
+    chosen = RunConfig.parse(values, "settings")
+    chosen.surface.warn_of_wide_cells(chosen.surface.shape)
+    return chosen
 
 
 def quote_path(override: str) -> str:

@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 
 from risnet.policy.spec import PolicySpec
 from risnet.settings import Settings
+from risnet.surface.tolerances import Tolerances
 from risnet.synthesis.optimize import OptimizeSettings
 
 Accelerator = Literal["auto", "cpu", "cuda", "gpu"]
@@ -53,3 +54,9 @@ class RunConfig(PolicySpec):
     accelerator: Accelerator
     trainer: TrainerSettings
     optimize: OptimizeSettings = OptimizeSettings()
+    tolerance: Tolerances = Tolerances()
+
+    @model_validator(mode="after")
+    def _has_a_board(self) -> Self:
+        self.tolerance.boards(self.surface, 2)
+        return self

@@ -2,6 +2,7 @@
 
 import io
 
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from torch import Tensor
@@ -10,6 +11,7 @@ from risnet.errors import InputError
 from risnet.files.disk import PathLike, as_path, require_writable, write_bytes
 
 FLOOR_DB = -45.0
+METAL, SUBSTRATE = "#b8651b", "#cfe3c4"
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
@@ -39,3 +41,8 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     output = io.BytesIO()
     figure.savefig(output, format=picture_format(path))
     write_bytes(path, output.getvalue())
+
+
+def legend_above(axes: Axes) -> None:
+    """A legend in one row over the axes' right corner, where it hides nothing."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize="small", frameon=False)

@@ -5,6 +5,8 @@ gradients cannot see across such jumps. So a second network learns to predict th
 chooses the shift.
 """
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor, nn
 
@@ -33,7 +35,7 @@ class SelectingNetwork(nn.Module):
         cells = proposer.cell.snap(proposer(goal, 2 * torch.pi * turns), proposer.surface)
         chosen = turns[..., 0] == turns.flatten()[self.predict(goal, cells).argmax(0)]
         pairs = torch.view_as_real(cells.impedance) * chosen[..., None, None, None]
-        return Cells(torch.view_as_complex(pairs.sum(0)))
+        return replace(cells, impedance=torch.view_as_complex(pairs.sum(0)))
 
     def predict(self, goal: Goal, cells: Cells) -> Tensor:
         """The expected efficiency: an array factor of reflections that their neighbours alter."""

@@ -44,7 +44,9 @@ class PolicySpec(Settings):
         convolution = isinstance(self.policy, ConvolutionSettings)
         kind = self.surface.kind
         if not convolution and not (self.cell.kind == "continuous" and kind.takes_harmonics):
-            raise ValueError("policy=harmonic has no cells: it needs a strip and cell=continuous")
+            raise ValueError(
+                "policy=harmonic has no cells: it needs an ideal strip and cell=continuous"
+            )
         if (self.protected or self.candidates > 1) and not (convolution and kind.takes_null_input):
             raise ValueError(
                 "a null input or several candidates need policy=convolution on a strip"
@@ -105,7 +107,6 @@ class PolicySpec(Settings):
                 f"{('one count', 'NXxNY')[old.sides - 1]} of cells, got {list(counts)}"
             )
         sizes = [size * new / n for size, n, new in zip(old.size_m, old.cells, counts, strict=True)]
-        changes = {"cells": counts, "size_m": sizes, "modes": None}
-        surface = Surface.parse(old.model_dump() | changes, "the resized panel")
+        surface = old.changed("the resized panel", cells=counts, size_m=sizes, modes=None)
         surface_plan(surface)
         return self.model_copy(update={"surface": surface})

@@ -9,27 +9,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
 from risnet.settings import as_sequence
-from risnet.units import Degrees, Metres, Number, parse_number, plain
+from risnet.units import Degrees, Metres, Number, parse_complex, parse_number, plain
 
-_OHMS = re.compile(r"\s*(Ω|ohms?)$", re.IGNORECASE)
-_PARTS = re.compile(r"(?<![eE])(?=[+-])")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-
-
-def parse_complex(text: str) -> complex:
-    """A number such as `50`, `50-20j`, `50 - j20` or `3i`, which may end in `ohm`."""
-    cleaned = _OHMS.sub("", plain(text)).strip("()")
-    terms = [term for term in _PARTS.split(re.sub(r"\s*([+-])\s*", r"\1", cleaned)) if term]
-    parts = {}
-    try:
-        for term in terms:
-            digits, marks = re.subn(r"(?<![\d.,])[ijIJ]\s*(?=[\d.,])|\s*[ijIJ]$", "", term, count=1)
-            parts[marks] = parse_number(digits + "1" if marks and digits in "+-" else digits)
-    except ValueError:
-        parts = {}
-    if not terms or len(parts) != len(terms):
-        raise ValueError(f"{text!r:.40} is not a finite number such as 50 or 50-20j")
-    return complex(parts.get(0, 0), parts.get(1, 0))
 
 
 def _complex_array(value: Any) -> np.ndarray:

@@ -1,13 +1,13 @@
 """One state of one surface, made for one pair of directions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeVar
 
-import torch
 from torch import Tensor
 
 from risnet.settings import Settings
-from risnet.surface.cells import Cell, DiscreteCell, Faults, TableCell, VaractorCell
+from risnet.surface.cells import Cell, DiscreteCell, Faults
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import Direction, Goal
 from risnet.surface.sheets import Cells, Sheet
@@ -50,6 +50,11 @@ class DesignValue:
             self.incidence_deg, self.target_deg, self.nulls_deg, self.interferers_deg
         )
 
+    @property
+    def resolution(self) -> Resolution | None:
+        """That of the model that shaped the design, if one did."""
+        return self.origin.resolution if self.origin else None
+
     def with_sheet(self, sheet: Sheet, origin: Origin | None) -> Self:
         """The same request, answered by another sheet."""
         hardware = {} if isinstance(sheet, Cells) else {"cell": None, "faults": Faults()}
@@ -63,17 +68,11 @@ class DesignValue:
             return self.cell.states(self.sheet, self.panel)
         return None
 
-    def cell_bias(self) -> tuple[str, Tensor] | None:
-        """The name and the values, `(nx, ny)`, of the quantity that drives the cells."""
-        if isinstance(self.cell, VaractorCell) and isinstance(self.sheet, Cells):
-            return "capacitance_f", self.cell.capacitance(self.sheet, self.panel)
-        if isinstance(self.cell, TableCell):
-            values = [state.bias for state in self.cell.table]
-            if None not in values:
-                return self.cell.bias_name, torch.tensor(values, dtype=torch.float64)[
-                    self.cell_states()
-                ]
-        return None
+    def cell_biases(self) -> dict[str, Tensor]:
+        """The quantities that drive the cells, by name, each `(nx, ny)`."""
+        if self.cell is None or not isinstance(self.sheet, Cells):
+            return {}
+        return self.cell.biases(self.sheet, self.panel, self.cell_states())
 
     def describe(self) -> str:
         """The directions and the polarisation, such as `0° to 35°, TM`."""
@@ -82,3 +81,14 @@ class DesignValue:
             for theta, phi in (self.incidence_deg, self.target_deg)
         )
         return f"{incidence} to {target}, {self.panel.polarization.upper()}"
+
+
+AnyDesign = TypeVar("AnyDesign", bound=DesignValue)
+
+
+def stacked(designs: Sequence[DesignValue]) -> tuple[Sheet, Goal]:
+    """The sheets and the goals of like designs, as one batch."""
+    first, *others = designs
+    names = "incidence_deg", "target_deg", "nulls_deg", "interferers_deg"
+    goals = Goal.from_degrees(*([getattr(one, name) for one in designs] for name in names))
+    return first.sheet.stacked([one.sheet for one in others]), goals  # type: ignore[misc]

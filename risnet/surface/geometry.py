@@ -1,6 +1,8 @@
 """The size, frequency and cells of a surface, and the resolution that it is designed at."""
 
 import math
+import warnings
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import torch
@@ -8,26 +10,37 @@ from pydantic import (
     BeforeValidator,
     Field,
     PositiveInt,
+    SerializerFunctionWrapHandler,
     field_validator,
+    model_serializer,
     model_validator,
 )
 from torch import Tensor
 
 from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT, Polarization
+from risnet.errors import RisnetWarning
 from risnet.settings import Settings, as_sequence
+from risnet.surface.board import StripBoard
 from risnet.surface.kind import Kind, find_kind
+from risnet.surface.unit_cell import UnitCell
 from risnet.units import Hertz, Metres
 
 _SMALLEST_WAVELENGTHS = 0.01
+_WIDEST_CELL = 0.505
+"""In wavelengths, with room for a half that was rounded."""
 
 
 class Panel(Settings):
-    """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate."""
+    """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate.
+
+    With a `board` the cells are its loads. Without one they are ideal patches of impedance.
+    """
 
     frequency_hz: Annotated[Hertz, Field(gt=0)]
     size_m: Annotated[tuple[Annotated[Metres, Field(gt=0)], ...], BeforeValidator(as_sequence)]
     polarization: Polarization
+    board: StripBoard | None = None
 
     @field_validator("polarization", mode="before")
     @classmethod
@@ -44,7 +57,14 @@ class Panel(Settings):
                 f"wavelengths at frequency_hz {self.frequency_hz:g}, and at least "
                 f"{_SMALLEST_WAVELENGTHS} is needed. Check the units: metres and hertz"
             )
+        if self.board:
+            self.board.cells_in(self.size_m)
+        self.kind.require_solvable(self)
         return self
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key != "board" or value}
 
     @property
     def panel(self) -> "Panel":
@@ -59,7 +79,29 @@ class Panel(Settings):
     @property
     def kind(self) -> Kind:
         """What knows this surface's directions, models, network and picture."""
-        return find_kind(self.sides, "ideal")
+        return find_kind(self.sides, "printed" if self.board else "ideal")
+
+    @property
+    def unit_cell(self) -> UnitCell:
+        """How a cell of the endless board reflects at normal incidence."""
+        return _unit_cell(self.frequency_hz, self.polarization, self.board)
+
+    def changed(self, source: str, **changes: Any) -> Self:
+        """A copy with other values, checked. An error names `source` as their origin."""
+        return self.parse(self.model_dump() | changes, source)
+
+    def warn_of_wide_cells(self, shape: tuple[int, int]) -> None:
+        """Warn if the cells are too wide to steer without grating lobes."""
+        widths = [side / n for side, n in zip(self.wavelengths, shape, strict=True) if n > 1]
+        if (widest := max(widths, default=0.0)) > _WIDEST_CELL:
+            remedy = "surface.board.pitch_m" if self.board else "surface.size_m or surface.cells"
+            warnings.warn(
+                f"the cells are {widest:.3g} wavelengths wide at {self.frequency_hz / 1e9:.4g} "
+                "GHz. Above half a wavelength they send power into grating lobes, whatever "
+                f"their setting. Change {remedy} with the frequency",
+                RisnetWarning,
+                stacklevel=2,
+            )
 
     @property
     def wavelength_m(self) -> float:
@@ -76,6 +118,16 @@ class Panel(Settings):
         """(Lx/λ, Ly/λ). A strip's second entry is 0, as nothing varies along y."""
         x, y = (*self.size_m, 0.0)[:2]
         return x / self.wavelength_m, y / self.wavelength_m
+
+
+@lru_cache(maxsize=256)
+def _unit_cell(frequency_hz: float, polarization: Polarization, board: StripBoard) -> UnitCell:
+    size = board.pitch_m[: board.sides]
+    cell = Panel.model_construct(
+        frequency_hz=frequency_hz, size_m=size, polarization=polarization, board=board
+    )
+    with torch.inference_mode():
+        return cell.kind.unit_cells(cell, torch.zeros(1, 2, dtype=torch.float64))[0]
 
 
 class Resolution(Settings):
@@ -101,10 +153,26 @@ class Resolution(Settings):
         return modes
 
 
+Counts = Annotated[tuple[Annotated[int, Field(gt=0)], ...], BeforeValidator(as_sequence)]
+
+
+class _Drawn(Settings):
+    board: StripBoard
+    cells: Counts
+
+
 class Surface(Resolution, Panel):
     """A panel divided into equal cells, with the resolution that its designs are made at."""
 
-    cells: Annotated[tuple[PositiveInt, ...], BeforeValidator(as_sequence)]
+    cells: Counts
+
+    @model_validator(mode="before")
+    @classmethod
+    def _size_of_a_board(cls, values: Any) -> Any:
+        if not (isinstance(values, dict) and values.get("board") and values.get("size_m") is None):
+            return values
+        drawn = _Drawn.parse({key: values.get(key) for key in _Drawn.model_fields}, "")
+        return values | {"size_m": drawn.board.size_of(drawn.cells)}
 
     @model_validator(mode="after")
     def _one_count_per_side(self) -> Self:
@@ -112,6 +180,10 @@ class Surface(Resolution, Panel):
             raise ValueError(
                 f"cells {list(self.cells)} needs one count for each side of size_m "
                 f"{list(self.size_m)}"
+            )
+        if self.board and self.board.cells_in(self.size_m) != self.cells:
+            raise ValueError(
+                "a board's size follows from its cells and its pitch. Leave out size_m"
             )
         return self
 

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from risnet.surface.cells import Cell
     from risnet.surface.design import DesignValue
     from risnet.surface.geometry import Panel, Resolution, Surface
-    from risnet.surface.model import Plan, SurfaceModel
+    from risnet.surface.model import Plan
     from risnet.surface.sheets import NonLocal
+    from risnet.surface.unit_cell import UnitCell
 
-_FOLDERS = {(1, "ideal"): "strip", (2, "ideal"): "plate"}
+_FOLDERS = {(1, "ideal"): "strip", (2, "ideal"): "plate", (1, "printed"): "printed_strip"}
 """The folder of `risnet.kinds` for a panel's number of finite sides and its construction."""
 
 Shape = tuple[int, int]
@@ -46,6 +47,7 @@ class Kind:
 
     Attributes:
         name: for a person, such as `strip`.
+        caveat: one line on what its figures leave out, shown with each result.
         block_weights: the weights of one block of its network, over the channels squared.
         takes_null_input: whether its network can take a null, and propose several candidates.
         takes_harmonics: whether it can be designed as band-limited X_j, with no cells.
@@ -54,12 +56,20 @@ class Kind:
     name: str
     directions: Directions
     block_weights: int
+    caveat: str | None = None
     takes_null_input = False
     takes_harmonics = False
 
     def highest_orders(self, shape: Shape) -> Shape:
         """The orders along x and y up to which the X_j of cells are given."""
         raise NotImplementedError
+
+    def require_solvable(self, panel: Panel) -> None:
+        """Raise `InputError`, without any work, for a panel beyond this kind's limits."""
+
+    def unit_cells(self, panel: Panel, incidence: Tensor) -> list[UnitCell]:
+        """The endless board under each of the plane waves (θ, φ) in radians, `(K, 2)`."""
+        raise InputError(f"an ideal {self.name} has no board. Use surface=printed_strip")
 
     def design_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
         """The model that training and optimisation run in, for a sheet of the given shape."""
@@ -87,9 +97,9 @@ class Kind:
         """How a design is drawn, beside a baseline if there is one."""
         raise NotImplementedError
 
-    def interference(self, model: SurfaceModel, design: DesignValue) -> dict[str, float | None]:
-        """The metrics that need every incidence, where those are affordable."""
-        return {}
+    def interference(self, designs: Sequence[DesignValue]) -> list[dict[str, float | None]]:
+        """The metrics that need every incidence, where those are affordable, for like designs."""
+        return [{} for _ in designs]
 
     def non_local(
         self,

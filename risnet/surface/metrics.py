@@ -1,6 +1,8 @@
 """The figures that are reported for a design, and the finer check that they come from."""
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +11,7 @@ from torch import Tensor
 
 from risnet.errors import SolveError
 from risnet.memory import available_memory
-from risnet.surface.design import DesignValue
+from risnet.surface.design import AnyDesign, DesignValue, stacked
 from risnet.surface.geometry import Resolution
 from risnet.surface.model import SurfaceModel
 from risnet.surface.plans import check_plans, design_plan
@@ -38,8 +40,14 @@ class Figures:
     @classmethod
     def of(cls, response: Response) -> "Figures":
         """The figures of a response without batch axes."""
+        return cls.each(response)[0]
+
+    @classmethod
+    def each(cls, response: Response) -> list["Figures"]:
+        """The figures of each design of a batch."""
         levels = response.floquet, response.sidelobes, response.nulls, response.interferers
-        return cls(float(response.efficiency), float(response.power_ratio), *map(peak_db, levels))
+        shares = (share.flatten().tolist() for share in (response.efficiency, response.power_ratio))
+        return list(map(cls, *shares, *map(peaks_db, levels)))
 
     def minus(self, other: "Figures") -> "Figures":
         """The difference in each metric."""
@@ -83,50 +91,83 @@ def format_level(level: float | None, unit: str = "") -> str:
 
 def check_models(design: DesignValue) -> list[SurfaceModel]:
     """The two finer models that every check runs; the second serves for pictures."""
-    plans = check_plans(design.panel, design.sheet.shape, _resolution(design) or Resolution())
+    plans = check_plans(design.panel, design.sheet.shape, design.resolution or Resolution())
     plans[1].require_memory()
     return [plan.shared() for plan in plans[:2]]
 
 
-@torch.no_grad()
 def verify(design: DesignValue) -> Metrics:
     """Measure a design in ever finer models, until its figures settle or the ladder ends."""
-    resolution = _resolution(design)
-    plans = check_plans(design.panel, design.sheet.shape, resolution or Resolution())
-
-    def figures(model: SurfaceModel) -> Figures:
-        return Figures.of(respond(model, design.sheet, design.goal))
-
-    models = check_models(design)
-    coarse, fine = map(figures, models)
-    unknowns = plans[1].unknowns
-    for plan in plans[2:]:
-        if _settled(coarse, fine, models[1].tolerance) or plan.memory > available_memory():
-            break
-        try:
-            coarse, fine, unknowns = fine, figures(plan.shared()), plan.unknowns
-        except SolveError:
-            break  # Two levels stand, and the result says that they have not settled.
-    own = resolution and figures(design_plan(design.panel, design.sheet.shape, resolution).shared())
-    return Metrics(
-        **vars(fine),
-        refinement_change=fine.minus(coarse),
-        converged=_settled(coarse, fine, models[1].tolerance),
-        design_model_change=fine.minus(own) if own else None,
-        unknowns=unknowns,
-        passive=design.sheet.is_passive(),
-        reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
-    )
+    return _verify([design])[0]
 
 
 def full_metrics(design: DesignValue) -> Metrics:
-    """`verify`, with any interference metrics from the first of the finer models."""
-    further: dict[str, Any] = design.panel.kind.interference(check_models(design)[0], design)
-    return replace(verify(design), **further)
+    """`verify`, with any interference metrics."""
+    return next(verified([design], full=True))[1]
 
 
-def _resolution(design: DesignValue) -> Resolution | None:
-    return design.origin.resolution if design.origin else None
+def verified(
+    designs: Iterable[AnyDesign], *, full: bool = False
+) -> Iterator[tuple[AnyDesign, Metrics]]:
+    """Each design with what `verify` or `full_metrics` gives, found in batches."""
+
+    def likeness(one: DesignValue) -> tuple[object, ...]:
+        quiet = len(one.nulls_deg), len(one.interferers_deg)
+        return (
+            one.panel,
+            one.sheet.shape,
+            one.resolution or Resolution(),
+            type(one.sheet),
+            bool(one.resolution),
+            quiet,
+        )
+
+    for key, group in itertools.groupby(designs, likeness):
+        size = check_plans(*key[:3])[1].batch  # type: ignore[arg-type]
+        while batch := list(itertools.islice(group, size)):
+            metrics = _verify(batch)
+            if full:
+                further: list[Any] = batch[0].panel.kind.interference(batch)
+                metrics = [replace(one, **more) for one, more in zip(metrics, further, strict=True)]
+            yield from zip(batch, metrics, strict=True)
+
+
+@torch.no_grad()
+def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
+    first, (sheets, goals) = designs[0], stacked(designs)
+    plans = check_plans(first.panel, first.sheet.shape, first.resolution or Resolution())
+
+    def figures(model: SurfaceModel, which: Any = slice(None)) -> list[Figures]:
+        return Figures.each(respond(model, sheets[which], goals[which]))
+
+    models = check_models(first)
+    coarse, fine = map(figures, models)
+    unknowns, tolerance = [plans[1].unknowns] * len(designs), models[1].tolerance
+    for plan in plans[2:]:
+        moving = [i for i in range(len(designs)) if not _settled(coarse[i], fine[i], tolerance)]
+        if not moving or plan.memory > available_memory():
+            break
+        try:
+            finer = figures(plan.shared(), moving)
+        except SolveError:
+            break  # Two levels stand, and the result says that they have not settled.
+        for i, found in zip(moving, finer, strict=True):
+            coarse[i], fine[i], unknowns[i] = fine[i], found, plan.unknowns
+    own = first.resolution and figures(
+        design_plan(first.panel, first.sheet.shape, first.resolution).shared()
+    )
+    return [
+        Metrics(
+            **vars(fine[i]),
+            refinement_change=fine[i].minus(coarse[i]),
+            converged=_settled(coarse[i], fine[i], tolerance),
+            design_model_change=fine[i].minus(own[i]) if own else None,
+            unknowns=unknowns[i],
+            passive=design.sheet.is_passive(),
+            reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
+        )
+        for i, design in enumerate(designs)
+    ]
 
 
 def _settled(coarse: Figures, fine: Figures, tolerance: float) -> bool:
@@ -139,10 +180,10 @@ def _settled(coarse: Figures, fine: Figures, tolerance: float) -> bool:
     )
 
 
-def peak_db(levels: Tensor) -> float | None:
-    """The largest of some power ratios in decibels, or None if none is above zero."""
-    peak = float(levels.max()) if levels.numel() else 0.0
-    return 10 * math.log10(peak) if peak > 0 else None
+def peaks_db(levels: Tensor) -> list[float | None]:
+    """The largest of each design's power ratios `(..., n)` in decibels; None if none is above 0."""
+    peaks = torch.nn.functional.pad(levels, (0, 1)).amax(-1).flatten().tolist()
+    return [10 * math.log10(peak) if peak > 0 else None for peak in peaks]
 
 
 def _difference(a: float | None, b: float | None) -> float | None:

@@ -20,11 +20,20 @@ class Radiation(Protocol):
     It is normalised so that an ideal aperture has cos θi cos θr toward its target.
     """
 
+    def field(self, directions: Tensor) -> Tensor:
+        """The far field's θ (TM) and φ (TE) parts, `(..., P, 2, K)`, whose squares add up to
+        the density. In the mirror direction a large surface gives Γ cos θ."""
+
     def toward(self, directions: Tensor) -> Tensor:
         """The density `(..., P, K)` toward the directions (u, v), `(..., P, 2)`."""
 
     def sky(self) -> Tensor:
         """The density `(..., S, K)` on the model's `sky_directions`."""
+
+
+def squared(field: Tensor) -> Tensor:
+    """|field|², which unlike `abs` has a gradient at zero."""
+    return field.real**2 + field.imag**2
 
 
 class Updates(Protocol):
@@ -96,12 +105,16 @@ class SurfaceModel(ComplexModule):
 
 @dataclass(frozen=True)
 class Plan:
-    """A model that is not built yet, with the bytes that solving one design in it takes."""
+    """A model that is not built yet, with the bytes that solving one design in it takes.
+
+    `batch` is how many designs are best verified together.
+    """
 
     factory: Callable[..., SurfaceModel]
     arguments: tuple[object, ...]
     unknowns: int
     memory: float
+    batch: int = 1
 
     def require_memory(self, designs: int = 1) -> None:
         """Raise `InputError` if a batch of that many designs cannot be solved here."""

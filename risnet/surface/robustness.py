@@ -10,10 +10,12 @@ from risnet.errors import InputError
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import Direction, tangential
-from risnet.surface.metrics import Metrics, check_models, verify
+from risnet.surface.metrics import Metrics, check_models, verified, verify
 from risnet.surface.plans import check_plans
-from risnet.surface.sheets import Cells
+from risnet.surface.sheets import Cells, cells_of, cells_reflecting
+from risnet.surface.tolerances import Tolerances
 
+_MOST_BOARDS = 10
 _PEAK_GRID = 9
 _PEAK_ROUNDS = 4
 
@@ -66,12 +68,28 @@ def with_phase_errors(
     reflection = _cells(design, "phase errors").reflection
     generator = torch.Generator().manual_seed(seed)
 
-    def trial() -> Metrics:
+    def trial() -> DesignValue:
         errors = torch.randn(reflection.shape, generator=generator, dtype=torch.float64)
         turned = reflection * torch.exp(1j * (deviation_deg * errors).deg2rad())
-        return verify(replace(design, sheet=Cells.reflecting(turned, exact=True), origin=None))
+        sheet = cells_reflecting(turned, design.panel, exact=True)
+        return replace(design, sheet=sheet, origin=None)
 
-    return (trial() for _ in range(trials))
+    return (metrics for _, metrics in verified(trial() for _ in range(trials)))
+
+
+def with_tolerances(
+    design: DesignValue, tolerances: Tolerances, trials: int, seed: int
+) -> Iterator[Metrics]:
+    """The metrics of boards as they might be built, with the design's settings."""
+    boards = tolerances.boards(design.panel, min(max(trials, 2), _MOST_BOARDS))
+    cells, generator = _cells(design, "tolerances"), torch.Generator().manual_seed(seed)
+
+    def trial(number: int) -> DesignValue:
+        sheet = tolerances.scatter(cells, design.cell, design.panel, generator)
+        panel = boards[number * len(boards) // trials]
+        return replace(design, panel=panel, sheet=sheet, origin=None)
+
+    return (metrics for _, metrics in verified(map(trial, range(trials))))
 
 
 def _cells(design: DesignValue, purpose: str) -> Cells:
@@ -82,12 +100,14 @@ def _cells(design: DesignValue, purpose: str) -> Cells:
 
 def _retuned(design: DesignValue, frequency_hz: float) -> DesignValue:
     cells = _cells(design, "other frequencies")
-    panel = Panel.parse(design.panel.model_dump() | {"frequency_hz": frequency_hz}, "the sweep")
+    panel = design.panel.changed("the sweep", frequency_hz=frequency_hz)
     check_plans(panel, cells.shape, Resolution())[1].require_memory()
     if design.cell:
         cells = design.faults.apply(
             design.cell.retuned(cells, design.panel, panel), design.cell, panel
         )
+    else:
+        cells = cells_of(cells.impedance, panel)
     return replace(design, panel=panel, sheet=cells, origin=None)
 
 

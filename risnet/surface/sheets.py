@@ -1,6 +1,7 @@
 """The states that a surface can be in. The last two axes run along x and y; a strip has one y."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from risnet.em import fourier
 from risnet.em.constants import IMPEDANCE
 from risnet.graph.constitutive import reciprocal
 from risnet.surface.geometry import Panel
+from risnet.surface.unit_cell import UnitCell
 
 _ROUNDING = 1e-9
 _EXTREME = 1e-4
@@ -26,6 +28,12 @@ class _Tensors:
 
     def __getitem__(self, index: Any) -> Self:
         return self._map(lambda value: value[index])
+
+    def stacked(self, others: Sequence[Self]) -> Self:
+        """This sheet and like ones after it, along a new first axis."""
+        names = [name for name, value in vars(self).items() if isinstance(value, Tensor)]
+        parts = {n: torch.stack([getattr(one, n) for one in (self, *others)]) for n in names}
+        return replace(self, **parts)
 
     def _map(self, change: Any) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -97,11 +105,41 @@ class Cells(_Tensors):
 
     def harmonics(self, highest: tuple[int, int]) -> Harmonics:
         """The exact series of Y_JE = 2/Zs and Y_MH = 2 Zs up to the given orders along x and y."""
+        pair = 2 * reciprocal(self.impedance), 2 * self.impedance
+        return Harmonics(*(_series(values, highest) for values in pair))
 
-        def series(values: Tensor) -> Tensor:
-            return fourier.cell_series(fourier.cell_series(values, highest[1]).mT, highest[0]).mT
 
-        return Harmonics(series(2 * reciprocal(self.impedance)), series(2 * self.impedance))
+@dataclass(frozen=True)
+class Loads(Cells):
+    """A board's cells. `impedance` is each load's Z/η, and Γ is the endless board's with it."""
+
+    unit: UnitCell
+
+    @property
+    def reflection_pairs(self) -> Tensor:
+        return self.unit.reflections(torch.view_as_real(self.impedance))
+
+    def harmonics(self, highest: tuple[int, int]) -> Harmonics:
+        """The loads as an impedance sheet, each spread over its cell. It has no Y_MH."""
+        electric = _series(self.unit.squares * reciprocal(self.impedance), highest)
+        return Harmonics(electric, torch.zeros_like(electric))
+
+
+def cells_of(impedance: Tensor, panel: Panel) -> Cells:
+    """A panel's cells from their impedances over η: loads on a board, and else Zs."""
+    return Loads(impedance, panel.unit_cell) if panel.board else Cells(impedance)
+
+
+def cells_reflecting(reflection: Tensor, panel: Panel, *, exact: bool = False) -> Cells:
+    """A panel's cells from their Γ; see `Cells.reflecting`. A board's loads stay passive."""
+    if not panel.board:
+        return Cells.reflecting(reflection, exact=exact)
+    resistance, reactance = panel.unit_cell.loads(torch.view_as_real(reflection)).unbind(-1)
+    return cells_of(torch.complex(resistance.clamp(min=0), reactance), panel)
+
+
+def _series(values: Tensor, highest: tuple[int, int]) -> Tensor:
+    return fourier.cell_series(fourier.cell_series(values, highest[1]).mT, highest[0]).mT
 
 
 @dataclass(frozen=True)

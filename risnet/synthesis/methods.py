@@ -3,10 +3,10 @@
 from torch import Tensor
 
 from risnet.errors import InputError
-from risnet.surface.design import Origin
+from risnet.surface.design import AnyDesign, Origin
 from risnet.surface.geometry import Surface
 from risnet.synthesis.objective import Objective
-from risnet.synthesis.optimize import AnyDesign, OptimizeSettings, optimize
+from risnet.synthesis.optimize import OptimizeSettings, optimize
 from risnet.synthesis.sinusoid import highest_order, sinusoid
 
 METHODS = ("phase-gradient", "sinusoid", "optimize", "nonlocal", "passive-nonlocal")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import islice
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal
 
 import torch
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
@@ -11,7 +11,7 @@ from torch import Tensor
 from risnet.errors import InputError
 from risnet.settings import Settings
 from risnet.surface.cells import DiscreteCell
-from risnet.surface.design import DesignValue, Origin
+from risnet.surface.design import AnyDesign, DesignValue, Origin
 from risnet.surface.geometry import Resolution, Surface
 from risnet.surface.metrics import check_models
 from risnet.surface.plans import design_plan, sharper, surface_plan
@@ -23,8 +23,6 @@ from risnet.synthesis.phase_gradient import gradient_phase
 from risnet.synthesis.search import StateSearch
 from risnet.synthesis.sinusoid import grating
 from risnet.synthesis.variables import CellVariables, HarmonicVariables, Variables
-
-AnyDesign = TypeVar("AnyDesign", bound=DesignValue)
 
 _POLISH_RATE = 0.3
 _SEARCH_CANDIDATES = 2

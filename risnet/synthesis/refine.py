@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from risnet.surface.cells import DiscreteCell
-from risnet.surface.design import Origin
+from risnet.surface.design import AnyDesign, Origin
 from risnet.surface.geometry import Resolution
 from risnet.surface.metrics import Metrics, verify
 from risnet.surface.plans import design_plan, sharper
@@ -15,7 +15,7 @@ from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import POWER_SLACK, Objective
-from risnet.synthesis.optimize import AnyDesign, best_verified
+from risnet.synthesis.optimize import best_verified
 from risnet.synthesis.search import StateSearch
 from risnet.synthesis.variables import Variables
 

@@ -12,7 +12,7 @@ from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.model import SurfaceModel, Updates
 from risnet.surface.response import Response, incident_waves, measure, respond
-from risnet.surface.sheets import Cells
+from risnet.surface.sheets import Cells, cells_of, cells_reflecting
 
 Merit = Callable[[Response], Tensor]
 
@@ -83,15 +83,19 @@ class StateSearch:
 
         This serves models in which a low-rank update would cost more than a solve.
         """
-        goal, (impedances, neighbours) = self.design.goal, self._states()
-        reflections, failed = Cells(impedances).reflection, torch.zeros_like(self._working())
+        goal, panel = self.design.goal, self.design.panel
+        impedances, neighbours = self._states()
+        reflections, failed = (
+            cells_of(impedances, panel).reflection,
+            torch.zeros_like(self._working()),
+        )
         for _ in range(math.ceil(solves / (len(_GROUP_SIZES) + 2))):
             best, current = found[-1]
             with torch.enable_grad():
                 reflection = current.reflection.requires_grad_()
-                merit = self.merit(respond(self.model, Cells.reflecting(reflection), goal))
+                merit = self.merit(respond(self.model, cells_reflecting(reflection, panel), goal))
                 (slope,) = torch.autograd.grad(merit, reflection)
-            options = neighbours[self.cell.states(current, self.design.panel)]
+            options = neighbours[self.cell.states(current, panel)]
             steps = reflections[options] - current.reflection[..., None]
             gain, choice = (slope.conj()[..., None] * steps).real.min(-1, keepdim=True)
             gain = torch.where(self._working() & ~failed, gain[..., 0], torch.inf)
@@ -100,7 +104,7 @@ class StateSearch:
             rank = gain.flatten().argsort().argsort().reshape(gain.shape)
             groups = torch.stack([(rank < size) & gain.isfinite() for size in _GROUP_SIZES])
             changed = impedances[options.gather(-1, choice)[..., 0]]
-            trials = Cells(torch.where(groups, changed, current.impedance))
+            trials = cells_of(torch.where(groups, changed, current.impedance), panel)
             lowest = self.merit(respond(self.model, trials, goal)).min(0)
             if lowest.values < best:
                 found.append((float(lowest.values), trials[lowest.indices]))

@@ -16,7 +16,7 @@ from risnet.files.text.documents import open_document
 from risnet.training.module import PolicyTraining
 
 FORMAT = "risnet-checkpoint"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)

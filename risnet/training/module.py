@@ -5,7 +5,7 @@ from typing import Any
 import lightning
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from risnet.config.run import RunConfig
 from risnet.errors import SolveError
@@ -17,6 +17,7 @@ from risnet.surface.sheets import Cells
 from risnet.synthesis.objective import Lagrangian
 from risnet.training.muon import MuonAdamW
 
+_BOARDS, _BOARD_STRIDE = 5, 2
 _WARM_UP = 0.05
 _BETAS = (0.9, 0.98)
 
@@ -38,10 +39,16 @@ class PolicyTraining(lightning.LightningModule):
         self.config = config
         self.network = config.build()
         precision = torch.float64 if config.trainer.precision == 64 else torch.float32
-        self.physics = surface_plan(config.surface).build().to(precision)
+        boards = config.tolerance.boards(config.surface, _BOARDS)
+        self.models = nn.ModuleList(surface_plan(one).build().to(precision) for one in boards)
         self.lagrangian = Lagrangian(config.objective)
         self.latest: dict[str, Tensor] = {}
         self.register_buffer("finite", torch.tensor(True), persistent=False)
+
+    @property
+    def physics(self) -> Any:
+        """This step's `SurfaceModel`. Boards of several permittivities take turns."""
+        return self.models[self.global_step * _BOARD_STRIDE % len(self.models)]
 
     def goals(self, step: int) -> Goal:
         """This process's share of a step's batch."""
@@ -55,7 +62,12 @@ class PolicyTraining(lightning.LightningModule):
         hardness = min(max((self._done() - start) / max(end - start, 1e-9), 0.0), 1.0)
         noise = self._generator(self.global_step, 1 + self.global_rank)
         sheet = self.config.explore(self.network, goals, hardness, noise)
-        response = respond(self.physics, sheet, goals)
+        built = sheet
+        if isinstance(sheet, Cells):
+            built = self.config.tolerance.scatter(
+                sheet, self.config.cell, self.config.surface, noise
+            )
+        response = respond(self.physics, built, goals)
         loss = self.lagrangian(response).mean()
         if isinstance(self.network, SelectingNetwork) and isinstance(sheet, Cells):
             loss = loss + self.network.judge_loss(goals, sheet, response.efficiency)

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from risnet.policy.spec import PolicySpec
 from risnet.surface.design import DesignValue, Origin
 from risnet.surface.goal import Direction, Goal
-from risnet.surface.metrics import Figures, verify
+from risnet.surface.metrics import Figures, verified
 from risnet.surface.sheets import Cells, Sheet
 from risnet.synthesis.phase_gradient import phase_gradient
 
@@ -62,7 +62,7 @@ def unseen_goals(spec: PolicySpec, count: int, seed: int = 0) -> Goal:
 
 def summarize(designs: Iterable[DesignValue]) -> dict[str, float | None]:
     """The `STATISTICS` of verified designs, and how far the verification can be trusted."""
-    metrics = [verify(design) for design in designs]
+    metrics = [found for _, found in verified(designs)]
     gaps = [abs(m.design_model_change.efficiency) for m in metrics if m.design_model_change]
     return {f"{s.metric}, {s.name}": s.of(metrics) for s in STATISTICS} | {
         "efficiency off the design model's, maximum": max(gaps, default=None),

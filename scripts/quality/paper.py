@@ -44,7 +44,7 @@ def main() -> None:
     print("| --- " * (len(COLUMNS) + 3) + "|")
     for name, design in designs.items():
         own = vars(Figures.of(respond(paper, design.sheet, design.goal)))
-        own |= vars(interference(paper, design))
+        own |= vars(interference(paper, [design])[0])
         fine = risnet.evaluate(design)
         cells = [
             f"{own[key]:{form}} / {getattr(fine, key):{form}}" for key, form in COLUMNS.items()

@@ -16,7 +16,7 @@ from risnet.files.text.table import format_table
 from risnet.graph.constitutive import reciprocal
 from risnet.surface.cells import DiscreteCell, TableCell
 from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Surface
+from risnet.surface.geometry import Panel, Surface
 from risnet.surface.metrics import Metrics
 from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
 
@@ -36,7 +36,7 @@ def export_design(design: DesignValue, kind: str) -> bytes:
         raise InputError(f"unknown format {kind!r}. Choose one of: {', '.join(DESIGN_FORMATS)}")
     directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
     notes = {} if design.notes is None else {"notes": design.notes}
-    return _pack(design.panel.model_dump() | directions | _sheet_arrays(design) | notes, kind)
+    return _pack(_panel_arrays(design.panel) | directions | _sheet_arrays(design) | notes, kind)
 
 
 def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> bytes:
@@ -48,7 +48,12 @@ def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> 
             row["command"] = open_source_ris_command(design).strip()
     drives = [_drive(design) for design in designs]
     if kind == "csv":
-        name, shape = next((name, value.shape) for name, value in drives[0].items())
+        name = (
+            "voltage_v"
+            if "voltage_v" in drives[0] and "state" not in drives[0]
+            else next(iter(drives[0]))
+        )
+        shape = drives[0][name].shape
         titles = ["_".join(map(str, (name, *index))) for index in np.ndindex(shape)]
         body = (
             [number, *row.values(), *drive[name].ravel().tolist()]
@@ -69,7 +74,7 @@ def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> 
         for table in (rows, drives)
         for key in table[0]
     }
-    return _pack(panel | columns, kind)
+    return _pack(_panel_arrays(designs[0].panel) | columns, kind)
 
 
 def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
@@ -108,6 +113,12 @@ def _fits_open_source_ris(design: DesignValue) -> bool:
     return states is not None and two_states and square and int(states.max()) <= 1
 
 
+def _panel_arrays(panel: Panel) -> dict[str, Any]:
+    """The panel's settings, with a board's among them under names such as `board_height_m`."""
+    values = panel.model_dump()
+    return {f"board_{key}": value for key, value in values.pop("board", {}).items()} | values
+
+
 def _drive(design: DesignValue) -> dict[str, np.ndarray]:
     """What a controller sets: the state and the bias, or else the reflection phase."""
     if not isinstance(design.sheet, Cells):
@@ -115,8 +126,8 @@ def _drive(design: DesignValue) -> dict[str, np.ndarray]:
     drive = {}
     if (states := design.cell_states()) is not None:
         drive["state"] = states
-    if bias := design.cell_bias():
-        drive[bias[0] if bias[0] not in _CELL_COLUMNS else f"bias_{bias[0]}"] = bias[1]
+    for name, values in design.cell_biases().items():
+        drive[name if name not in _CELL_COLUMNS else f"bias_{name}"] = values
     drive = drive or {"phase_deg": design.sheet.reflection.angle().rad2deg()}
     return {name: panel_axes(value, design.panel).numpy() for name, value in drive.items()}
 
@@ -127,11 +138,12 @@ def _cell_arrays(design: DesignValue) -> dict[str, np.ndarray]:
     surface = Surface(**panel.model_dump(), cells=design.sheet.shape[: len(panel.size_m)])
     centres = surface.cell_centres(design.sheet.impedance) * panel.wavelength_m
     position = dict(zip(("x_m", "y_m")[: panel.sides], centres.unbind(-1), strict=False))
-    values = {
-        "reflection": design.sheet.reflection,
-        "impedance_ohm": design.sheet.impedance * IMPEDANCE,
-        "admittance_s": reciprocal(design.sheet.impedance) / IMPEDANCE,
-    }
+    values, ohms = {"reflection": design.sheet.reflection}, design.sheet.impedance * IMPEDANCE
+    if panel.board:
+        values["load_ohm"] = ohms
+    else:
+        admittance = reciprocal(design.sheet.impedance) / IMPEDANCE
+        values |= {"impedance_ohm": ohms, "admittance_s": admittance}
     if design.faults:
         values["working"] = design.faults.working(design.sheet.shape, panel)
 

@@ -10,6 +10,11 @@ from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
+from risnet.files.designs.coefficients import (
+    StoredCoefficients,
+    decode_coefficients,
+    encode_coefficients,
+)
 from risnet.files.designs.response import join_blocks, split_blocks
 from risnet.files.disk import PathLike, write_text
 from risnet.files.text.arrays import ComplexArray, encode_complex
@@ -21,24 +26,16 @@ from risnet.surface.design import DesignValue, Origin
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import as_direction, quiet_directions
 from risnet.surface.metrics import Metrics
-from risnet.surface.sheets import Cells, Coefficients, NonLocal, Sheet, panel_axes
+from risnet.surface.sheets import Cells, Coefficients, NonLocal, Sheet, cells_of, panel_axes
 from risnet.units import Degrees
 
 FORMAT = "risnet-design"
-VERSION = 1
+VERSION = 2
+"""A design without a board is written as version 1, which earlier releases read."""
 MOST_BYTES = 64 * 2**20
-_HIGHEST_ORDER = 100_000
 _AGREEMENT = 1e-3
 
 _Angle = Annotated[list[Degrees], BeforeValidator(as_sequence)]
-
-
-class _Coefficients(Settings):
-    orders: list[int] | list[tuple[int, int]]
-    JE: ComplexArray
-    MH: ComplexArray | None = None
-    JH: ComplexArray | None = None
-    ME: ComplexArray | None = None
 
 
 class _NonLocal(Settings):
@@ -53,7 +50,9 @@ class _Record(Panel):
     incidence_deg: _Angle
     target_deg: _Angle
     surface_impedance_ohm: ComplexArray | None = None
-    coefficients: _Coefficients | None = None
+    load_ohm: ComplexArray | None = None
+    reflection: ComplexArray | None = None
+    coefficients: StoredCoefficients | None = None
     non_local: _NonLocal | None = None
     states: list[NonNegativeInt] | list[list[NonNegativeInt]] | None = None
     bias: dict[str, list[float] | list[list[float]]] | None = None
@@ -103,7 +102,7 @@ def design_document(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     panel, sheet = design.panel, design.sheet
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if panel.board else 1,
         **panel.model_dump(mode="json"),
         "incidence_deg": list(design.incidence_deg),
         "target_deg": list(design.target_deg),
@@ -125,29 +124,56 @@ def design_document(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     if isinstance(sheet, Cells):
         if (states := design.cell_states()) is not None:
             document["states"] = panel_axes(states, panel).tolist()
-        if bias := design.cell_bias():
-            document["bias"] = {bias[0]: panel_axes(bias[1], panel).tolist()}
-        document["surface_impedance_ohm"] = encode_complex(
-            IMPEDANCE * panel_axes(sheet.impedance, panel)
-        )
+        if biases := design.cell_biases():
+            document["bias"] = {k: panel_axes(v, panel).tolist() for k, v in biases.items()}
+        ohms = IMPEDANCE * panel_axes(sheet.impedance, panel)
+        document[_impedance_key(panel)] = encode_complex(ohms)
+        if panel.board:
+            document["reflection"] = encode_complex(panel_axes(sheet.reflection, panel))
     # A perfect conductor's admittance is infinite, so it has no coefficients.
     if not (isinstance(sheet, Cells) and (sheet.impedance == 0).any()):
-        document["coefficients"] = _encode_coefficients(Coefficients.of(sheet, panel))
+        document["coefficients"] = encode_coefficients(Coefficients.of(sheet, panel))
     if design.cell:
         document["cell"] = design.cell.model_dump(mode="json", exclude_none=True)
     return document
 
 
-def _encode_coefficients(coefficients: Coefficients) -> dict[str, Any]:
-    axes = [torch.arange(count) - count // 2 for count in coefficients.JE.shape]
-    return {
-        "orders": torch.cartesian_prod(*axes).tolist(),
-        "JE": encode_complex(coefficients.JE.flatten()),
-        "MH": encode_complex(coefficients.MH.flatten()),
-    }
+def _impedance_key(panel: Panel) -> str:
+    return "load_ohm" if panel.board else "surface_impedance_ohm"
+
+
+def _loads(record: _Record, states: Tensor | None) -> Cells:
+    assert record.board is not None
+    for key in ("surface_impedance_ohm", "non_local"):
+        if getattr(record, key):
+            raise InputError(f"'{key}' describes an ideal surface. A board takes 'load_ohm'")
+    if record.load_ohm:
+        values = _per_cell(record.load_ohm.tensor(), "load_ohm", record)
+    elif states is None or not isinstance(record.cell, DiscreteCell):
+        raise InputError("the key 'load_ohm' is missing")
+    else:
+        values = states
+    cells = record.board.cells_in(record.size_m)
+    if values.shape[: record.sides] != cells:
+        raise InputError(
+            f"size_m holds {' × '.join(map(str, cells))} cells of the board's pitch, but the file "
+            f"sets {' × '.join(map(str, values.shape[: record.sides]))}"
+        )
+    if values is states and isinstance(record.cell, DiscreteCell):
+        return _in_states(record.cell, values, record)
+    if (active := (values.real < 0).nonzero()).numel():
+        raise InputError(
+            f"load_ohm has a negative resistance, {values.real.min():g} Ω, first in cell "
+            f"{active[0, : record.sides].tolist()}. A board's loads must be passive"
+        )
+    return cells_of(values / IMPEDANCE, record)
 
 
 def _sheet(record: _Record, states: Tensor | None) -> Sheet:
+    if record.board:
+        return _loads(record, states)
+    if record.load_ohm or record.reflection:
+        raise InputError("'load_ohm' and 'reflection' belong to a board, and 'board' is missing")
     if record.non_local and (record.surface_impedance_ohm or record.coefficients):
         raise InputError("'non_local' describes the whole surface. Remove it, or the cells")
     if record.surface_impedance_ohm:
@@ -167,7 +193,7 @@ def _sheet(record: _Record, states: Tensor | None) -> Sheet:
             raise InputError(f"non_local needs a strip, and orders from {-highest} to {highest}")
         return sheet
     if record.coefficients:
-        return _decode_coefficients(record.coefficients, record).sheet(record)
+        return decode_coefficients(record.coefficients, record).sheet(record)
     raise InputError("the key 'surface_impedance_ohm' is missing, and so is 'coefficients'")
 
 
@@ -205,7 +231,8 @@ def _require_consistent(design: DesignValue, record: _Record) -> None:
         raise InputError(
             f"states has the shape {list(states.shape)}, but the cells {list(sheet.shape)}"
         )
-    working, cell = design.faults.working(sheet.shape, record), design.cell
+    design.faults.working(sheet.shape, record)
+    cell = design.cell
     if cell:
         cell.require_valid(record)
         if states is not None and isinstance(cell, DiscreteCell):
@@ -217,40 +244,15 @@ def _require_consistent(design: DesignValue, record: _Record) -> None:
             raise InputError(
                 f"the impedance of cell {wrong[0, : len(record.size_m)].tolist()} is not what "
                 "'cell' gives in its state at this frequency. If you changed 'states', remove "
-                "'surface_impedance_ohm'; if you changed the impedances or the frequency, remove "
-                "'cell', 'states' and 'bias'"
+                f"'{_impedance_key(record)}'; if you changed the impedances or the frequency, "
+                "remove 'cell', 'states' and 'bias'"
             )
-    if record.bias:
-        name, values = design.cell_bias() or ("", working)
-        stored = (
-            _per_cell(record.bias[name], "bias", record) if list(record.bias) == [name] else None
-        )
-        if stored is None or stored.shape != values.shape or not stored.allclose(values, 1e-6, 0):
+    derived = design.cell_biases()
+    for name, listed in (record.bias or {}).items():
+        stored, values = _per_cell(listed, "bias", record), derived.get(name)
+        if values is None or stored.shape != values.shape or not _agree(stored.double(), values):
             raise InputError("'bias' does not follow from 'cell' and the impedances. Remove it")
 
 
-def _decode_coefficients(stored: _Coefficients, panel: Panel) -> Coefficients:
-    listed = [as_sequence(order) for order in stored.orders]
-    if not listed or len(listed[0]) != len(panel.size_m) or len(set(stored.orders)) != len(listed):
-        each = ("whole number j", "pair [jx, jy]")[panel.sides - 1]
-        raise InputError(f"coefficients.orders must list each {each} once")
-    highest = [max(map(abs, axis)) for axis in zip(*listed, strict=True)]
-    if max(highest) ** len(highest) > _HIGHEST_ORDER:
-        raise InputError(f"coefficients.orders reaches {max(highest)}, beyond any usable model")
-    places = tuple((torch.tensor(listed) + torch.tensor(highest)).T)
-
-    def spread(name: str) -> Tensor:
-        array: ComplexArray | None = getattr(stored, name)
-        full = torch.zeros([2 * order + 1 for order in highest], dtype=torch.complex128)
-        if array and array.tensor().shape != (len(listed),):
-            raise InputError(
-                f"coefficients.{name} needs one value for each of {len(listed)} orders"
-            )
-        return full.index_put(places, array.tensor()) if array else full
-
-    if spread("JH").any() or spread("ME").any():
-        raise InputError(
-            "coefficients.JH and ME couple TM to TE, which a design's metrics do not cover. "
-            "Leave them out or set them to zero"
-        )
-    return Coefficients(spread("JE"), spread("MH"))
+def _agree(stored: Tensor, derived: Tensor) -> bool:
+    return stored.allclose(derived, 1e-6, 1e-9 * float(derived.abs().max()))

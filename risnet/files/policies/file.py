@@ -14,7 +14,8 @@ from risnet.files.text.documents import open_document, parse_json
 from risnet.policy.spec import PolicySpec
 
 FORMAT = "risnet-policy"
-VERSION = 1
+VERSION = 2
+"""A policy without a board is written as version 1, which earlier releases read."""
 FILE_NAME = "policy.safetensors"
 _SHIPPED = Path(__file__).parents[2] / "pretrained"
 
@@ -47,7 +48,8 @@ def write_policy(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
     """Write a policy atomically."""
     weights = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
     values = spec.model_dump(mode="json", include=set(PolicySpec.model_fields))
-    metadata = {"format": FORMAT, "version": str(VERSION), "spec": json.dumps(values)}
+    version = VERSION if spec.surface.board else 1
+    metadata = {"format": FORMAT, "version": str(version), "spec": json.dumps(values)}
     write_bytes(path, safetensors.torch.save(weights, metadata))
 
 

@@ -13,7 +13,7 @@ from risnet.errors import InputError
 from risnet.files.disk import PathLike, require_writable, write_bytes
 from risnet.policy.convolution import ConvolutionSettings
 from risnet.policy.spec import PolicySpec
-from risnet.surface.cells import DiscreteCell, VaractorCell
+from risnet.surface.cells import DiscreteCell
 from risnet.surface.goal import Goal
 from risnet.surface.sheets import panel_axes
 
@@ -31,9 +31,7 @@ class _Controller(nn.Module):
         cells = self.network(Goal.from_tensors(surface, *angles))
         if isinstance(cell, DiscreteCell):
             outputs = {"state": cell.states(cells, surface)}
-        elif isinstance(cell, VaractorCell):
-            outputs = {"capacitance_f": cell.capacitance(cells, surface)}
-        else:
+        elif not (outputs := cell.biases(cells, surface, None)):
             ohms = IMPEDANCE * torch.view_as_real(cells.impedance)
             outputs = {"resistance_ohm": ohms[..., 0], "reactance_ohm": ohms[..., 1]}
         return {name: panel_axes(value, surface) for name, value in outputs.items()}

@@ -43,6 +43,7 @@ class IdealPlate(AnyPlate):
     """Cells of surface impedance."""
 
     name = "plate"
+    caveat = "These cells are ideal. For a real board, which differs, see surface=printed_strip."
     design_plan = staticmethod(model.design_plan)
     check_plans = staticmethod(model.check_plans)
     sharper = staticmethod(model.sharper)

@@ -15,7 +15,7 @@ from risnet.graph.operators import BlockMatrix
 from risnet.kinds.plate.coupling import Mesh
 from risnet.kinds.plate.currents import Plate
 from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.model import Plan, SurfaceModel
+from risnet.surface.model import Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, Harmonics, Sheet
 
 Counts = tuple[int, int]
@@ -93,16 +93,18 @@ class PlateRadiation:
     model: PlateModel
     solution: Solution
 
-    def toward(self, directions: Tensor) -> Tensor:
+    def field(self, directions: Tensor) -> Tensor:
         angles = _angles(self.model.cast(directions))
-        return self._density(self.model.plate.probe_coupling(angles[..., None, :]))
+        return self._field(self.model.plate.probe_coupling(angles[..., None, :]))
+
+    def toward(self, directions: Tensor) -> Tensor:
+        return squared(self.field(directions)).sum(-2)
 
     def sky(self) -> Tensor:
-        return self._density(self.model.sky_probe)
+        return squared(self._field(self.model.sky_probe)).sum(-2)
 
-    def _density(self, probe: BlockMatrix) -> Tensor:
-        field = self.model.plate.far_field(self.solution, probe)
-        return (field.real**2 + field.imag**2).sum(-2) / math.prod(self.model.panel.size_m) ** 2
+    def _field(self, probe: BlockMatrix) -> Tensor:
+        return self.model.plate.far_field(self.solution, probe) / math.prod(self.model.panel.size_m)
 
 
 def design_plan(panel: Panel, shape: Counts, resolution: Resolution) -> Plan:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from risnet.em import fourier
 from risnet.kinds.plate.model import PlateModel
-from risnet.plots.canvas import FLOOR_DB, decibels
+from risnet.plots.canvas import FLOOR_DB, decibels, legend_above
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.metrics import check_models
@@ -54,7 +54,7 @@ def draw_pattern(axes: Axes, design: DesignValue) -> None:
     ticks = [-1, -0.5, 0, 0.5, 1]
     axes.set(xlim=(-1, 1), ylim=(-1, 1), xticks=ticks, yticks=ticks, aspect="equal")
     axes.set(xlabel="u = sin θ cos φ", ylabel="v = sin θ sin φ")
-    _legend(axes)
+    legend_above(axes)
     axes.figure.colorbar(image, ax=axes, label="power density (dB over an ideal beam)")
 
 
@@ -72,7 +72,7 @@ def draw_cut(axes: Axes, design: DesignValue, baseline: DesignValue | None = Non
     axes.set(xlim=(-90, 90), ylim=(FLOOR_DB, max(0.0, levels.max()) + 3), xticks=range(-90, 91, 30))
     axes.set(xlabel=f"direction θ (°) at φ = {azimuth:g}°", ylabel="dB over an ideal beam")
     axes.grid(alpha=0.3)
-    _legend(axes)
+    legend_above(axes)
 
 
 def draw_cells(axes: Axes, design: DesignValue) -> None:
@@ -111,7 +111,3 @@ def _radiation(design: DesignValue) -> Radiation:
 def _levels(design: DesignValue, density: Tensor) -> np.ndarray:
     goal = design.goal
     return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos())).numpy()
-
-
-def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize="small", frameon=False)

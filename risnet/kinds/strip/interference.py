@@ -1,14 +1,15 @@
 """What a strip does to every transmitter that it was not designed for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
 
 from risnet.em import fourier
-from risnet.surface.design import DesignValue
+from risnet.surface.design import DesignValue, stacked
 from risnet.surface.goal import in_plane, tangential
-from risnet.surface.metrics import peak_db
+from risnet.surface.metrics import peaks_db
 from risnet.surface.model import SurfaceModel
 
 _SAMPLES_PER_BEAMWIDTH = 8
@@ -30,22 +31,20 @@ class Interference:
 
 
 @torch.no_grad()
-def interference(model: SurfaceModel, design: DesignValue) -> Interference:
-    """Light a strip from every angle, with one factorisation."""
-    goal, width = design.goal, design.panel.wavelengths[0]
-    served = tangential(goal.incidence)[:1]
+def interference(model: SurfaceModel, designs: Sequence[DesignValue]) -> list[Interference]:
+    """Light like designs from every angle, with one factorisation each."""
+    (sheets, goals), width = stacked(designs), model.panel.wavelengths[0]
+    served = tangential(goals.incidence)[:, :1]
     grid = 2 * fourier.centres(math.ceil(2 * _SAMPLES_PER_BEAMWIDTH * width), served)
-    others = grid[(grid - served).abs() * width >= 1]
-    rim = served + model.rim[:, 0]
-    sines = torch.cat([served, rim[rim.abs() < 1], others])
-    radiation = model(design.sheet, in_plane(sines.asin()))
-    at_target = radiation.toward(tangential(goal.target)[None])[0]
+    others, rim = (grid - served).abs() * width >= 1, served + model.rim[:, 0]
+    sines = torch.cat([served, rim.clamp(-1, 1), grid.expand_as(others)], -1)
+    radiation = model(sheets, in_plane(sines.asin()))
+    at_target = radiation.toward(tangential(goals.target)[:, None])[:, 0]
+    leaks = at_target[:, 1:] * torch.cat([rim.abs() < 1, others], -1) / (at_target[:, :1] + 1e-100)
 
-    stray = (model.sky_directions[:, :1] - others).abs() * width >= 1
-    sky = radiation.sky()[:, len(sines) - len(others) :]
+    stray = (model.sky_directions[:, :1] - grid).abs() * width >= 1
     # Equal steps in sine weight each incidence by cos θ, as equal waves from all angles do.
-    shares = model.sky_weights @ (sky * stray) / (1 - others**2).sqrt()
-    return Interference(
-        peak_db(at_target[1:] / (at_target[0] + 1e-100)),
-        peak_db(shares.mean() if len(others) else shares),
-    )
+    weights = model.sky_weights[:, None] * stray / (1 - grid**2).sqrt()
+    shares = (radiation.sky()[..., -len(grid) :] * weights).sum(-2) * others
+    mean = shares.sum(-1, keepdim=True) / others.sum(-1, keepdim=True).clamp(min=1)
+    return list(map(Interference, peaks_db(leaks), peaks_db(mean)))

@@ -1,5 +1,6 @@
 """What the ideal strip answers, and what every strip shares."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from torch import Tensor, nn
@@ -10,11 +11,13 @@ from risnet.kinds.strip.interference import interference
 from risnet.policy.strip_network import StripNetwork
 from risnet.surface.cells import Cell
 from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Surface
+from risnet.surface.geometry import Panel, Resolution, Surface
 from risnet.surface.kind import Kind, Picture, Shape
-from risnet.surface.model import SurfaceModel
+from risnet.surface.model import Plan
 from risnet.surface.sheets import NonLocal
 from risnet.synthesis.sinusoid import highest_order
+
+_BATCH = 4
 
 
 class AnyStrip(Kind):
@@ -43,14 +46,24 @@ class AnyStrip(Kind):
         mosaic = [["pattern", "transfer_map"], ["reactance", "transfer_map"]]
         return Picture(views, mosaic, (11.5, 6.2), (3, 2.2), (3, 2))
 
-    def interference(self, model: SurfaceModel, design: DesignValue) -> dict[str, float | None]:
-        return vars(interference(model, design))
+    def interference_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
+        """The first of the finer models."""
+        return self.check_plans(panel, shape, resolution)[0]
+
+    def interference(self, designs: Sequence[DesignValue]) -> list[dict[str, float | None]]:
+        first = designs[0]
+        arguments = first.panel, first.sheet.shape, first.resolution or Resolution()
+        model = self.interference_plan(*arguments).shared()
+        # Each design has a whole sky for each incidence, and small batches stay in the cache.
+        batches = (designs[start : start + _BATCH] for start in range(0, len(designs), _BATCH))
+        return [vars(found) for batch in batches for found in interference(model, batch)]
 
 
 class IdealStrip(AnyStrip):
     """The paper's surface."""
 
     name = "strip"
+    caveat = "These cells are ideal. For a real board, which differs, use surface=printed_strip."
     takes_harmonics = True
     design_plan = staticmethod(model.design_plan)
     check_plans = staticmethod(model.check_plans)

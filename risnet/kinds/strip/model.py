@@ -16,7 +16,7 @@ from risnet.kinds.strip.rooftops import RooftopStrip
 from risnet.kinds.strip.updates import CellUpdates
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
-from risnet.surface.model import Plan, SurfaceModel
+from risnet.surface.model import Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, NonLocal, Sheet
 
 _MODES_PER_WAVELENGTH = 12
@@ -26,7 +26,7 @@ _SEARCH_SEGMENTS_PER_WAVELENGTH = 20
 _FEWEST_SEGMENTS = 64
 _MOST_OPTIONAL_SEGMENTS = 3000
 _DESIGN_SAMPLES = 3
-_CHECK_SAMPLES = 16
+CHECK_SAMPLES = 16
 _LIVE_MATRICES = 6
 
 _Basis = type[HarmonicStrip | RooftopStrip]
@@ -36,12 +36,8 @@ class StripModel(SurfaceModel):
     """A strip in either basis, with a fixed probe across the sky."""
 
     def __init__(self, panel: Panel, strip: Strip, unknowns: int, samples: int) -> None:
-        width = panel.wavelengths[0]
-        nodes, weights = map(torch.from_numpy, gauss(math.ceil(5 * samples * width) + 16))
-        angles = math.pi * (nodes - 0.5)
-        directions = torch.stack([angles.sin(), torch.zeros_like(angles)], -1)
-        rim = torch.tensor([[-1.0, 0.0], [1.0, 0.0]], dtype=torch.float64) / width
-        super().__init__(panel, unknowns, samples, (directions, math.pi * width * weights), rim)
+        angles, sky, rim = strip_sky(panel, samples, panel.wavelengths[0])
+        super().__init__(panel, unknowns, samples, sky, rim)
         self.strip = strip
         self.sky_probe = strip.probe_coupling(angles)
 
@@ -55,13 +51,13 @@ class StripModel(SurfaceModel):
         return self.strip.sheet({name: self.cast(part[..., 0]) for name, part in series.items()})
 
     def forward(self, sheet: Sheet, incidence: Tensor) -> "StripRadiation":
-        angles = _angles(tangential(self.cast(incidence)))
+        angles = strip_angles(tangential(self.cast(incidence)))
         return StripRadiation(self, self.strip.solve(self.constitutive(sheet), angles))
 
     def updates(self, cells: Cells, incidence: Tensor) -> CellUpdates | None:
         if not isinstance(self.strip, RooftopStrip):
             return None
-        angles = _angles(tangential(incidence))
+        angles = strip_angles(tangential(incidence))
         return CellUpdates(self.strip, cells.impedance[:, 0], angles, partial(StripRadiation, self))
 
 
@@ -72,16 +68,43 @@ class StripRadiation:
     model: StripModel
     solution: Solution
 
+    def field(self, directions: Tensor) -> Tensor:
+        return polarized(self._toward(directions), self.model.panel)
+
     def toward(self, directions: Tensor) -> Tensor:
-        strip = self.model.strip
-        probe = strip.probe_coupling(_angles(self.model.cast(directions)))
-        return self._density(strip.far_field(self.solution, probe))
+        return squared(self._toward(directions))
 
     def sky(self) -> Tensor:
-        return self._density(self.model.strip.far_field(self.solution, self.model.sky_probe))
+        strip = self.model.strip
+        return squared(strip.far_field(self.solution, self.model.sky_probe)) / strip.length**2
 
-    def _density(self, far_field: Tensor) -> Tensor:
-        return (far_field.real**2 + far_field.imag**2) / self.model.strip.length**2
+    def _toward(self, directions: Tensor) -> Tensor:
+        strip = self.model.strip
+        probe = strip.probe_coupling(strip_angles(self.model.cast(directions)))
+        return strip.far_field(self.solution, probe) / strip.length
+
+
+def strip_sky(
+    panel: Panel, samples: int, extent: float
+) -> tuple[Tensor, tuple[Tensor, Tensor], Tensor]:
+    """The sky's angles, and a `SurfaceModel`'s sky and rim, for `extent` wavelengths of sources."""
+    width = panel.wavelengths[0]
+    nodes, weights = map(torch.from_numpy, gauss(math.ceil(5 * samples * extent) + 16))
+    angles = math.pi * (nodes - 0.5)
+    directions = torch.stack([angles.sin(), torch.zeros_like(angles)], -1)
+    rim = torch.tensor([[-1.0, 0.0], [1.0, 0.0]], dtype=torch.float64) / width
+    return angles, (directions, math.pi * width * weights), rim
+
+
+def strip_angles(directions: Tensor) -> Tensor:
+    """The signed θ of directions (u, v), `(..., 2)`."""
+    return directions[..., 0].clamp(-1, 1).asin()
+
+
+def polarized(field: Tensor, panel: Panel) -> Tensor:
+    """`Radiation.field` from a strip's one component, `(..., P, K)`."""
+    parts = [field, torch.zeros_like(field)]
+    return torch.stack(parts if panel.polarization == "tm" else parts[::-1], -2)
 
 
 def design_plan(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Plan:
@@ -102,7 +125,7 @@ def check_plans(panel: Panel, shape: tuple[int, int], resolution: Resolution) ->
     first = shape[0] * math.ceil(wanted / shape[0])
     ladder = [first * 2**level for level in range(4)]
     ladder = ladder[:2] + [count for count in ladder[2:] if count <= _MOST_OPTIONAL_SEGMENTS]
-    return [_plan(panel, RooftopStrip, segments, _CHECK_SAMPLES) for segments in ladder]
+    return [_plan(panel, RooftopStrip, segments, CHECK_SAMPLES) for segments in ladder]
 
 
 def sharper(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Resolution:
@@ -137,7 +160,3 @@ def _plan(panel: Panel, basis: _Basis, unknowns: int, samples: int) -> Plan:
 def _build(panel: Panel, basis: _Basis, unknowns: int, samples: int) -> StripModel:
     strip = basis(panel.wavenumber, panel.size_m[0], panel.polarization, unknowns)
     return StripModel(panel, strip, unknowns, samples)
-
-
-def _angles(directions: Tensor) -> Tensor:
-    return directions[..., 0].clamp(-1, 1).asin()

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.plots.canvas import FLOOR_DB, decibels
+from risnet.plots.canvas import FLOOR_DB, decibels, legend_above
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import in_plane, tangential
 from risnet.surface.metrics import check_models
@@ -116,7 +116,7 @@ def draw_profile(axes: Axes, design: DesignValue, baseline: DesignValue | None =
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(-length / 2, length / 2), xlabel="position x (m)")
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize="small", frameon=False)
+    legend_above(axes)
 
 
 def _draw_matrix(axes: Axes, sheet: NonLocal) -> None:

@@ -7,10 +7,20 @@ from pydantic import Field
 from risnet.surface.cells.continuous import ContinuousCell
 from risnet.surface.cells.discrete import DiscreteCell, PhaseStates, TableCell, TableState
 from risnet.surface.cells.faults import Faults
+from risnet.surface.cells.series_varactor import SeriesVaractor, SteppedVaractor
+from risnet.surface.cells.switched import ImpedanceStates, PinDiode
 from risnet.surface.cells.varactor import VaractorCell
 
 Cell = Annotated[
-    ContinuousCell | PhaseStates | VaractorCell | TableCell, Field(discriminator="kind")
+    ContinuousCell
+    | PhaseStates
+    | VaractorCell
+    | TableCell
+    | SeriesVaractor
+    | SteppedVaractor
+    | PinDiode
+    | ImpedanceStates,
+    Field(discriminator="kind"),
 ]
 
 __all__ = [

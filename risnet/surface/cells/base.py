@@ -1,11 +1,15 @@
 """What every cell model offers."""
 
+from dataclasses import replace
+from typing import ClassVar
+
 import torch
 from torch import Tensor
 
+from risnet.errors import InputError
 from risnet.settings import Settings
 from risnet.surface.geometry import Panel
-from risnet.surface.sheets import Cells
+from risnet.surface.sheets import Cells, cells_of
 
 
 class CellModel(Settings):
@@ -13,7 +17,17 @@ class CellModel(Settings):
 
     A cell's setting is a point of the unit box, `(..., controls)`. Policies and optimisers move
     within that box, and `snap` turns what they reach into something that the cell can do.
+
+    Attributes:
+        on_board: True for a board's load, False for an ideal patch, and None if it can be either.
     """
+
+    on_board: ClassVar[bool | None] = False
+
+    @property
+    def dispersive(self) -> bool:
+        """Whether the model follows the frequency."""
+        return False
 
     @property
     def controls(self) -> int:
@@ -48,7 +62,22 @@ class CellModel(Settings):
 
     def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
         """The same cells at another panel's frequency. An ideal cell has no dispersion."""
-        return cells
+        return cells_of(cells.impedance, other)
+
+    def scattered(self, cells: Cells, panel: Panel, factors: Tensor) -> Cells:
+        """A board's loads, each off its nominal value by a factor near 1."""
+        return replace(cells, impedance=cells.impedance * factors)
+
+    def biases(self, cells: Cells, panel: Panel, states: Tensor | None) -> dict[str, Tensor]:
+        """The quantities that drive the cells, by name, each `(..., nx, ny)`."""
+        return {}
 
     def require_valid(self, panel: Panel) -> None:
-        """Raise `InputError` if the model does not cover the panel's frequency."""
+        """Raise `InputError` if the model does not suit the panel or cover its frequency."""
+        if self.on_board and not panel.board:
+            raise InputError("this cell is a board's load. Use it with surface=printed_strip")
+        if self.on_board is False and panel.board:
+            raise InputError(
+                "this cell is an ideal patch, and a board needs a load. Use cell=varactor, "
+                "one_bit, two_bit, pin, impedances or table"
+            )

@@ -2,18 +2,19 @@
 
 import cmath
 import math
-from typing import Annotated, Literal, Self
+import warnings
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import torch
 from pydantic import BeforeValidator, Field, model_validator
 from torch import Tensor
 
-from risnet.errors import InputError
+from risnet.errors import InputError, RisnetWarning
 from risnet.settings import Settings, as_sequence
 from risnet.surface.cells.base import CellModel
 from risnet.surface.geometry import Panel
-from risnet.surface.sheets import Cells
+from risnet.surface.sheets import Cells, cells_of, cells_reflecting
 from risnet.units import Degrees
 
 MOST_STATES = 1024
@@ -25,6 +26,8 @@ _NOISE = 0.2
 _TIE_BREAK = 1e-4
 _MARGIN = 1e-6
 _FREQUENCY_SLACK = 1e-6
+_UNREACHED = 0.03
+"""The change in Γ from which leaving out a negative resistance is worth a warning."""
 
 
 class DiscreteCell(CellModel):
@@ -35,16 +38,28 @@ class DiscreteCell(CellModel):
     mixture is lossy, which drives an optimiser toward pure states.
     """
 
-    def reflections(self, panel: Panel) -> list[complex]:
-        """Γ of each state at the panel's frequency."""
+    on_board: ClassVar[bool | None] = None
+
+    def nominal(self, panel: Panel) -> list[complex]:
+        """Γ of each state at the panel's frequency, as the cell was described."""
         raise NotImplementedError
+
+    def loads(self, panel: Panel) -> list[complex]:
+        """Z/η of each state on a board."""
+        return list(map(panel.unit_cell.load, self.nominal(panel)))
+
+    def reflections(self, panel: Panel) -> list[complex]:
+        """Γ of each state on this panel."""
+        if not panel.board:
+            return self.nominal(panel)
+        return list(map(panel.unit_cell.reflection, self.loads(panel)))
 
     @property
     def controls(self) -> int:
         return 2
 
     def sheet(self, setting: Tensor, panel: Panel) -> Cells:
-        return Cells.reflecting(self._mixture(setting.logit(_MARGIN), panel))
+        return cells_reflecting(self._mixture(setting.logit(_MARGIN), panel), panel)
 
     def setting(self, cells: Cells, panel: Panel) -> Tensor:
         return self.follow(cells.reflection.angle() + math.pi, panel)
@@ -66,7 +81,7 @@ class DiscreteCell(CellModel):
         point = torch.view_as_real(soft) / max(map(abs, self.reflections(panel)))
         noise = torch.randn(point.shape, generator=generator, device=point.device)
         rough = self._mixture(_HARD_GAIN * (point + _NOISE * noise), panel)
-        return Cells.reflecting(soft + hardness * (rough - soft))
+        return cells_reflecting(soft + hardness * (rough - soft), panel)
 
     def states(self, cells: Cells, panel: Panel) -> Tensor:
         """The index of the state nearest to each cell, `(..., nx, ny)`."""
@@ -75,7 +90,10 @@ class DiscreteCell(CellModel):
 
     def in_states(self, states: Tensor, panel: Panel) -> Cells:
         """The cells in the given states, in double precision."""
-        table = self._table(panel, states.new_empty((), dtype=torch.float64))
+        like = states.new_empty((), dtype=torch.float64)
+        if panel.board:
+            return cells_of(torch.view_as_complex(_pairs(self.loads(panel), like)[states]), panel)
+        table = self._table(panel, like)
         return Cells.reflecting(torch.view_as_complex(table[states]), exact=True)
 
     def held_at(self, value: float, panel: Panel) -> complex:
@@ -89,7 +107,16 @@ class DiscreteCell(CellModel):
         return self.in_states(self.states(cells, panel), other)
 
     def require_valid(self, panel: Panel) -> None:
-        self.reflections(panel)
+        super().require_valid(panel)
+        pairs = zip(self.nominal(panel), self.reflections(panel), strict=True)
+        if (gap := max(abs(given - built) for given, built in pairs)) > _UNREACHED:
+            warnings.warn(
+                f"no passive load gives this board all of the cell's reflections at "
+                f"{panel.frequency_hz / 1e9:.4g} GHz: the nearest are off by up to {gap:.2f}. "
+                "Check the board, and the table's reference plane, with `risnet cell`",
+                RisnetWarning,
+                stacklevel=2,
+            )
 
     def _mixture(self, point: Tensor, panel: Panel) -> Tensor:
         states = self._table(panel, point)
@@ -98,8 +125,21 @@ class DiscreteCell(CellModel):
 
     def _table(self, panel: Panel, like: Tensor) -> Tensor:
         """Each state's Γ as a real pair, `(states, 2)`."""
-        pairs = [(value.real, value.imag) for value in self.reflections(panel)]
-        return torch.tensor(pairs, dtype=like.dtype).to(like.device, non_blocking=True)
+        return _pairs(self.reflections(panel), like)
+
+
+def _pairs(values: list[complex], like: Tensor) -> Tensor:
+    pairs = [(value.real, value.imag) for value in values]
+    return torch.tensor(pairs, dtype=like.dtype).to(like.device, non_blocking=True)
+
+
+class LoadStates(DiscreteCell):
+    """States that are described by their `loads`, so that their Γ depends on the board."""
+
+    on_board: ClassVar[bool | None] = True
+
+    def nominal(self, panel: Panel) -> list[complex]:
+        return self.reflections(panel)
 
 
 class PhaseStates(DiscreteCell):
@@ -118,7 +158,7 @@ class PhaseStates(DiscreteCell):
             )
         return self
 
-    def reflections(self, panel: Panel) -> list[complex]:
+    def nominal(self, panel: Panel) -> list[complex]:
         sizes = self.magnitude * (len(self.phases_deg) // len(self.magnitude))
         return list(map(cmath.rect, sizes, map(math.radians, self.phases_deg)))
 
@@ -168,5 +208,16 @@ class TableCell(DiscreteCell):
     table: Annotated[tuple[TableState, ...], Field(min_length=2, max_length=MOST_STATES)]
     bias_name: str = "bias"
 
-    def reflections(self, panel: Panel) -> list[complex]:
+    @property
+    def dispersive(self) -> bool:
+        return True
+
+    def nominal(self, panel: Panel) -> list[complex]:
         return [state.reflection(panel.frequency_hz) for state in self.table]
+
+    def biases(self, cells: Cells, panel: Panel, states: Tensor | None) -> dict[str, Tensor]:
+        values = [state.bias for state in self.table]
+        if None in values:
+            return {}
+        states = self.states(cells, panel) if states is None else states
+        return {self.bias_name: torch.tensor(values, dtype=torch.float64)[states]}

@@ -1,6 +1,7 @@
 """Cells that cannot be set."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import torch
@@ -41,12 +42,17 @@ class Faults(Settings):
         """The cells as the faulty panel realises them."""
         if not self:
             return cells
-        values = [cell.held_at(value, panel) for _, value in self.stuck] + [1.0] * len(self.dead)
+        matched = panel.unit_cell.load(0) if panel.board else 1.0
+        values = [cell.held_at(value, panel) for _, value in self.stuck] + [matched] * len(
+            self.dead
+        )
         fixed = torch.zeros(cells.shape, dtype=torch.complex128)
         for place, value in zip(self._places(cells.shape, panel), values, strict=True):
             fixed[place] = torch.tensor(value, dtype=fixed.dtype)
         working = self.working(cells.shape, panel).to(cells.impedance.device)
-        return Cells(torch.where(working, cells.impedance, fixed.to(cells.impedance)))
+        return replace(
+            cells, impedance=torch.where(working, cells.impedance, fixed.to(cells.impedance))
+        )
 
     def _places(self, shape: tuple[int, int], panel: Panel) -> Iterator[tuple[int, ...]]:
         counts, seen = shape[: len(panel.size_m)], set()

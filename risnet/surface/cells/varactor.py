@@ -37,11 +37,15 @@ class VaractorCell(CellModel):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.capacitance_f[0] >= self.capacitance_f[1]:
-            raise ValueError(
-                f"capacitance_f must be [lowest, highest], got {list(self.capacitance_f)}"
-            )
+        require_range(self.capacitance_f)
         return self
+
+    @property
+    def dispersive(self) -> bool:
+        return True
+
+    def biases(self, cells: Cells, panel: Panel, states: Tensor | None) -> dict[str, Tensor]:
+        return {"capacitance_f": self.capacitance(cells, panel)}
 
     def at(self, capacitance: Tensor, panel: Panel) -> Cells:
         """The cells at capacitances in farads."""
@@ -77,17 +81,11 @@ class VaractorCell(CellModel):
         return ((angle - low) / (high - low)).clamp(0, 1)[..., None]
 
     def follow(self, phase: Tensor, panel: Panel) -> Tensor:
-        grid = torch.linspace(0, 1, _PHASE_SAMPLES, dtype=phase.dtype, device=phase.device)
-        available = self.sheet(grid[:, None], panel).reflection_pairs
-        wanted = torch.stack([phase.cos(), phase.sin()], -1)
-        alignment = wanted @ (available / available.square().sum(-1, keepdim=True).sqrt()).T
-        # The farthest from ψ is the nearest to ψ + π, so that ψ = 0 is a short.
-        return grid[alignment.argmin(-1, keepdim=True)]
+        return nearest_phase(self, phase, panel)
 
     def held_at(self, value: float, panel: Panel) -> complex:
         """`value` is the capacitance in farads."""
-        if not 0 < value < 1e-6:
-            raise InputError(f"a stuck varactor needs a capacitance such as 1.2pF, got {value:g}")
+        require_capacitance(value)
         return complex(self.at(torch.tensor(value, dtype=torch.float64), panel).impedance)
 
     def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
@@ -102,3 +100,25 @@ class VaractorCell(CellModel):
 
     def _angle_range(self, panel: Panel) -> list[float]:
         return [math.atan2(*self._tangent(end, panel)) for end in self.capacitance_f]
+
+
+def nearest_phase(cell: CellModel, phase: Tensor, panel: Panel) -> Tensor:
+    """`CellModel.follow` for any cell with one control, by trying its whole range."""
+    grid = torch.linspace(0, 1, _PHASE_SAMPLES, dtype=phase.dtype, device=phase.device)
+    available = cell.sheet(grid[:, None], panel).reflection_pairs
+    wanted = torch.stack([phase.cos(), phase.sin()], -1)
+    alignment = wanted @ (available / available.square().sum(-1, keepdim=True).sqrt()).T
+    # The farthest from ψ is the nearest to ψ + π, so that ψ = 0 is a short.
+    return grid[alignment.argmin(-1, keepdim=True)]
+
+
+def require_range(capacitance_f: tuple[float, float]) -> None:
+    """Raise `ValueError` unless the range rises."""
+    if capacitance_f[0] >= capacitance_f[1]:
+        raise ValueError(f"capacitance_f must be [lowest, highest], got {list(capacitance_f)}")
+
+
+def require_capacitance(value: float) -> None:
+    """Raise `InputError` unless a stuck cell's value can be a capacitance in farads."""
+    if not 0 < value < 1e-6:
+        raise InputError(f"a stuck varactor needs a capacitance such as 1.2pF, got {value:g}")

@@ -46,7 +46,9 @@ def test_a_varactors_capacitances(tmp_path):
     policy = untrained("cell=varactor")
     policy.export(tmp_path / "p.onnx")
     found = run(tmp_path / "p.onnx", incidence_deg=[11], target_deg=[-43])["capacitance_f"]
-    np.testing.assert_allclose(found[0], policy.design(-43, 11).cell_bias()[1][:, 0], rtol=1e-3)
+    np.testing.assert_allclose(
+        found[0], policy.design(-43, 11).cell_biases()["capacitance_f"][:, 0], rtol=1e-3
+    )
 
 
 def test_a_plate_in_te(tmp_path):

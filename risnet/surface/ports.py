@@ -1,0 +1,143 @@
+"""A fixed structure reduced to one port for each load, as a node of the feedback graph.
+
+With the incident wave as amplitudes a in some basis of directions, the loads' currents obey
+(Z + Z_load) i = Pᵀ a, and the scattered wave is T a + P i. So G₂₂ = −Z, D = 1 / Z_load, and the
+paper's G₃₁ is T. The reduction is exact, which leaves an optimiser no truncation to exploit.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.graph import linear
+from risnet.graph.constitutive import Constitutive
+from risnet.graph.feedback import FeedbackGraph
+from risnet.graph.operators import BlockMatrix, Diagonal, Identity
+from risnet.graph.waves import WAVE
+from risnet.surface.geometry import Panel
+from risnet.surface.model import SurfaceModel, squared
+from risnet.surface.sheets import Cells, Loads, Sheet
+
+PORT = "port"
+"""The channel of the loads' currents and voltages."""
+
+
+@dataclass(frozen=True)
+class PortMatrices:
+    """N ports and M waves. Reciprocity makes one pattern serve for sending and for receiving.
+
+    Attributes:
+        impedance: Z/η between the open ports, `(N, N)`.
+        patterns: P, `(M, N)`.
+        direct: T, what the structure scatters with its ports open, `(M, M)`.
+    """
+
+    impedance: Tensor
+    patterns: Tensor
+    direct: Tensor
+
+
+class PortModel(SurfaceModel):
+    """The graph source → ports ⟲ → probe. A subclass chooses the basis of the waves."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        ports: PortMatrices,
+        samples: int,
+        sky: tuple[Tensor, Tensor],
+        rim: Tensor,
+    ) -> None:
+        super().__init__(panel, len(ports.impedance), samples, sky, rim)
+        edges = {
+            ("ports", "source"): BlockMatrix({(PORT, WAVE): ports.patterns.mT}),
+            ("ports", "ports"): BlockMatrix({(PORT, PORT): -ports.impedance}),
+            ("probe", "ports"): BlockMatrix({(WAVE, PORT): ports.patterns}),
+            ("probe", "source"): BlockMatrix({(WAVE, WAVE): ports.direct}),
+        }
+        self.graph = FeedbackGraph(dict.fromkeys(("source", "ports", "probe")), edges)
+
+    def arriving(self, incidence: Tensor) -> Tensor:
+        """The amplitudes `(..., M, K)` of plane waves (θ, φ) in radians, `(..., K, 2)`."""
+        raise NotImplementedError
+
+    def leaving(self, waves: Tensor, directions: Tensor) -> Tensor:
+        """`Radiation.field` of the scattered amplitudes `(..., M, K)`."""
+        raise NotImplementedError
+
+    def sky_density(self, waves: Tensor) -> Tensor:
+        """`Radiation.sky` of the scattered amplitudes."""
+        raise NotImplementedError
+
+    def constitutive(self, sheet: Sheet) -> Constitutive:
+        """D of the loads, as Z_load i = v."""
+        if not isinstance(sheet, Loads):
+            raise InputError(f"a {self.panel.kind.name} is set by its loads, and these are none")
+        loads = self.cast(sheet.impedance).flatten(-2)
+        return Constitutive(
+            {(PORT, PORT): Diagonal(loads)}, {(PORT, PORT): Identity(self.unknowns, loads)}
+        )
+
+    def coupling(self, receiver: str, sender: str) -> Tensor:
+        """One edge of the graph as a matrix."""
+        ((_, block),) = self.graph.edges[receiver, sender].items()
+        return block.dense()
+
+    def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> "PortRadiation":
+        source = {"source": {WAVE: self.arriving(self.cast(incidence))}}
+        solution = self.graph(source, nodes={"ports": self.constitutive(sheet)}, plain=plain)
+        return PortRadiation(self, solution.field("probe")[WAVE])
+
+    def updates(self, cells: Cells, incidence: Tensor) -> "PortUpdates":
+        return PortUpdates(self, cells.impedance.flatten(), self.arriving(incidence))
+
+
+@dataclass(frozen=True)
+class PortRadiation:
+    """See `Radiation`. `waves` are the scattered amplitudes, `(..., M, K)`."""
+
+    model: PortModel
+    waves: Tensor
+
+    def field(self, directions: Tensor) -> Tensor:
+        return self.model.leaving(self.waves, self.model.cast(directions))
+
+    def toward(self, directions: Tensor) -> Tensor:
+        return squared(self.field(directions)).sum(-2)
+
+    def sky(self) -> Tensor:
+        return self.model.sky_density(self.waves)
+
+
+class PortUpdates:
+    """See `Updates`. Changing one load is a change of rank one."""
+
+    def __init__(self, model: PortModel, impedance: Tensor, arriving: Tensor) -> None:
+        self.model = model
+        self.impedance = impedance.clone()
+        matrix = impedance.diag() - model.coupling("ports", "ports")
+        self.response = linear.solve(matrix, torch.eye(len(matrix)).to(matrix))
+        self.currents = self.response @ (model.coupling("ports", "source") @ arriving)
+        patterns = model.coupling("probe", "ports")
+        self.waves = model.coupling("probe", "source") @ arriving + patterns @ self.currents
+        # What a unit voltage in series with each load sends out, `(N, M)`.
+        self.sent = (patterns @ self.response).mT.contiguous()
+
+    def trials(self, cells: Tensor, impedance: Tensor) -> PortRadiation:
+        voltages = self._gain(cells, impedance)[:, None] * self.currents[cells]
+        return PortRadiation(self.model, self.waves - self.sent[cells, :, None] * voltages[:, None])
+
+    def accept(self, cell: Tensor, impedance: Tensor) -> None:
+        gain, sent = self._gain(cell, impedance), self.sent[cell].clone()
+        column = gain * self.response[:, cell]
+        self.waves = self.waves - gain * sent.outer(self.currents[cell])
+        self.currents = self.currents - column.outer(self.currents[cell])
+        self.sent.addr_(gain * self.response[cell], sent, alpha=-1)
+        self.response.addr_(column, self.response[cell].clone(), alpha=-1)
+        self.impedance[cell] = impedance
+
+    def _gain(self, cells: Tensor, impedance: Tensor) -> Tensor:
+        change = impedance - self.impedance[cells]
+        return change / (1 + change * self.response[cells, cells])
