@@ -1,7 +1,5 @@
 """Designs and codebooks in the formats that labs and controllers take."""
 
-import io
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +8,7 @@ import torch
 
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
+from risnet.files.columns import pack
 from risnet.files.designs.response import split_blocks
 from risnet.files.text.documents import format_json
 from risnet.files.text.table import format_table
@@ -36,7 +35,7 @@ def export_design(design: DesignValue, kind: str) -> bytes:
         raise InputError(f"unknown format {kind!r}. Choose one of: {', '.join(DESIGN_FORMATS)}")
     directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
     notes = {} if design.notes is None else {"notes": design.notes}
-    return _pack(_panel_arrays(design.panel) | directions | _sheet_arrays(design) | notes, kind)
+    return pack(_panel_arrays(design.panel) | directions | _sheet_arrays(design) | notes, kind)
 
 
 def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> bytes:
@@ -74,7 +73,7 @@ def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> 
         for table in (rows, drives)
         for key in table[0]
     }
-    return _pack(_panel_arrays(designs[0].panel) | columns, kind)
+    return pack(_panel_arrays(designs[0].panel) | columns, kind)
 
 
 def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
@@ -188,22 +187,3 @@ def _cell_rows(design: DesignValue) -> bytes:
             columns["state_name"] = np.array([state.name for state in design.cell.table])[values]
     rows = zip(*(values.ravel().tolist() for values in columns.values()), strict=True)
     return format_table(list(columns), rows).encode(errors="backslashreplace")
-
-
-def _pack(arrays: Mapping[str, Any], kind: str) -> bytes:
-    output = io.BytesIO()
-    values: dict[str, Any] = {name: np.asarray(value) for name, value in arrays.items()}
-    if kind == "npz":
-        np.savez(output, **values)
-    else:
-        from scipy.io import savemat
-
-        # MATLAB's names are ASCII and start with a letter, which a user's bias name may not be.
-        savemat(
-            output,
-            {
-                k if re.fullmatch(r"[A-Za-z]\w{0,30}", k, re.ASCII) else "bias": v
-                for k, v in values.items()
-            },
-        )
-    return output.getvalue()
