@@ -6,13 +6,23 @@ from typing import TYPE_CHECKING, Any
 from risnet.errors import InputError, RisnetWarning, SolveError
 
 if TYPE_CHECKING:
-    from risnet.api import Design, Metrics, Policy, evaluate, load_design, load_policy
+    from risnet.api import (
+        Design,
+        Metrics,
+        Pattern,
+        Policy,
+        evaluate,
+        load_design,
+        load_policy,
+        pattern,
+    )
     from risnet.designer import design
 
 __all__ = [
     "Design",
     "InputError",
     "Metrics",
+    "Pattern",
     "Policy",
     "RisnetWarning",
     "SolveError",
@@ -20,6 +30,7 @@ __all__ = [
     "evaluate",
     "load_design",
     "load_policy",
+    "pattern",
 ]
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -12,6 +12,7 @@ from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.designs.export import export_design
 from risnet.files.designs.file import read_design, write_design
+from risnet.files.designs.pattern import write_pattern
 from risnet.files.disk import PathLike, write_bytes
 from risnet.files.policies.file import find_policy, read_policy, write_policy
 from risnet.files.policies.onnx_model import write_onnx
@@ -20,6 +21,7 @@ from risnet.surface.cells import Faults
 from risnet.surface.design import DesignValue, Origin
 from risnet.surface.goal import Angle, Direction, Goal, as_direction, quiet_directions
 from risnet.surface.metrics import Metrics, full_metrics
+from risnet.surface.pattern import PatternValue, far_field
 from risnet.surface.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables
@@ -71,6 +73,15 @@ class Design(DesignValue):
     def save(self, path: PathLike) -> None:
         """Write the design file, with the metrics of the finer model."""
         write_design(path, self, full_metrics(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern(PatternValue):
+    """A design's far field, with one entry for each direction. `pattern` makes one."""
+
+    def save(self, path: PathLike) -> None:
+        """Write a `.csv`, `.npz` or `.mat` file."""
+        write_pattern(path, self)
 
 
 class Policy(nn.Module):
@@ -260,6 +271,31 @@ def evaluate(design: Design) -> Metrics:
 
     If refining that model still moves them, `converged` is False.
     """
+    _require_design(design)
+    return full_metrics(design)
+
+
+def pattern(
+    design: Design,
+    theta_deg: Any,
+    phi_deg: Any = None,
+    *,
+    incidence_deg: Angle | None = None,
+    frequency_hz: float | None = None,
+) -> Pattern:
+    """A design's far field from the finer model, at every θ for every φ.
+
+    Args:
+        theta_deg: one signed angle from −90 to 90, or a list, array or tensor of them.
+        phi_deg: likewise, any azimuths. The default is the target's.
+        incidence_deg: θ or (θ, φ), in place of the design's own.
+        frequency_hz: in place of the design's own. Each cell keeps its state or bias, and a
+            sheet without cells its admittances.
+    """
+    _require_design(design)
+    return Pattern(**vars(far_field(design, theta_deg, phi_deg, incidence_deg, frequency_hz)))
+
+
+def _require_design(design: object) -> None:
     if not isinstance(design, Design):
         raise InputError(f"expected a Design, such as load_design returns, got {design!r:.60}")
-    return full_metrics(design)

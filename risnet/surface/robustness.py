@@ -31,10 +31,27 @@ class SweepPoint:
 
 def sweep(design: DesignValue, frequencies_hz: Sequence[float]) -> Iterator[SweepPoint]:
     """Hold each cell's state or bias and change the frequency. All are checked before any solve."""
-    designs = [_retuned(design, frequency) for frequency in frequencies_hz]
+    _cells(design, "other frequencies")
+    designs = [retuned(design, frequency, "the sweep") for frequency in frequencies_hz]
     return (
         SweepPoint(one.panel.frequency_hz, verify(one), _beam(one, design.panel)) for one in designs
     )
+
+
+def retuned(design: DesignValue, frequency_hz: float, source: str) -> DesignValue:
+    """The design at another frequency, with each cell's state or bias held.
+
+    A sheet without cells keeps its admittances. An error names `source` as the frequency's origin.
+    """
+    panel, sheet = design.panel.changed(source, frequency_hz=frequency_hz), design.sheet
+    check_plans(panel, sheet.shape, Resolution())[1].require_memory()
+    if isinstance(sheet, Cells) and design.cell:
+        sheet = design.faults.apply(
+            design.cell.retuned(sheet, design.panel, panel), design.cell, panel
+        )
+    elif isinstance(sheet, Cells):
+        sheet = cells_of(sheet.impedance, panel)
+    return replace(design, panel=panel, sheet=sheet, origin=None)
 
 
 def band(
@@ -96,19 +113,6 @@ def _cells(design: DesignValue, purpose: str) -> Cells:
     if not isinstance(design.sheet, Cells):
         raise InputError(f"only a design of opaque cells can be tried with {purpose}")
     return design.sheet
-
-
-def _retuned(design: DesignValue, frequency_hz: float) -> DesignValue:
-    cells = _cells(design, "other frequencies")
-    panel = design.panel.changed("the sweep", frequency_hz=frequency_hz)
-    check_plans(panel, cells.shape, Resolution())[1].require_memory()
-    if design.cell:
-        cells = design.faults.apply(
-            design.cell.retuned(cells, design.panel, panel), design.cell, panel
-        )
-    else:
-        cells = cells_of(cells.impedance, panel)
-    return replace(design, panel=panel, sheet=cells, origin=None)
 
 
 @torch.no_grad()

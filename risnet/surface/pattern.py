@@ -1,0 +1,138 @@
+"""A design's far field toward any directions, from the finer model."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from risnet.errors import InputError, RisnetWarning
+from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Panel
+from risnet.surface.goal import Angle, Direction, as_direction, tangential
+from risnet.surface.metrics import check_models, verify
+from risnet.surface.model import squared
+from risnet.surface.robustness import retuned
+
+MOST_DIRECTIONS = 500_000
+_CHUNK = 512
+_OFF_NORMAL = 1e-12
+"""In radians. On the normal itself (u, v) has no azimuth to take the polarisations from."""
+
+
+@dataclass(frozen=True, eq=False)
+class PatternValue:
+    """The scattered far field toward P directions: all the θ for one φ, then for the next.
+
+    The field's parts lie along (cos θ cos φ, cos θ sin φ, −sin θ) and (−sin φ, cos φ, 0) with θ
+    signed, so a cut is smooth through the normal. Phases refer to the origin, and in the mirror
+    direction a large uniform surface gives Γ cos θ.
+
+    Attributes:
+        theta_deg, phi_deg: `(P,)`.
+        density: |field_theta|² + |field_phi|². An ideal aperture has cos θi cos θr toward its
+            target.
+        field_theta, field_phi: the TM and the TE part, complex.
+        converged: whether the design's figures have settled at this frequency.
+    """
+
+    theta_deg: Tensor
+    phi_deg: Tensor
+    density: Tensor
+    field_theta: Tensor
+    field_phi: Tensor
+    frequency_hz: float
+    incidence_deg: Direction
+    converged: bool
+
+
+@torch.no_grad()
+def far_field(
+    design: DesignValue,
+    theta_deg: Any,
+    phi_deg: Any = None,
+    incidence_deg: Angle | None = None,
+    frequency_hz: float | None = None,
+) -> PatternValue:
+    """The pattern at every θ for every φ. All arguments are checked before any solve."""
+    degrees = _grid(theta_deg, design.target_deg[1] if phi_deg is None else phi_deg, design.panel)
+    incidence = design.incidence_deg
+    if incidence_deg is not None:
+        incidence = as_direction(incidence_deg, "the incidence", design.panel)
+    if frequency_hz is not None and frequency_hz != design.panel.frequency_hz:
+        design = retuned(design, frequency_hz, "the pattern")
+    metrics = verify(design)
+    if not metrics.converged:
+        change = metrics.refinement_change
+        warnings.warn(
+            "this design's figures have not converged: the last refinement still moved efficiency "
+            f"by {change.efficiency:+.3g} and power_ratio by {change.power_ratio:+.3g}. Treat its "
+            "pattern as an estimate",
+            RisnetWarning,
+            stacklevel=4,
+        )
+    field = _field(
+        design, torch.tensor(incidence, dtype=torch.float64).deg2rad(), degrees.deg2rad()
+    )
+    return PatternValue(
+        theta_deg=degrees[:, 0],
+        phi_deg=degrees[:, 1],
+        density=squared(field).sum(-1),
+        field_theta=field[:, 0],
+        field_phi=field[:, 1],
+        frequency_hz=design.panel.frequency_hz,
+        incidence_deg=incidence,
+        converged=metrics.converged,
+    )
+
+
+def _field(design: DesignValue, incidence: Tensor, directions: Tensor) -> Tensor:
+    """Both parts, `(P, 2)`, toward (θ, φ) in radians, `(P, 2)`."""
+    radiation = check_models(design)[1](design.sheet, incidence[None])
+    theta, phi = directions.unbind(-1)
+    theta = theta.where(theta.abs() > _OFF_NORMAL, _OFF_NORMAL)
+    sines = tangential(torch.stack([theta, phi], -1))
+    field = torch.empty(len(sines), 2, dtype=torch.complex128)
+    for part, chunk in zip(field.split(_CHUNK), sines.split(_CHUNK), strict=True):
+        part.copy_(radiation.field(chunk)[..., 0])
+    # A model that takes (θ, φ) sees only (u, v), which for a negative θ lies at the opposite
+    # azimuth. One that takes θ alone refers both waves to φ = 0. Half a turn negates both parts.
+    if design.panel.kind.directions.angle_shape:
+        signs = theta.sign()
+    else:
+        signs = (phi - incidence[1]).cos().sign()
+    return field * signs[:, None] + 0.0  # The sum clears negative zeros, whose phase is 180°.
+
+
+def _grid(theta_deg: Any, phi_deg: Any, panel: Panel) -> Tensor:
+    """(θ, φ) in degrees, `(P, 2)`."""
+    theta, phi = _angles(theta_deg, "θ"), _angles(phi_deg, "φ")
+    if (count := len(theta) * len(phi)) > MOST_DIRECTIONS:
+        raise InputError(
+            f"{len(theta):,} θ by {len(phi):,} φ are {count:,} directions, more than the limit "
+            f"of {MOST_DIRECTIONS:,}. Take larger steps"
+        )
+    if (steepest := theta[theta.abs().argmax()]).abs() > 90:
+        raise InputError(
+            f"a pattern's θ must lie from -90° to 90° off the normal, got {steepest:.10g}°"
+        )
+    for azimuth in phi.tolist():
+        panel.kind.directions.require((0.0, azimuth), "the pattern")
+    return torch.cartesian_prod(phi, theta).flip(-1)
+
+
+def _angles(degrees: Any, name: str) -> Tensor:
+    given = degrees.detach().cpu() if isinstance(degrees, Tensor) else degrees
+    try:
+        values = np.atleast_1d(np.asarray(given))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    numbers = values.dtype.kind in "iuf" and values.ndim == 1 and values.size
+    if not (numbers and np.isfinite(values).all()):
+        raise InputError(
+            f"a pattern's {name} must be a finite angle in degrees or a flat list of them, "
+            f"got {degrees!r:.60}"
+        )
+    return torch.from_numpy(values.astype(np.float64))
