@@ -9,7 +9,16 @@ from typing import Any
 from risnet.cli import values
 from risnet.errors import InputError
 
-_ANGLE_FLAGS = ("--target", "--incidence", "--null", "--interferer", "--targets", "--azimuths")
+_ANGLE_FLAGS = (
+    "--target",
+    "--incidence",
+    "--null",
+    "--interferer",
+    "--targets",
+    "--azimuths",
+    "--theta",
+    "--phi",
+)
 _METHODS = "phase-gradient, sinusoid, optimize, nonlocal or passive-nonlocal"
 _TRAIN_EPILOG = """\
 Everything else goes to Hydra, for example:
@@ -17,6 +26,13 @@ Everything else goes to Hydra, for example:
   risnet train surface.polarization=te trainer.max_steps=1000 seed=1
   risnet train policy=harmonic
   risnet train --cfg job        print every setting and stop
+"""
+_CELL_EPILOG = """\
+Settings are overridden as for design. At most 201 frequencies and 181 angles are accepted.
+  risnet cell surface.board.height_m=2mm --incidence 0,50 --plot cell.png
+  risnet cell cell=two_bit --frequency 3.3GHz:3.7GHz:0.1GHz
+  risnet cell --cell-table cell.csv              the table as it was read, with no board
+  risnet cell surface=strip cell=varactor        an ideal cell
 """
 
 
@@ -29,7 +45,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         word
         for word in options.overrides
         if options.command != "train"
-        and (options.command not in ("design", "codebook") or word.startswith("-"))
+        and (options.command not in ("design", "codebook", "cell") or word.startswith("-"))
     ]
     if stray:
         parser.error(f"unknown arguments: {' '.join(stray)}. See risnet {options.command} --help")
@@ -132,6 +148,63 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_display(evaluate)
 
+    pattern = command(
+        "pattern",
+        "compute a design's far field in the finer model",
+        "Every θ is taken at every φ, up to 500,000 directions.",
+    )
+    pattern.add_argument("design", metavar="FILE", help="a design file")
+    pattern.add_argument(
+        "--theta",
+        type=values.angle_range,
+        default="-90:90:0.5",
+        metavar="ANGLES",
+        help="FIRST:LAST:STEP or a list of signed θ (default: -90:90:0.5)",
+    )
+    pattern.add_argument(
+        "--phi", type=values.angle_range, metavar="ANGLES", help="(default: the target's azimuth)"
+    )
+    pattern.add_argument(
+        "--incidence", type=values.angle, metavar="ANGLE", help="(default: the design's)"
+    )
+    pattern.add_argument(
+        "--frequency",
+        type=values.frequency,
+        metavar="F",
+        help="another frequency, such as 3.6GHz, with each cell's state or bias held",
+    )
+    _add_table_output(pattern)
+
+    cell = command("cell", "show how an endless surface of one cell reflects", _CELL_EPILOG)
+    _add_cell_table(cell)
+    cell.add_argument(
+        "--frequency",
+        type=values.frequency_range,
+        metavar="F",
+        help="one, a list or FIRST:LAST:STEP (default: the surface's, or a table's own)",
+    )
+    cell.add_argument(
+        "--incidence",
+        type=values.angle_range,
+        default=[0.0],
+        metavar="ANGLES",
+        help="FIRST:LAST:STEP or a list of θ (default: 0)",
+    )
+    cell.add_argument(
+        "--phi",
+        type=values.azimuth,
+        default=0.0,
+        metavar="DEGREES",
+        help="the azimuth of the incidence on a plate (default: 0)",
+    )
+    cell.add_argument(
+        "--capacitance",
+        type=values.capacitance_range,
+        metavar="VALUES",
+        help="a varactor's, such as 0.15pF,0.3pF (default: a dozen across its range)",
+    )
+    _add_table_output(cell)
+
     export = command("export", "write a design for a controller, a spreadsheet, NumPy or MATLAB")
     export.add_argument("design", metavar="FILE", help="a design file; for onnx, a policy")
     export.add_argument(
@@ -231,6 +304,11 @@ def _add_cell_table(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="your cell: a CSV table, or a folder of Touchstone files",
     )
+
+
+def _add_table_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="FILE", help="write a .csv, .npz or .mat file")
+    _add_display(parser)
 
 
 def _add_display(parser: argparse.ArgumentParser) -> None:

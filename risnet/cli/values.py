@@ -71,6 +71,23 @@ def frequency_range(text: str) -> list[float]:
     return _range(text, partial(parse_quantity, units=FREQUENCY_UNITS))
 
 
+@_expecting("one frequency, such as 3.6GHz")
+def frequency(text: str) -> float:
+    return parse_quantity(text, FREQUENCY_UNITS)
+
+
+@_expecting("one angle in degrees")
+def azimuth(text: str) -> float:
+    return parse_degrees(text)
+
+
+@_expecting("FIRST:LAST:STEP or a list, such as 0.15pF,0.3pF")
+def capacitance_range(text: str) -> list[float]:
+    # In picofarads, since a range is rounded to nine decimals.
+    picofarads = _range(text, lambda word: 1e12 * parse_quantity(word, CAPACITANCE_UNITS))
+    return [float(f"{1e-12 * value:.12g}") for value in picofarads]
+
+
 @_expecting("degrees from 0 to 180")
 def deviation(text: str) -> float:
     if not 0 <= parse_degrees(text) <= 180:

@@ -1,0 +1,195 @@
+"""`risnet cell`."""
+
+import glob
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from risnet.cli.output import print_json, progress_bar
+from risnet.cli.parser import settings
+from risnet.cli.tables import aligned, require_table_outputs, write_outputs
+from risnet.config.cell_choice import CellChoice, choose_cell, covered_band
+from risnet.errors import InputError
+from risnet.files.cells.reflections import reflection_columns
+from risnet.files.columns import Columns, listed, write_columns
+from risnet.files.disk import as_path
+from risnet.surface import reflection
+from risnet.surface.cells import TableCell
+from risnet.surface.geometry import Panel
+from risnet.surface.goal import Direction, as_direction
+from risnet.surface.reflection import Drives, Reflections
+
+MOST_FREQUENCIES = 201
+MOST_ANGLES = 181
+_DRAWN_BAND = 0.1
+_SOLVED_FREQUENCIES, _SMOOTH_FREQUENCIES = 11, 161
+_DRAWN_ANGLES, _FEW_ANGLES = range(0, 81, 5), 4
+"""The picture's own angles, which it takes unless more than a few are asked for."""
+_FORMS = {
+    "frequency_hz": ("GHz", 1e-9, ".6g"),
+    "incidence_deg": ("θ (°)", 1, "zg"),
+    "incidence_phi_deg": ("φ (°)", 1, "zg"),
+    "capacitance_f": ("C (pF)", 1e12, ".4g"),
+    "voltage_v": ("bias (V)", 1, "z.4g"),
+    "set_phase_deg": ("set (°)", 1, "z.1f"),
+    "load_resistance_ohm": ("R (Ω)", 1, "z.1f"),
+    "load_reactance_ohm": ("X (Ω)", 1, "z.1f"),
+    "magnitude": ("|Γ|", 1, ".3f"),
+    "phase_deg": ("phase (°)", 1, "z.1f"),
+}
+"""The title, the scale and the digits that a person sees a column with."""
+
+
+def run(options: Namespace) -> None:
+    """Show or write a cell's reflection against its load, the frequency and the incidence."""
+    for name, values, most in (
+        ("frequencies", options.frequency or (), MOST_FREQUENCIES),
+        ("angles", options.incidence, MOST_ANGLES),
+    ):
+        if len(values) > most:
+            raise InputError(f"{len(values):,} {name} are more than the limit of {most}")
+    choice = choose_cell(settings(options), options.frequency)
+    patterns = [str(as_path(name)) for name in choice.files]
+    sources = [*patterns, *(path for name in patterns for path in glob.glob(name))]  # noqa: PTH207
+    require_table_outputs(options, sources, "the cell table")
+    incidences = [
+        as_direction((theta, options.phi), "the incidence", choice.panel)
+        for theta in options.incidence
+    ]
+    found = _tabulated(choice, incidences, options.capacitance)
+    centre = _centre(choice)
+    by_load = _at(centre, choice, reflection.all_drives(choice.cell, centre), incidences, found)
+    span = reflection.phase_span_deg(by_load.reflection[0, 0], by_load.drives)
+    columns, heading = reflection_columns(found), _heading(choice, options.phi)
+    constants = {
+        "polarization": centre.polarization,
+        "reference_plane": "the top of the board" if centre.board else "the surface",
+        "phase_span_deg": span,
+    }
+
+    def draw() -> Any:
+        from risnet.plots.cell import cell_figure
+
+        angles = [(float(theta), options.phi) for theta in _DRAWN_ANGLES]
+        by_angle = _at(
+            centre,
+            choice,
+            found.drives,
+            incidences if len(incidences) > _FEW_ANGLES else angles,
+            found,
+        )
+        return cell_figure(by_load, _over_band(choice, centre, found), by_angle, heading)
+
+    write = partial(write_columns, columns=columns, constants=constants)
+    written = write_outputs(options, "table", write, draw)
+    if options.json:
+        gamma = found.reflection[~np.isnan(found.reflection)]
+        print_json(constants | listed(columns | {"reflection": gamma}) | {"files": written})
+        return
+    notes = _notes(choice, by_load, constants["reference_plane"], span)
+    print(heading, *([] if options.out else [_table(columns)]), notes, sep="\n\n")
+    for kind, path in written.items():
+        print(f"Wrote the {kind} to {path}")
+
+
+def _tabulated(
+    choice: CellChoice, incidences: Sequence[Direction], capacitances_f: Sequence[float] | None
+) -> Reflections:
+    drives = reflection.listed_drives(choice.cell, _centre(choice), capacitances_f)
+    if choice.frequencies_hz is None:
+        assert isinstance(choice.cell, TableCell)
+        return reflection.as_read(choice.cell, choice.panel, incidences)
+    return _swept(choice, drives, choice.frequencies_hz, incidences)
+
+
+def _swept(
+    choice: CellChoice, drives: Drives, frequencies: Sequence[float], angles: Sequence[Direction]
+) -> Reflections:
+    """Every frequency is checked before any is solved."""
+    reflection.require_few_values(len(frequencies), len(angles), len(next(iter(drives.values()))))
+    panels = [choice.panel.changed("--frequency", frequency_hz=f) for f in frequencies]
+    if isinstance(choice.cell, TableCell):
+        for frequency in (min(frequencies), max(frequencies)):
+            for state in choice.cell.table:
+                state.reflection(frequency)
+    if len(panels) == 1 or not choice.panel.board:
+        return reflection.reflect(choice.cell, drives, panels, angles)
+    with progress_bar() as progress:
+        work = progress.track(panels, description="solving the board")
+        return reflection.reflect(choice.cell, drives, work, angles)
+
+
+def _centre(choice: CellChoice) -> Panel:
+    """The panel at the frequency that is nearest to its own among those asked for."""
+    own = choice.panel.frequency_hz
+    nearest = min(choice.frequencies_hz or [own], key=lambda frequency: abs(frequency - own))
+    return choice.panel.changed("--frequency", frequency_hz=nearest)
+
+
+def _at(
+    panel: Panel, choice: CellChoice, drives: Drives, angles: Sequence[Direction], like: Reflections
+) -> Reflections:
+    """The reflections at one frequency, which is nameless if those of `like` are."""
+    found = reflection.reflect(choice.cell, drives, [panel], angles)
+    return replace(found, frequency_hz=None) if like.frequency_hz is None else found
+
+
+def _over_band(choice: CellChoice, centre: Panel, found: Reflections) -> Reflections | None:
+    """The table's frequencies if it has several, or else a band about its one, if there is any."""
+    if found.frequency_hz is None:
+        return None
+    if len(found.frequency_hz) > 1:
+        return found
+    lowest, highest = covered_band(choice.cell) or (0, np.inf)
+    low = max(lowest, centre.frequency_hz * (1 - _DRAWN_BAND))
+    high = min(highest, centre.frequency_hz * (1 + _DRAWN_BAND))
+    if low >= high:
+        return None
+    band = np.linspace(low, high, _SOLVED_FREQUENCIES if centre.board else _SMOOTH_FREQUENCIES)
+    return _swept(choice, found.drives, band.tolist(), found.incidence_deg[:1])
+
+
+def _heading(choice: CellChoice, phi: float) -> str:
+    panel = choice.panel
+    wave = panel.polarization.upper() + (f", φ = {phi:g}°" if phi else "")
+    if choice.bare:
+        return f"The cell table as it was read, with no board, {wave}"
+    if not panel.board:
+        return f"An endless surface of ideal cells, {wave}"
+    board = panel.board
+    return (
+        f"The endless {panel.kind.name}, {wave}: cells of {1e3 * board.pitch_m[0]:g} × "
+        f"{1e3 * board.pitch_m[1]:g} mm on {1e3 * board.height_m:g} mm of permittivity "
+        f"{board.permittivity:g}"
+    )
+
+
+def _table(columns: Columns) -> str:
+    texts = {}
+    for name, values in columns.items():
+        title, scale, digits = _FORMS.get(name, (name, 1, "" if values.dtype.kind == "U" else "g"))
+        texts[title] = [format(scale * value, digits) for value in values.tolist()]
+    return aligned(texts)
+
+
+def _notes(choice: CellChoice, by_load: Reflections, plane: object, span: float) -> str:
+    name, values = next(iter(by_load.drives.items()))
+    loads = {
+        "state": f"the {len(values)} states span",
+        "capacitance_f": f"the loads from {1e12 * values[0]:g} to {1e12 * values[-1]:g} pF span",
+    }.get(name, "the cell's range spans")
+    where = f"θ = {by_load.incidence_deg[0][0]:g}°"
+    if by_load.frequency_hz is not None:
+        where = f"{by_load.frequency_hz[0] / 1e9:.6g} GHz and {where}"
+    lines = [
+        f"At {where}, {loads} {span:.0f}° of phase.",
+        f"The reference plane is {plane}. Γ is that of the tangential electric field, with",
+        "time as exp(+jωt), so a conductor in that plane has 180°.",
+    ]
+    if not choice.panel.board and any(theta for theta, _ in by_load.incidence_deg):
+        lines.append("Off the normal, each cell is taken as a uniform surface impedance.")
+    return "\n".join(lines)

@@ -1,0 +1,100 @@
+"""The cell that `risnet cell` shows for a list of settings, and what it lies on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
+from risnet.config.composition import compose, explained, quote_path
+from risnet.em.constants import SPEED_OF_LIGHT
+from risnet.errors import InputError
+from risnet.files.cells.source import CellSource, read_cell
+from risnet.settings import as_sequence
+from risnet.surface.cells import Cell, TableCell
+from risnet.surface.geometry import Panel
+
+_IDEAL_CELLS = ("continuous", "open_source_ris")
+_IDEAL_KEYS = {
+    "cell.reactance",
+    "cell.magnitude",
+    "cell.max_magnitude",
+    "cell.parallel_inductance_h",
+    "cell.series_inductance_h",
+}
+_WAVE_KEYS = ("surface.frequency_hz", "surface.polarization")
+_ANY_FREQUENCY_HZ = 1e9
+_BARE_SIZE_M = SPEED_OF_LIGHT
+"""A table alone has no size. This one is large enough at any frequency."""
+
+
+@dataclass(frozen=True)
+class CellChoice:
+    """A cell on a panel.
+
+    Attributes:
+        bare: whether the cell is a table on no surface. The panel then only carries the wave.
+        frequencies_hz: those asked for. None for a bare table that is shown at its own.
+        files: the paths or patterns that a table was read from.
+    """
+
+    cell: Cell
+    panel: Panel
+    bare: bool
+    frequencies_hz: Sequence[float] | None
+    files: tuple[str, ...]
+
+
+def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None) -> CellChoice:
+    """Without a `surface=`, a table stands alone and a load lies on the printed strip."""
+    with explained():
+        overrides = OverridesParser.create().parse_overrides(list(map(quote_path, settings)))
+    given = {override.key_or_group: override.value() for override in overrides}
+    files = tuple(map(str, as_sequence(given.get("cell.path", ()))))
+    table, surface = given.get("cell") == "table", bool(given.keys() & {"surface", "experiment"})
+    drawn = any(key.startswith("surface.board") for key in given)
+    if table and not (surface or drawn):
+        return _bare_table(given, frequencies_hz, files)
+    ideal = given.get("cell") in _IDEAL_CELLS or given.keys() & _IDEAL_KEYS
+    implied = ["surface=printed_strip"] if not surface and (drawn or not ideal) else []
+    if table and frequencies_hz and "surface.frequency_hz" not in given:
+        implied.append(f"surface.frequency_hz={frequencies_hz[len(frequencies_hz) // 2]!r}")
+    config = compose([*implied, *settings])
+    panel = config.surface.panel
+    return CellChoice(config.cell, panel, False, frequencies_hz or [panel.frequency_hz], files)
+
+
+def covered_band(cell: Cell) -> tuple[float, float] | None:
+    """The frequencies between which every state of a table is known; None if it has no limits."""
+    known = [state.frequency_hz for state in cell.table] if isinstance(cell, TableCell) else []
+    if not any(known):
+        return None
+    low, high = max(f[0] for f in known if f), min(f[-1] for f in known if f)
+    if low > high:
+        raise InputError(
+            f"the table's states share no frequency: one ends at {high / 1e9:.6g} GHz and another "
+            f"starts at {low / 1e9:.6g} GHz"
+        )
+    return low, high
+
+
+def _bare_table(
+    given: dict[str, Any], frequencies_hz: Sequence[float] | None, files: tuple[str, ...]
+) -> CellChoice:
+    own = {key: value for key, value in given.items() if key.startswith("cell.")}
+    if stray := given.keys() - {"cell", *own, *_WAVE_KEYS}:
+        raise InputError(
+            f"'{min(stray)}' does not apply to a table alone. Check its spelling, or put the "
+            "table on a board with surface=printed_strip"
+        )
+    cell = read_cell(CellSource.parse({k.removeprefix("cell."): v for k, v in own.items()}, "cell"))
+    centre = _ANY_FREQUENCY_HZ
+    if band := covered_band(cell):
+        known = {f for state in cell.table for f in state.frequency_hz}
+        centre = min(sorted(known), key=lambda frequency: abs(frequency - sum(band) / 2))
+    wave = {key.removeprefix("surface."): given[key] for key in _WAVE_KEYS if key in given}
+    defaults = {"frequency_hz": centre, "size_m": _BARE_SIZE_M, "polarization": "tm"}
+    panel = Panel.parse(defaults | wave, "settings: surface")
+    if frequencies_hz is None and "frequency_hz" in wave:
+        frequencies_hz = [panel.frequency_hz]
+    return CellChoice(cell, panel, True, frequencies_hz, files)
