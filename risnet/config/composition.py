@@ -20,6 +20,7 @@ from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
 from risnet.surface.cells.series_varactor import VaractorSteps
 from risnet.surface.geometry import Surface
+from risnet.surface.reflection import warn_of_narrow_span
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
@@ -45,6 +46,7 @@ def validate(config: DictConfig) -> RunConfig:
         values["cell"] = steps.on(Surface.parse(values["surface"], "settings: surface"))
     chosen = RunConfig.parse(values, "settings")
     chosen.surface.warn_of_wide_cells(chosen.surface.shape)
+    warn_of_narrow_span(chosen.cell, chosen.surface)
     return chosen
 
 

@@ -1,9 +1,9 @@
 """The default policy: a convolution over the cells that corrects the phase gradient."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 from torch import nn
 
 from risnet.settings import Settings
@@ -32,3 +32,10 @@ class ConvolutionSettings(Settings):
         weights = surface.kind.block_weights * self.channels**2
         per_block = 4 * weights + 12 * self.channels * batch * math.prod(surface.shape)
         return 4.0 * per_block * (len(self.dilations) + 1)
+
+
+class ChoosingSettings(ConvolutionSettings):
+    """The same, after a choice among `offsets` constants in the gradient's phase."""
+
+    kind: Literal["choosing"] = "choosing"  # type: ignore[assignment]
+    offsets: Annotated[int, Field(ge=1, le=256)] = 8

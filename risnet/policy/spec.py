@@ -1,14 +1,16 @@
 """Everything about a policy but its weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 import torch
 from pydantic import Field, model_validator
-from torch import nn
+from torch import Tensor, nn
 
 from risnet.errors import InputError
-from risnet.policy.convolution import ConvolutionSettings
+from risnet.policy.choosing import ChoosingNetwork
+from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings
 from risnet.policy.harmonic import HarmonicSettings
 from risnet.policy.protected import ProtectedUser
 from risnet.policy.selection import SelectingNetwork
@@ -19,12 +21,23 @@ from risnet.surface.cells import Cell
 from risnet.surface.geometry import Surface
 from risnet.surface.goal import Goal
 from risnet.surface.plans import surface_plan
+from risnet.surface.response import Response
 from risnet.surface.sheets import Cells, Sheet
 from risnet.synthesis.objective import Objective
 
-NetworkSettings = Annotated[ConvolutionSettings | HarmonicSettings, Field(discriminator="kind")]
+NetworkSettings = Annotated[
+    ConvolutionSettings | ChoosingSettings | HarmonicSettings, Field(discriminator="kind")
+]
 
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """Sheets for training to solve. `lesson` is any further loss that their response gives."""
+
+    sheet: Sheet
+    lesson: Callable[[Response], Tensor | float] = lambda _: 0.0
 
 
 class PolicySpec(Settings):
@@ -51,10 +64,17 @@ class PolicySpec(Settings):
             raise ValueError(
                 "a null input or several candidates need policy=convolution on a strip"
             )
+        if isinstance(self.policy, ChoosingSettings) and (
+            self.candidates > 1 or not kind.takes_null_input
+        ):
+            raise ValueError("policy.kind=choosing needs a strip, and candidates=1")
         return self
 
     def build(self) -> nn.Module:
         """The untrained network, from a `Goal` to a `Sheet`."""
+        if isinstance(self.policy, ChoosingSettings):
+            sizes = self.policy.channels, self.policy.dilations, self.policy.offsets
+            return ChoosingNetwork(self.surface, self.cell, *sizes, null_input=bool(self.protected))
         plain = self.protected is None and self.candidates == 1
         if plain or not isinstance(self.policy, ConvolutionSettings):
             return self.policy.build(self.surface, self.cell)
@@ -70,17 +90,33 @@ class PolicySpec(Settings):
         return self.cell.snap(sheet, self.surface) if isinstance(sheet, Cells) else sheet
 
     def explore(
-        self, network: nn.Module, goals: Goal, hardness: float, generator: torch.Generator
-    ) -> Sheet:
-        """The differentiable sheets that training solves; see `CellModel.roughen`."""
+        self,
+        network: nn.Module,
+        goals: Goal,
+        progress: tuple[float, float],
+        lots: Tensor,
+        generator: torch.Generator,
+    ) -> Attempt:
+        """The differentiable sheets that training solves.
+
+        Args:
+            progress: the part of the run that is done, and the hardness of `CellModel.roughen`.
+            lots: a uniform number for each goal.
+        """
+        done, hardness = progress
+
+        def rough(cells: Cells) -> Cells:
+            return self.cell.roughen(cells, self.surface, hardness, generator)
+
+        if isinstance(network, ChoosingNetwork):
+            trial = network.attempt(goals, done, lots)
+            return Attempt(rough(trial.cells), lambda got: trial.lesson(self.objective.cost(got)))
         if isinstance(network, SelectingNetwork):
             turns = torch.rand(len(goals), 1, generator=generator, device=generator.device)
-            sheet = network.proposer(goals, 2 * torch.pi * turns)
-        else:
-            sheet = network(goals)
-        if isinstance(sheet, Cells):
-            return self.cell.roughen(sheet, self.surface, hardness, generator)
-        return sheet
+            cells = rough(network.proposer(goals, 2 * torch.pi * turns))
+            return Attempt(cells, lambda got: network.judge_loss(goals, cells, got.efficiency))
+        sheet = network(goals)
+        return Attempt(rough(sheet) if isinstance(sheet, Cells) else sheet)
 
     def draw(self, count: int, generator: torch.Generator) -> Goal:
         """`count` goals, uniform over what the policy is trained for."""

@@ -51,17 +51,23 @@ class CellConvolution(nn.Module):
         """The harmonics of the phase, the place on the strip and the two angles."""
         cells = phase.shape[-1]
         position = 2 * fourier.centres(cells, phase)
-        incidence, target = (side * tangential(d)[..., :1] for d in (goal.incidence, goal.target))
         return _columns(
             *(f(m * phase) for m in range(1, _PHASE_HARMONICS + 1) for f in (torch.sin, torch.cos)),
             position,
             *(torch.exp(-(1 + end * position) * cells / (2 * _EDGE_CELLS)) for end in (-1, 1)),
+            *self.angle_features(goal, side),
+        )
+
+    def angle_features(self, goal: Goal, side: Tensor) -> list[Tensor]:
+        """Five numbers, each `(..., 1)`, from the two angles."""
+        incidence, target = (side * tangential(d)[..., :1] for d in (goal.incidence, goal.target))
+        return [
             3 * incidence,
             2 * target,
             3 * (target - incidence) - 2,
             4 * goal.incidence[..., :1].cos() - 3,
             4 * goal.target[..., :1].cos() - 3,
-        )
+        ]
 
 
 class StripNetwork(CellConvolution):
@@ -89,8 +95,12 @@ class StripNetwork(CellConvolution):
         features = [4 * start - 2, self.goal_features(goal, side, phase)]
         if self.null_input:
             features.append(self._null_features(goal, side, phase))
-        setting = (start.logit(_MARGIN) + self.convolve(*features)).sigmoid()
+        setting = (self.anchor(start) + self.convolve(*features)).sigmoid()
         return self.cell.sheet(mirrored(setting, side)[..., None, :], self.surface)
+
+    def anchor(self, start: Tensor) -> Tensor:
+        """The logits that the convolution corrects, from the gradient's settings."""
+        return start.logit(_MARGIN)
 
     def _null_features(self, goal: Goal, side: Tensor, phase: Tensor) -> Tensor:
         """The ripple that would radiate toward the null, and how much there is to cancel."""

@@ -1,6 +1,7 @@
 """How an endless surface of like cells reflects, against their load, frequency and incidence."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,14 +10,16 @@ import numpy as np
 import torch
 
 from risnet.em.constants import IMPEDANCE, Polarization
-from risnet.errors import InputError
+from risnet.errors import InputError, RisnetWarning
 from risnet.surface.cells import Cell, DiscreteCell, TableCell, VaractorCell
 from risnet.surface.cells.series_varactor import SeriesVaractor, SteppedVaractor
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import Direction
+from risnet.surface.sheets import cells_of
 from risnet.surface.unit_cell import UnitCell
 
 MOST_VALUES = 1_000_000
+_NARROWEST_SPAN_DEG = 100
 _LISTED_LOADS = 12
 _SMOOTH_LOADS = 801
 _OWN_COLUMNS = ("state", "state_name", "frequency_hz", "incidence_deg", "magnitude", "phase_deg")
@@ -127,6 +130,24 @@ def phase_span_deg(reflection: np.ndarray, drives: Drives) -> float:
     if "state" not in drives:
         return float(np.ptp(np.unwrap(phase, period=360)))
     return float(360 - np.diff(np.sort(phase), append=phase.min() + 360).max())
+
+
+def warn_of_narrow_span(cell: Cell, panel: Panel) -> None:
+    """Warn if a real cell's settings reflect so much alike that it can hardly steer."""
+    if not (cell.dispersive or panel.board):
+        return
+    drives = all_drives(cell, panel)
+    if isinstance(cell, DiscreteCell):
+        normal = np.array(cell.reflections(panel))
+    else:
+        normal = cells_of(torch.tensor(_held(cell, drives, panel)), panel).reflection.numpy()
+    if (span := phase_span_deg(normal, drives)) < _NARROWEST_SPAN_DEG:
+        warnings.warn(
+            f"at {panel.frequency_hz / 1e9:.4g} GHz the cell's settings span only {span:.0f}° of "
+            "phase, which is too little to steer well. `risnet cell` shows where it resonates",
+            RisnetWarning,
+            stacklevel=2,
+        )
 
 
 def _states(cell: DiscreteCell, panel: Panel) -> Drives:

@@ -15,10 +15,10 @@ from risnet.surface.design import AnyDesign, DesignValue, Origin
 from risnet.surface.geometry import Resolution, Surface
 from risnet.surface.metrics import check_models
 from risnet.surface.plans import design_plan, sharper, surface_plan
-from risnet.surface.response import respond
+from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells, Harmonics
 from risnet.synthesis.descent import descend, lowest
-from risnet.synthesis.objective import Objective
+from risnet.synthesis.objective import POWER_SLACK, Objective
 from risnet.synthesis.phase_gradient import gradient_phase
 from risnet.synthesis.search import StateSearch
 from risnet.synthesis.sinusoid import grating
@@ -26,6 +26,7 @@ from risnet.synthesis.variables import CellVariables, HarmonicVariables, Variabl
 
 _POLISH_RATE = 0.3
 _SEARCH_CANDIDATES = 2
+_FLOOR_PRICE = 20.0
 
 
 class OptimizeSettings(Settings):
@@ -39,6 +40,16 @@ class OptimizeSettings(Settings):
     finalists: PositiveInt = 2
     polish_steps: NonNegativeInt = 160
     moves: NonNegativeInt = 150
+    least_gain: Annotated[float, Field(ge=0, le=1)] | None = None
+
+
+class _Floored(Objective):
+    """An objective under which quieter lobes are not bought below some efficiency."""
+
+    floor: float
+
+    def cost(self, response: Response) -> Tensor:
+        return super().cost(response) + _FLOOR_PRICE * (1 - response.efficiency / self.floor).relu()
 
 
 def optimize(
@@ -53,6 +64,11 @@ def optimize(
     offsets = 2 * torch.pi * torch.arange(settings.starts, dtype=torch.float64) / settings.starts
     if settings.variables == "coefficients":
         return _vary_coefficients(request, surface, objective, settings, offsets)
+    if settings.least_gain is not None and not (request.nulls_deg or request.interferers_deg):
+        start = respond(check_models(request)[1], request.sheet, request.goal)
+        if objective.violation(start.power_ratio) <= POWER_SLACK:
+            floor = float(start.efficiency) * (1 + settings.least_gain) + 1e-9
+            objective = _Floored(**objective.model_dump(), floor=floor)
     cell = request.cell
     phase = gradient_phase(surface, request.goal.shift) + offsets[:, None, None]
     variables, starts = CellVariables(cell, surface, request.faults), cell.follow(phase, surface)

@@ -9,7 +9,6 @@ from torch import Tensor, nn
 
 from risnet.config.run import RunConfig
 from risnet.errors import SolveError
-from risnet.policy.selection import SelectingNetwork
 from risnet.surface.goal import Goal
 from risnet.surface.plans import surface_plan
 from risnet.surface.response import respond
@@ -53,24 +52,27 @@ class PolicyTraining(lightning.LightningModule):
     def goals(self, step: int) -> Goal:
         """This process's share of a step's batch."""
         goals = self.config.draw(self.config.trainer.batch_size, self._generator(step))
-        share = slice(self.global_rank, None, self.config.trainer.processes)
-        return goals[share].to(self.physics.wavelengths)
+        return goals[self._share].to(self.physics.wavelengths)
 
     def training_step(self, batch: object, batch_idx: int) -> Tensor:
         goals = self.goals(self.global_step)
         start, end = self.config.trainer.hardening
         hardness = min(max((self._done() - start) / max(end - start, 1e-9), 0.0), 1.0)
         noise = self._generator(self.global_step, 1 + self.global_rank)
-        sheet = self.config.explore(self.network, goals, hardness, noise)
-        built = sheet
+        lots = torch.rand(
+            self.config.trainer.batch_size,
+            generator=self._generator(self.global_step, 0, 1),
+            device=self.device,
+        )
+        progress = self._done(), hardness
+        attempt = self.config.explore(self.network, goals, progress, lots[self._share], noise)
+        sheet = attempt.sheet
         if isinstance(sheet, Cells):
-            built = self.config.tolerance.scatter(
+            sheet = self.config.tolerance.scatter(
                 sheet, self.config.cell, self.config.surface, noise
             )
-        response = respond(self.physics, built, goals)
-        loss = self.lagrangian(response).mean()
-        if isinstance(self.network, SelectingNetwork) and isinstance(sheet, Cells):
-            loss = loss + self.network.judge_loss(goals, sheet, response.efficiency)
+        response = respond(self.physics, sheet, goals)
+        loss = self.lagrangian(response).mean() + attempt.lesson(response)
         means = {
             "loss": loss,
             "efficiency": response.efficiency.mean(),
@@ -108,6 +110,10 @@ class PolicyTraining(lightning.LightningModule):
     def train_dataloader(self) -> range:
         # There is no data. An epoch is the stretch between two checkpoints.
         return range(self.config.trainer.checkpoint_every)
+
+    @property
+    def _share(self) -> slice:
+        return slice(self.global_rank, None, self.config.trainer.processes)
 
     def _done(self) -> float:
         return (self.global_step + 0.5) / self.config.trainer.max_steps

@@ -1,6 +1,7 @@
 """Judge a strip policy with the tests' independent solver: `python -m scripts.quality.strip`."""
 
 import argparse
+from collections.abc import Callable
 
 import risnet
 from risnet.surface.metrics import Figures, verify
@@ -8,25 +9,30 @@ from risnet.training import summary
 from tests.reference.spatial_strip import judge
 
 
+def policy_table(name: str, pairs: int, judge: Callable) -> str:
+    """A policy beside the phase gradient on unseen angle pairs, as `judge` sees them."""
+    policy = risnet.load_policy(name)
+    goals = summary.unseen_goals(policy.spec, pairs, seed=1)
+    columns = {}
+    for title, designs in (
+        ("policy", summary.policy_designs(policy.spec, policy.network, goals)),
+        ("phase gradient", summary.baseline_designs(policy.spec, goals)),
+    ):
+        judged = [Figures(**judge(design)) for design in designs]
+        columns[title] = {f"{s.metric}, {s.name}": s.of(judged) for s in summary.STATISTICS}
+        columns[title]["error of the reported efficiency, maximum"] = max(
+            abs(verify(design).efficiency - truth.efficiency)
+            for design, truth in zip(designs, judged, strict=True)
+        )
+    return summary.format_summary(columns)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--policy", default="strip")
     parser.add_argument("--pairs", type=int, default=300)
     options = parser.parse_args()
-    policy = risnet.load_policy(options.policy)
-    goals = summary.unseen_goals(policy.spec, options.pairs, seed=1)
-    columns = {}
-    for name, designs in (
-        ("policy", summary.policy_designs(policy.spec, policy.network, goals)),
-        ("phase gradient", summary.baseline_designs(policy.spec, goals)),
-    ):
-        judged = [Figures(**judge(design)) for design in designs]
-        columns[name] = {f"{s.metric}, {s.name}": s.of(judged) for s in summary.STATISTICS}
-        columns[name]["error of the reported efficiency, maximum"] = max(
-            abs(verify(design).efficiency - truth.efficiency)
-            for design, truth in zip(designs, judged, strict=True)
-        )
-    print(summary.format_summary(columns))
+    print(policy_table(options.policy, options.pairs, judge))
 
 
 if __name__ == "__main__":

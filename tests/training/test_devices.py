@@ -7,7 +7,11 @@ from risnet.surface.response import respond
 from risnet.training.module import PolicyTraining
 from tests.helpers import TINY_RUN
 
-every_policy = pytest.mark.parametrize("kind", ["convolution", "harmonic"])
+every_policy = pytest.mark.parametrize(
+    "kind",
+    [TINY_RUN, [*TINY_RUN, "policy=harmonic"], ["surface=printed_strip", *TINY_RUN[1:]]],
+    ids=["convolution", "harmonic", "board"],
+)
 
 
 def loss_of(module, goals):
@@ -22,7 +26,7 @@ def test_a_step_stays_on_one_device_and_never_reads_a_value(kind):
 
     A CPU build of PyTorch cannot index even a fake CUDA tensor, so `meta` is the other device.
     """
-    module = PolicyTraining(compose([*TINY_RUN, f"policy={kind}"]))
+    module = PolicyTraining(compose(kind))
     goals = module.goals(0)
     with FakeTensorMode(allow_non_fake_inputs=True):
 
@@ -46,7 +50,7 @@ def test_cuda_equals_the_cpu(kind):
     results = []
     for device in ("cpu", "cuda"):
         torch.manual_seed(0)
-        module = PolicyTraining(compose([*TINY_RUN, f"policy={kind}", "trainer.precision=64"]))
+        module = PolicyTraining(compose([*kind, "trainer.precision=64"]))
         goals = module.goals(0)
         loss = loss_of(module.to(device), goals.to(device))
         loss.sum().backward()

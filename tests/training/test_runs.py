@@ -33,6 +33,7 @@ def weights(folder):
 )
 def test_every_config_composes(choice):
     needs = [f"cell.path={DATA / 'cell_table.csv'}"] if choice == "cell=table" else []
+    needs += ["surface=printed_strip"] * (choice in ("cell=pin", "cell=impedances"))
     assert surface_plan(compose([choice, *needs]).surface).unknowns > 0
 
 

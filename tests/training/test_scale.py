@@ -45,6 +45,14 @@ def test_two_processes_match_one_and_resume_after_a_kill(cli):
     torch.testing.assert_close(two, one, atol=2e-4, rtol=0)
 
 
+def test_two_processes_match_one_on_a_board(cli):
+    settings = ["surface=printed_strip", *TINY_RUN[1:], "accelerator=cpu"]
+    subprocess.run([*TRAIN, "trainer=ddp", *settings, "--out", "two"], check=True, timeout=300)
+    assert cli("train", *settings, "--out", "one").code == 0
+    two, one = (risnet.load_policy(name).design(65).load_ohm for name in ("two", "one"))
+    torch.testing.assert_close(two, one, atol=0, rtol=1e-2)
+
+
 def test_multirun(cli):
     assert (
         cli("train", "--multirun", *TINY_RUN, "surface.polarization=tm,te", "--out", "sweep").code

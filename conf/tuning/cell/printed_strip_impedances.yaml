@@ -1,3 +1,3 @@
 # @package _global_
 defaults:
-  - /tuning/load/strip_states
+  - /tuning/load/states

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /tuning/load/varactor
-  - /tuning/load/strip_states
+  - /tuning/load/states
   - _self_
 
 cell:

@@ -15,7 +15,7 @@ from risnet.policy.spec import PolicySpec
 
 FORMAT = "risnet-policy"
 VERSION = 2
-"""A policy without a board is written as version 1, which earlier releases read."""
+"""A policy that needs none of its keys is written as version 1, which earlier releases read."""
 FILE_NAME = "policy.safetensors"
 _SHIPPED = Path(__file__).parents[2] / "pretrained"
 
@@ -48,7 +48,7 @@ def write_policy(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
     """Write a policy atomically."""
     weights = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
     values = spec.model_dump(mode="json", include=set(PolicySpec.model_fields))
-    version = VERSION if spec.surface.board else 1
+    version = VERSION if spec.surface.board or spec.policy.kind == "choosing" else 1
     metadata = {"format": FORMAT, "version": str(version), "spec": json.dumps(values)}
     write_bytes(path, safetensors.torch.save(weights, metadata))
 

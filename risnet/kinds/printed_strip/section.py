@@ -35,8 +35,9 @@ class Section:
     """Matrices `(nodes, nodes)` of ∫ φφ dz and ∫ φ'φ' dz, over all z and over the substrate.
 
     Attributes:
-        inside: the substrate's nodes, which lie at `depths` from −height to 0. The nodes just
-            before and after them are the air's, on the same two planes.
+        inside: the substrate's nodes, which lie at `depths` from −height to 0. The unknowns
+            just before and after them are the air's field less the substrate's, on those two
+            planes. A tie across a plane is then diagonal, and cannot spoil the conditioning.
     """
 
     mass: Tensor
@@ -64,20 +65,28 @@ def cross_section(height: float, index: float, order: int, finest: float, reach:
     below, above = (OUTWARD * _graded(first, reach, math.inf) for first in (coarser, finest))
     points, mass, stiffness = _element(order)
     regions = below[::-1], np.array(inside), above
-    masses = [_assemble(sizes, mass) for sizes in regions]
-    stiffnesses = [_assemble(1 / sizes, stiffness) for sizes in regions]
+    # The field is zero where the mesh ends. Left free, a wave could graze the metal undamped.
+    kept = list(zip(regions, (slice(1, None), slice(None), slice(-1)), strict=True))
+    masses = [_assemble(sizes, mass)[span, span] for sizes, span in kept]
+    stiffnesses = [_assemble(1 / sizes, stiffness)[span, span] for sizes, span in kept]
     edges = np.cumsum([-height, *inside])
     depths = [a + (b - a) * point for a, b in itertools.pairwise(edges) for point in points[:-1]]
 
+    first, last = len(masses[0]), len(masses[0]) + len(masses[1]) - 1
+    basis = np.eye(last + 1 + len(masses[2]))
+    basis[first - 1, first] = basis[last + 1, last] = 1
+
     def joined(blocks: list[np.ndarray], air: float) -> Tensor:
-        return torch.from_numpy(block_diag(air * blocks[0], blocks[1], air * blocks[2]))
+        return torch.from_numpy(
+            basis.T @ block_diag(air * blocks[0], blocks[1], air * blocks[2]) @ basis
+        )
 
     return Section(
         joined(masses, 1),
         joined(stiffnesses, 1),
         joined(masses, 0),
         joined(stiffnesses, 0),
-        slice(len(masses[0]), len(masses[0]) + len(masses[1])),
+        slice(first, last + 1),
         torch.tensor([*depths, 0.0], dtype=torch.float64),
     )
 

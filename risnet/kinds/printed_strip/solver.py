@@ -30,6 +30,8 @@ _TIE = 1e7
 """A tie's stiffness, times the smallest feature."""
 _FINEST, _REFINEMENT = 1e-3, 4.0
 """The smallest element over the smallest feature, and its fall with each further order."""
+_LEAST_LOSS = 3e-6
+"""Without any, a piece whose width is a round number of wavelengths is a singular cavity."""
 _OPEN_END = 30.0
 _ENDLESS_REACH = 1000.0
 
@@ -144,9 +146,9 @@ class _Slices:
         self.waves[section.inside] = torch.exp(1j * section.depths[:, None] * angles.cos())
         first, last = section.inside.start, section.inside.stop - 1
         identity = torch.eye(section.nodes, dtype=section.mass.dtype)
-        # Each has a row for the ground's plane and one for the top plane.
+        # Each has a row for the ground's plane and one for the top plane. Jumps are upward.
         self.values = identity[[first, last]]
-        self.jumps = identity[[first, last + 1]] - identity[[first - 1, last]]
+        self.jumps = torch.stack([-identity[first - 1], identity[last + 1]])
         self.slopes = 1j * angles.cos() * (self.values @ self.waves)
 
     def cell(self) -> Piece:
@@ -173,7 +175,7 @@ class _Slices:
 
         total = scattered + incident(self.waves)
         board = self.solver.board
-        permittivity = board.permittivity * (1 - 1j * board.loss_tangent)
+        permittivity = board.permittivity * (1 - 1j * max(board.loss_tangent, _LEAST_LOSS))
         contrast = (1 / permittivity - 1, 0) if self.tm else (0, permittivity - 1)
         form = (
             total.mT

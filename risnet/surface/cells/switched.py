@@ -19,8 +19,8 @@ class PinDiode(LoadStates):
 
     kind: Literal["pin"] = "pin"
     on_resistance_ohm: Resistance = 1.0
-    off_resistance_ohm: Resistance = 10.0
-    off_capacitance_f: Capacitance = 0.18e-12
+    off_resistance_ohm: Resistance = 2.0
+    off_capacitance_f: Capacitance = 0.3e-12
     inductance_h: Annotated[Henries, Field(ge=0)] = 0.45e-9
 
     @property
