@@ -22,5 +22,6 @@ if __name__ == "__main__":
             install(python, *scratch.glob("*.whl"))
         risnet = python.with_name("risnet")
         run(risnet, "infer", "--target", 35, "--plot", "design.png", cwd=scratch)
-        run(risnet, "train", "--out", "run", *SHORT_RUN, cwd=scratch)
+        run(risnet, "infer", "--policy", "printed_strip", "--target", 35, cwd=scratch)
+        run(risnet, "train", "--out", "run", "surface=printed_strip", *SHORT_RUN, cwd=scratch)
         run(risnet, "infer", "--policy", "run", "--target", 35, cwd=scratch)

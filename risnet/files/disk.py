@@ -51,18 +51,26 @@ def require_writable(path: PathLike, *, folder: bool = False) -> Path:
 
 
 @contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn a failed write into an `InputError` that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch path that takes the place of `path` only if the block finishes."""
     path = require_writable(path).resolve()
     scratch = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield scratch
-        if path.is_file():
-            shutil.copymode(path, scratch)
-        scratch.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            if path.is_file():
+                shutil.copymode(path, scratch)
+            scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from risnet.errors import InputError
 from risnet.files.designs.export import beam_row
-from risnet.files.designs.file import write_design
-from risnet.files.disk import PathLike, require_writable, write_text
+from risnet.files.designs.file import design_document
+from risnet.files.disk import PathLike, require_writable, write_text, writing
+from risnet.files.text.documents import format_json
 from risnet.files.text.table import format_table
 from risnet.surface.design import DesignValue
 from risnet.surface.metrics import Metrics
@@ -29,7 +30,9 @@ class DesignFolder:
     def add(self, design: DesignValue, metrics: Metrics, labels: Mapping[str, str]) -> None:
         """Write the next design. Its labels become further columns of the summary."""
         name = self._names[len(self.rows)]
-        write_design(self._scratch / name, design, metrics)
+        # The folder as a whole is atomic, and a flush for each file would cost more than its solve.
+        with writing(self.summary.with_name(name)):
+            (self._scratch / name).write_text(format_json(design_document(design, metrics)))
         row = {"file": name} | beam_row(design, metrics)
         row |= {f"input_{key}" if key in row else key: text for key, text in labels.items()}
         self.rows.append(row)
