@@ -15,7 +15,8 @@ from risnet.files.cells.table import read_cell_table
 from risnet.files.cells.touchstone import is_touchstone, read_touchstone_states
 from risnet.files.disk import as_path
 from risnet.settings import Settings, as_sequence
-from risnet.surface.cells.discrete import MOST_STATES, TableCell, TableState
+from risnet.surface.cells.discrete import MOST_STATES
+from risnet.surface.cells.table import TableCell, TableState
 from risnet.units import Metres
 
 _GAIN_SLACK = 1e-3

@@ -5,10 +5,11 @@ from typing import Annotated
 from pydantic import Field
 
 from risnet.surface.cells.continuous import ContinuousCell
-from risnet.surface.cells.discrete import DiscreteCell, PhaseStates, TableCell, TableState
+from risnet.surface.cells.discrete import DiscreteCell, PhaseStates
 from risnet.surface.cells.faults import Faults
 from risnet.surface.cells.series_varactor import SeriesVaractor, SteppedVaractor
 from risnet.surface.cells.switched import ImpedanceStates, PinDiode
+from risnet.surface.cells.table import ObliqueRow, TableCell, TableState
 from risnet.surface.cells.varactor import VaractorCell
 
 Cell = Annotated[
@@ -28,6 +29,7 @@ __all__ = [
     "ContinuousCell",
     "DiscreteCell",
     "Faults",
+    "ObliqueRow",
     "PhaseStates",
     "TableCell",
     "TableState",

@@ -5,13 +5,12 @@ import math
 import warnings
 from typing import Annotated, ClassVar, Literal, Self
 
-import numpy as np
 import torch
 from pydantic import BeforeValidator, Field, model_validator
 from torch import Tensor
 
 from risnet.errors import InputError, RisnetWarning
-from risnet.settings import Settings, as_sequence
+from risnet.settings import as_sequence
 from risnet.surface.cells.base import CellModel
 from risnet.surface.geometry import Panel
 from risnet.surface.sheets import Cells, cells_of, cells_reflecting
@@ -25,7 +24,6 @@ _HARD_GAIN = 3.0
 _NOISE = 0.2
 _TIE_BREAK = 1e-4
 _MARGIN = 1e-6
-_FREQUENCY_SLACK = 1e-6
 _UNREACHED = 0.03
 """The change in Γ from which leaving out a negative resistance is worth a warning."""
 
@@ -161,63 +159,3 @@ class PhaseStates(DiscreteCell):
     def nominal(self, panel: Panel) -> list[complex]:
         sizes = self.magnitude * (len(self.phases_deg) // len(self.magnitude))
         return list(map(cmath.rect, sizes, map(math.radians, self.phases_deg)))
-
-
-class TableState(Settings):
-    """One state's reflection, referred to η at the surface, against rising frequency.
-
-    With no frequencies it has one value, which holds at any.
-    """
-
-    name: str
-    bias: float | None = None
-    frequency_hz: tuple[float, ...] = ()
-    magnitude: tuple[Magnitude, ...]
-    phase_deg: tuple[float, ...]
-
-    @model_validator(mode="after")
-    def _aligned(self) -> Self:
-        count = max(1, len(self.frequency_hz))
-        if not len(self.magnitude) == len(self.phase_deg) == count:
-            raise ValueError("expected one magnitude and one phase for each frequency")
-        if (np.diff(self.frequency_hz) <= 0).any():
-            raise ValueError("the frequencies must rise")
-        return self
-
-    def reflection(self, frequency_hz: float) -> complex:
-        """Γ, with the magnitude and the unwrapped phase interpolated linearly."""
-        known = self.frequency_hz or (frequency_hz,)
-        if (
-            not known[0] * (1 - _FREQUENCY_SLACK)
-            <= frequency_hz
-            <= known[-1] * (1 + _FREQUENCY_SLACK)
-        ):
-            raise InputError(
-                f"{frequency_hz / 1e9:.6g} GHz is outside the cell table, whose state "
-                f"{self.name!r} covers {known[0] / 1e9:.6g} to {known[-1] / 1e9:.6g} GHz. "
-                "Choose a frequency within it, for example with surface.frequency_hz"
-            )
-        phase = np.interp(frequency_hz, known, np.unwrap(np.radians(self.phase_deg)))
-        return cmath.rect(np.interp(frequency_hz, known, self.magnitude), phase)
-
-
-class TableCell(DiscreteCell):
-    """A user's own cell. It carries its whole table, so designs and policies need no other file."""
-
-    kind: Literal["table"] = "table"
-    table: Annotated[tuple[TableState, ...], Field(min_length=2, max_length=MOST_STATES)]
-    bias_name: str = "bias"
-
-    @property
-    def dispersive(self) -> bool:
-        return True
-
-    def nominal(self, panel: Panel) -> list[complex]:
-        return [state.reflection(panel.frequency_hz) for state in self.table]
-
-    def biases(self, cells: Cells, panel: Panel, states: Tensor | None) -> dict[str, Tensor]:
-        values = [state.bias for state in self.table]
-        if None in values:
-            return {}
-        states = self.states(cells, panel) if states is None else states
-        return {self.bias_name: torch.tensor(values, dtype=torch.float64)[states]}
