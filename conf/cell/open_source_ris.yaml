@@ -1,4 +1,5 @@
-# Ideal phases and the panel's worst reflection, -5 dB, stand in for a measurement of its cell.
+# OFF and ON at 5.53 GHz, for E along y. Its authors measured -5.1 dB at -170° and -1.8 dB at 9°
+# against a metal plate, so 180° is added here.
 kind: states
-phases_deg: [90.0, 270.0]
-magnitude: 0.56
+phases_deg: [10.0, 189.0]
+magnitude: [0.555, 0.81]

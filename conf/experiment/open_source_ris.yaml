@@ -9,3 +9,4 @@ surface:
   frequency_hz: 5.53GHz
   size_m: [320mm, 208mm]
   cells: [16, 16]
+  polarization: te # The panel needs E along y: te for an incidence at φ = 0° or 180°, tm at ±90°.

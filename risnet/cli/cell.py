@@ -1,6 +1,6 @@
 """`risnet cell`."""
 
-import glob
+import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from risnet.cli.cell_rows import with_own_rows
 from risnet.cli.output import print_json, progress_bar
 from risnet.cli.parser import settings
 from risnet.cli.tables import aligned, require_table_outputs, write_outputs
@@ -16,7 +17,6 @@ from risnet.config.cell_choice import CellChoice, choose_cell, covered_band
 from risnet.errors import InputError
 from risnet.files.cells.reflections import reflection_columns
 from risnet.files.columns import Columns, listed, write_columns
-from risnet.files.disk import as_path
 from risnet.surface import reflection
 from risnet.surface.cells import TableCell
 from risnet.surface.geometry import Panel
@@ -53,15 +53,15 @@ def run(options: Namespace) -> None:
         if len(values) > most:
             raise InputError(f"{len(values):,} {name} are more than the limit of {most}")
     choice = choose_cell(settings(options), options.frequency)
-    patterns = [str(as_path(name)) for name in choice.files]
-    sources = [*patterns, *(path for name in patterns for path in glob.glob(name))]  # noqa: PTH207
-    require_table_outputs(options, sources, "the cell table")
+    require_table_outputs(options, choice.files, "the cell table")
     incidences = [
         as_direction((theta, options.phi), "the incidence", choice.panel)
         for theta in options.incidence
     ]
-    found = _tabulated(choice, incidences, options.capacitance)
+    found = with_own_rows(choice, _tabulated(choice, incidences, options.capacitance))
     centre = _centre(choice)
+    if choice.bare:
+        reflection.warn_of_narrow_span(choice.cell, centre)
     by_load = _at(centre, choice, reflection.all_drives(choice.cell, centre), incidences, found)
     span = reflection.phase_span_deg(by_load.reflection[0, 0], by_load.drives)
     columns, heading = reflection_columns(found), _heading(choice, options.phi)
@@ -88,7 +88,8 @@ def run(options: Namespace) -> None:
     written = write_outputs(options, "table", write, draw)
     if options.json:
         gamma = found.reflection[~np.isnan(found.reflection)]
-        print_json(constants | listed(columns | {"reflection": gamma}) | {"files": written})
+        extras = {"files": written} | ({"notes": list(choice.notes)} if choice.files else {})
+        print_json(constants | listed(columns | {"reflection": gamma}) | extras)
         return
     notes = _notes(choice, by_load, constants["reference_plane"], span)
     print(heading, *([] if options.out else [_table(columns)]), notes, sep="\n\n")
@@ -134,7 +135,7 @@ def _at(
     panel: Panel, choice: CellChoice, drives: Drives, angles: Sequence[Direction], like: Reflections
 ) -> Reflections:
     """The reflections at one frequency, which is nameless if those of `like` are."""
-    found = reflection.reflect(choice.cell, drives, [panel], angles)
+    found = with_own_rows(choice, reflection.reflect(choice.cell, drives, [panel], angles))
     return replace(found, frequency_hz=None) if like.frequency_hz is None else found
 
 
@@ -150,7 +151,9 @@ def _over_band(choice: CellChoice, centre: Panel, found: Reflections) -> Reflect
     if low >= high:
         return None
     band = np.linspace(low, high, _SOLVED_FREQUENCIES if centre.board else _SMOOTH_FREQUENCIES)
-    return _swept(choice, found.drives, band.tolist(), found.incidence_deg[:1])
+    return with_own_rows(
+        choice, _swept(choice, found.drives, band.tolist(), found.incidence_deg[:1])
+    )
 
 
 def _heading(choice: CellChoice, phi: float) -> str:
@@ -192,4 +195,14 @@ def _notes(choice: CellChoice, by_load: Reflections, plane: object, span: float)
     ]
     if not choice.panel.board and any(theta for theta, _ in by_load.incidence_deg):
         lines.append("Off the normal, each cell is taken as a uniform surface impedance.")
+        if (
+            choice.bare
+            and isinstance(choice.cell, TableCell)
+            and any(s.oblique for s in choice.cell.table)
+        ):
+            lines.append("Where the table has a row for the angle, that row is shown instead.")
+    if choice.notes:
+        lines.append("\nIn reading the table:")
+        wrap = partial(textwrap.fill, width=100, break_long_words=False, break_on_hyphens=False)
+        lines += [wrap(f"- {note}", subsequent_indent="  ") for note in choice.notes]
     return "\n".join(lines)

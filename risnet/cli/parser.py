@@ -1,13 +1,16 @@
 """Every command's arguments. Nothing heavy is imported here."""
 
 import argparse
+import math
 import re
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
+from os.path import lexists
 from typing import Any
 
 from risnet.cli import values
-from risnet.errors import InputError
+from risnet.errors import InputError, RisnetWarning
 
 _ANGLE_FLAGS = (
     "--target",
@@ -19,6 +22,9 @@ _ANGLE_FLAGS = (
     "--theta",
     "--phi",
 )
+_BETWEEN_PATHS = "\0"
+_MOST_CROSSED = 0.25
+"""The share of the incident power that may have E along x before it is worth a warning."""
 _METHODS = "phase-gradient, sinusoid, optimize, nonlocal or passive-nonlocal"
 _TRAIN_EPILOG = """\
 Everything else goes to Hydra, for example:
@@ -39,7 +45,7 @@ Settings are overridden as for design. At most 201 frequencies and 181 angles ar
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     """The options of a command line; `overrides` holds what is left for Hydra."""
     parser = _parser()
-    options, overrides = parser.parse_known_args(_join_angles(arguments))
+    options, overrides = parser.parse_known_args(_join_paths(_join_angles(arguments)))
     options.overrides = overrides
     stray = [
         word
@@ -54,12 +60,49 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 def settings(options: argparse.Namespace) -> list[str]:
     """A command's Hydra overrides, with `--cell-table` spelled out."""
-    table = [] if options.cell_table is None else ["cell=table", f"cell.path={options.cell_table}"]
+    if not options.cell_table:
+        return list(options.overrides)
+    table = ["cell=table", f"cell.path={_path_setting(options.cell_table)}"]
+    for word in options.overrides:
+        if word.lstrip("+").startswith("cell.path=") and word not in table:
+            raise InputError(
+                f"{word} would replace --cell-table. Give all the files to one of them"
+            )
     return [*(word for word in table if word not in options.overrides), *options.overrides]
+
+
+def _path_setting(groups: list[list[str]]) -> str:
+    """The files after one flag make an inner list, which is read like a pattern's matches."""
+    if len(groups) == len(groups[0]) == 1:
+        return groups[0][0]
+    from hydra.core.override_parser.types import Quote, QuotedString
+
+    quoted = [[QuotedString(path, Quote.single).with_quotes() for path in g] for g in groups]
+    return f"[{','.join(g[0] if len(g) == 1 else '[' + ','.join(g) + ']' for g in quoted)}]"
+
+
+def _warn_of_crossed_field(options: argparse.Namespace) -> None:
+    """The Open Source RIS tunes only E along y."""
+    given = dict(word.lstrip("+").partition("=")[::2] for word in options.overrides)
+    if "open_source_ris" not in (given.get("experiment"), given.get("cell")):
+        return
+    preset = "te" if given.get("experiment") == "open_source_ris" else "tm"
+    wave = given.get("surface.polarization", preset).strip("'\" ").lower()
+    incidence = options.incidence
+    phi = math.radians(incidence[1]) if isinstance(incidence, tuple) and incidence[1:] else 0.0
+    if (math.sin(phi) if wave == "te" else math.cos(phi)) ** 2 > _MOST_CROSSED + 1e-9:
+        warnings.warn(
+            "the Open Source RIS works only with E along y, and much of this wave's E lies along "
+            "x, so the panel will fall short of the design. Use surface.polarization=te for an "
+            "incidence at φ = 0° or 180°, and tm at φ = ±90°",
+            RisnetWarning,
+            stacklevel=2,
+        )
 
 
 def conditions(options: argparse.Namespace) -> dict[str, Any]:
     """The quiet directions and the faults, as keyword arguments."""
+    _warn_of_crossed_field(options)
     stuck = dict(options.stuck)
     if len(stuck) < len(options.stuck):
         raise InputError("--stuck lists a cell twice")
@@ -301,8 +344,11 @@ def _add_goal(parser: argparse.ArgumentParser) -> None:
 def _add_cell_table(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cell-table",
+        action="append",
+        type=lambda paths: paths.split(_BETWEEN_PATHS),
         metavar="PATH",
-        help="your cell: a CSV table, or a folder of Touchstone files",
+        help="your cell: one or more tables (text, .xlsx, .mat), Touchstone files or folders; "
+        "repeatable",
     )
 
 
@@ -314,6 +360,19 @@ def _add_table_output(parser: argparse.ArgumentParser) -> None:
 def _add_display(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="PICTURE", help="draw to a .png, .svg or .pdf file")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _join_paths(arguments: Sequence[str]) -> list[str]:
+    """The paths after `--cell-table` become one word. A setting or a flag ends them."""
+    joined: list[str] = []
+    for word in arguments:
+        flag = joined[-2:-1] == ["--cell-table"] or "".join(joined[-1:]).startswith("--cell-table=")
+        setting = ("=" in word or re.match(r"~[^/]*$", word)) and not lexists(word)
+        if flag and not setting and not word.startswith("-"):
+            joined[-1] += _BETWEEN_PATHS + word
+        else:
+            joined.append(word)
+    return joined
 
 
 def _join_angles(arguments: Sequence[str]) -> list[str]:

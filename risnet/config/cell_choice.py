@@ -1,7 +1,8 @@
 """The cell that `risnet cell` shows for a list of settings, and what it lies on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -9,8 +10,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from risnet.config.composition import compose, explained, quote_path
 from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.errors import InputError
-from risnet.files.cells.source import CellSource, read_cell
-from risnet.settings import as_sequence
+from risnet.files.cells.source import CellSource, Reading, read_files
 from risnet.surface.cells import Cell, TableCell
 from risnet.surface.geometry import Panel
 
@@ -35,14 +35,16 @@ class CellChoice:
     Attributes:
         bare: whether the cell is a table on no surface. The panel then only carries the wave.
         frequencies_hz: those asked for. None for a bare table that is shown at its own.
-        files: the paths or patterns that a table was read from.
+        files: those that a table was read from.
+        notes: what was ignored or assumed in them.
     """
 
     cell: Cell
     panel: Panel
     bare: bool
     frequencies_hz: Sequence[float] | None
-    files: tuple[str, ...]
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None) -> CellChoice:
@@ -50,18 +52,21 @@ def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None)
     with explained():
         overrides = OverridesParser.create().parse_overrides(list(map(quote_path, settings)))
     given = {override.key_or_group: override.value() for override in overrides}
-    files = tuple(map(str, as_sequence(given.get("cell.path", ()))))
     table, surface = given.get("cell") == "table", bool(given.keys() & {"surface", "experiment"})
     drawn = any(key.startswith("surface.board") for key in given)
     if table and not (surface or drawn):
-        return _bare_table(given, frequencies_hz, files)
+        return _bare_table(given, frequencies_hz)
     ideal = given.get("cell") in _IDEAL_CELLS or given.keys() & _IDEAL_KEYS
     implied = ["surface=printed_strip"] if not surface and (drawn or not ideal) else []
     if table and frequencies_hz and "surface.frequency_hz" not in given:
         implied.append(f"surface.frequency_hz={frequencies_hz[len(frequencies_hz) // 2]!r}")
     config = compose([*implied, *settings])
     panel = config.surface.panel
-    return CellChoice(config.cell, panel, False, frequencies_hz or [panel.frequency_hz], files)
+    choice = CellChoice(config.cell, panel, False, frequencies_hz or [panel.frequency_hz])
+    if not (table and "cell.path" in given):
+        return choice
+    reading = _read(given, panel.frequency_hz)
+    return replace(choice, files=reading.files, notes=reading.notes)
 
 
 def covered_band(cell: Cell) -> tuple[float, float] | None:
@@ -78,23 +83,30 @@ def covered_band(cell: Cell) -> tuple[float, float] | None:
     return low, high
 
 
-def _bare_table(
-    given: dict[str, Any], frequencies_hz: Sequence[float] | None, files: tuple[str, ...]
-) -> CellChoice:
-    own = {key: value for key, value in given.items() if key.startswith("cell.")}
+def _read(given: dict[str, Any], frequency_hz: float | None) -> Reading:
+    own: dict[str, Any] = {}
+    for key, value in given.items():
+        if key.startswith("cell.") and value is not None:
+            name, _, inner = key.removeprefix("cell.").partition(".")
+            own[name] = own.get(name, {}) | {inner: value} if inner else value
+    return read_files(CellSource.parse(own, "cell"), frequency_hz)
+
+
+def _bare_table(given: dict[str, Any], frequencies_hz: Sequence[float] | None) -> CellChoice:
+    own = [key for key in given if key.startswith("cell.")]
     if stray := given.keys() - {"cell", *own, *_WAVE_KEYS}:
         raise InputError(
             f"'{min(stray)}' does not apply to a table alone. Check its spelling, or put the "
             "table on a board with surface=printed_strip"
         )
-    cell = read_cell(CellSource.parse({k.removeprefix("cell."): v for k, v in own.items()}, "cell"))
-    centre = _ANY_FREQUENCY_HZ
-    if band := covered_band(cell):
-        known = {f for state in cell.table for f in state.frequency_hz}
-        centre = min(sorted(known), key=lambda frequency: abs(frequency - sum(band) / 2))
     wave = {key.removeprefix("surface."): given[key] for key in _WAVE_KEYS if key in given}
-    defaults = {"frequency_hz": centre, "size_m": _BARE_SIZE_M, "polarization": "tm"}
+    defaults = {"frequency_hz": _ANY_FREQUENCY_HZ, "size_m": _BARE_SIZE_M, "polarization": "tm"}
     panel = Panel.parse(defaults | wave, "settings: surface")
     if frequencies_hz is None and "frequency_hz" in wave:
         frequencies_hz = [panel.frequency_hz]
-    return CellChoice(cell, panel, True, frequencies_hz, files)
+    reading = _read(given, frequencies_hz[len(frequencies_hz) // 2] if frequencies_hz else None)
+    if "frequency_hz" not in wave and (band := covered_band(reading.cell)):
+        known = sorted({f for state in reading.cell.table for f in state.frequency_hz if f})
+        centre = min(known, key=lambda f: abs(f - sum(band) / 2), default=panel.frequency_hz)
+        panel = panel.changed("the cell table", frequency_hz=centre)
+    return CellChoice(reading.cell, panel, True, frequencies_hz, reading.files, reading.notes)

@@ -1,105 +1,208 @@
-"""From a user's cell files to a `TableCell`: reference impedance, reference plane and passivity."""
+"""From a user's cell files to a `TableCell`.
+
+The files become samples, the samples are grouped into states, one wave is chosen among their modes
+and angles, and its values are referred to the surface.
+"""
 
 import cmath
-import glob
 import math
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Any
 
-from pydantic import BeforeValidator, PositiveFloat
+import numpy as np
 
-from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.errors import InputError
-from risnet.files.cells.samples import CellSamples, Sample, StateSamples
-from risnet.files.cells.table import read_cell_table
-from risnet.files.cells.touchstone import is_touchstone, read_touchstone_states
+from risnet.files.cells import referral
+from risnet.files.cells.formats import read_samples
+from risnet.files.cells.pairing import join_parts
+from risnet.files.cells.paths import Files, find_files
+from risnet.files.cells.samples import Notes, Sample, StateSamples
+from risnet.files.cells.selection import find_incidence, select
+from risnet.files.cells.settings import CellSource
+from risnet.files.cells.states import group_states
+from risnet.files.cells.waves import Curves, Wave, choose_waves, unify_terms, wanted_terms
 from risnet.files.disk import as_path
-from risnet.settings import Settings, as_sequence
 from risnet.surface.cells.discrete import MOST_STATES
-from risnet.surface.cells.table import TableCell, TableState
-from risnet.units import Metres
+from risnet.surface.cells.table import ObliqueRow, TableCell, TableState
 
-_GAIN_SLACK = 1e-3
-"""How far |Γ| may pass 1, as rounding in a lossless cell's export makes it do."""
+__all__ = ["CellSource", "Reading", "read_cell", "read_files"]
 
 
-class CellSource(Settings):
-    """The settings of `cell=table`."""
+@dataclass(frozen=True)
+class Reading:
+    """A cell, the files that it came from, and what was ignored or assumed in them."""
 
-    kind: Literal["table"] = "table"
-    path: Annotated[tuple[str | None, ...], BeforeValidator(as_sequence)] = (None,)
-    reference_ohm: PositiveFloat | None = None
-    reference_shift_m: Metres = 0.0
+    cell: TableCell
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
 
 
-def read_cell(source: CellSource) -> TableCell:
-    """Read the files, and refer every reflection to η at the surface."""
-    samples = _read(source)
-    if not 2 <= len(samples.states) <= MOST_STATES:
-        raise InputError(
-            f"{source.path[0]}: a cell needs 2 to {MOST_STATES} states, and this gives "
-            f"{len(samples.states)}. A table needs a state or bias column; Touchstone files come "
-            "one per state"
+def read_cell(source: CellSource, frequency_hz: float | None = None) -> TableCell:
+    """The cell of `read_files`."""
+    return read_files(source, frequency_hz).cell
+
+
+def read_files(source: CellSource, frequency_hz: float | None = None) -> Reading:
+    """Read the files, and refer every reflection to the surface.
+
+    `frequency_hz` is the one in use, if it is known. Gain is refused there and left out elsewhere.
+    """
+    notes = Notes()
+    files = find_files(source, notes)
+    samples = select(_samples(files.states, source, notes), source.select or {})
+    find_incidence(samples)
+    unify_terms(samples)
+    terms = wanted_terms(samples, source)
+    states, bias_name = group_states(samples, notes)
+    _require_states(states, files)
+    waves = choose_waves(states, terms, source, notes)
+    main = [waves.main[index] for index in range(len(states))]
+    used = [
+        s for curves in (waves.main, *waves.oblique.values()) for c in curves.values() for s in c
+    ]
+    _assume_magnitude(used, source, notes)
+    plates = _apply_plate(used, source, notes)
+    _settle_reference(main, used, files, source, notes)
+    band = referral.passive_band(main, frequency_hz, notes)
+    table = tuple(
+        TableState(
+            name=state.name,
+            bias=state.bias,
+            oblique=_oblique(waves.oblique, index, state.name, source, notes),
+            **_curve([s for s in main[index] if referral.within(s, band)], state.name, source),
         )
-    table = tuple(_state(state, source) for state in samples.states)
-    return TableCell(table=table, bias_name=samples.bias_name)
+        for index, state in enumerate(states)
+    )
+    read = (*files.states, *files.calibration, *plates)
+    return Reading(TableCell(table=table, bias_name=bias_name), read, tuple(notes))
 
 
-def _read(source: CellSource) -> CellSamples:
-    paths: list[Path] = []
-    for name in source.path or (None,):
-        if not name:
-            raise InputError("cell=table needs its file: --cell-table PATH, or cell.path=PATH")
-        path = as_path(name)
-        if path.is_dir():
-            found = [file for file in path.iterdir() if is_touchstone(file)]
-            if not found:
-                raise InputError(f"{path}: holds no Touchstone files (.s1p, .s2p)")
-        else:
-            found = [] if path.exists() else list(map(Path, glob.glob(str(path))))  # noqa: PTH207
-        paths += found or [path]
-    if all(map(is_touchstone, paths)):
-        return read_touchstone_states(paths, keep_order=len(source.path) > 1)
-    if len(paths) > 1:
-        raise InputError(f"expected one table, or only Touchstone files, got {paths[0]} and more")
-    return read_cell_table(paths[0])
+def _samples(paths: list[Path], source: CellSource, notes: Notes) -> list[Sample]:
+    return join_parts(read_samples(paths, source, notes), notes)
 
 
-def _state(state: StateSamples, source: CellSource) -> TableState:
-    by_frequency: dict[float | None, complex] = {}
-    for sample in state.samples:
-        value = _referred(sample, source)
-        if abs(by_frequency.setdefault(sample.frequency_hz, value) - value) > 1e-9:
-            raise InputError(
-                f"{sample.place}: the state {state.name!r} already has another value at this "
-                "frequency. Keep one variation, angle and polarisation for each state"
+def _require_states(states: list[StateSamples], files: Files) -> None:
+    if 2 <= len(states) <= MOST_STATES:
+        return
+    remedy = "Hold a parameter, as in cell.select={h:1.6}"
+    if len(states) < 2:
+        remedy = "A table needs a state, bias or size that varies; or give a file for each state"
+        if len({(s.theta_deg, s.phi_deg) for s in states[0].samples}) > 1:
+            remedy += (
+                ". Its angle was taken for the incidence: if it turns the element, rename it, as "
+                "in cell.columns={theta:rotation}"
             )
-    frequencies = sorted(frequency for frequency in by_frequency if frequency is not None)
-    values = [by_frequency[frequency] for frequency in frequencies] or [by_frequency[None]]
-    return TableState(
-        name=state.name,
-        bias=state.bias,
-        frequency_hz=tuple(frequencies),
-        magnitude=tuple(min(1.0, round(abs(value), 12)) for value in values),
-        phase_deg=tuple(round(math.degrees(cmath.phase(value)), 10) for value in values),
+    raise InputError(
+        f"{files.states[0]}: a cell needs 2 to {MOST_STATES} states, and this gives "
+        f"{len(states)}. {remedy}"
     )
 
 
-def _referred(sample: Sample, source: CellSource) -> complex:
-    value, reference = sample.reflection, source.reference_ohm or sample.reference_ohm or IMPEDANCE
-    if abs(value) > 1 + _GAIN_SLACK:
-        raise InputError(
-            f"{sample.place}: the reflection has gain, |Γ| = {abs(value):.4g} "
-            f"({20 * math.log10(abs(value)):+.3g} dB), and a cell must be passive. Check the "
-            "value, and whether the header says dB"
+def _assume_magnitude(samples: list[Sample], source: CellSource, notes: Notes) -> None:
+    phases = [sample for sample in samples if sample.part == "phase"]
+    for sample in phases:
+        sample.reflection *= source.magnitude or 1.0
+    if phases:
+        notes.warn(
+            f"{phases[0].origin.path} gives phases but no magnitudes, so |Γ| = "
+            f"{source.magnitude or 1:g} was assumed. cell.magnitude sets it, and cell.columns can "
+            "name a column of magnitudes"
         )
-    # Through Z = Z₀ (1 + Γ) / (1 − Γ), written so that an open circuit stays finite.
-    loaded, free = reference * (1 + value), IMPEDANCE * (1 - value)
-    value = (loaded - free) / (loaded + free)
-    if source.reference_shift_m:
-        if sample.frequency_hz is None:
-            raise InputError(f"{sample.place}: reference_shift_m needs a frequency column")
-        value *= cmath.exp(
-            4j * math.pi * sample.frequency_hz * source.reference_shift_m / SPEED_OF_LIGHT
+    elif source.magnitude:
+        notes.warn("cell.magnitude was not used, since the table has magnitudes of its own")
+
+
+def _apply_plate(samples: list[Sample], source: CellSource, notes: Notes) -> list[Path]:
+    """A ratio to a metal plate has no reference impedance. Returns the files that were read."""
+    if not source.metal_plate:
+        return []
+    for sample in samples:
+        sample.reference_ohm, sample.doubtful = None, False
+    if source.metal_plate is True:
+        for sample in samples:
+            sample.reflection = -sample.reflection
+        notes.add("180° was added to the phases, which were taken against a metal plate")
+        return []
+    paths = [as_path(name) for name in source.metal_plate]
+    standards = []
+    for path in paths:
+        found = _samples([path], source, Notes())
+        same = [sample for sample in found if sample.term == samples[0].term]
+        standards.append(same or found)
+    referral.calibrate(samples, standards[0], standards[1] if paths[1:] else [])
+    notes.add(f"the values were calibrated with {' and '.join(map(str, paths))}")
+    return paths
+
+
+def _settle_reference(
+    main: list[list[Sample]], used: list[Sample], files: Files, source: CellSource, notes: Notes
+) -> None:
+    """Say what became of a reference impedance that programs write by default."""
+    doubtful = [sample for sample in used if sample.doubtful]
+    ohms = abs(doubtful[0].reference_ohm or 0) if doubtful else 0
+    if doubtful and files.calibration:
+        for sample in doubtful:
+            sample.reference_ohm = None
+        notes.warn(
+            f"calibration files mean a measurement, so the {ohms:g} Ω was taken as nominal and the "
+            "values as they stand. If they were renormalised to it, set "
+            f"cell.reference_ohm={ohms:g}"
         )
-    return value
+    elif doubtful:
+        middle = [curve[len(curve) // 2].reflection for curve in main]
+        converted = [referral.renormalised(v / max(1, abs(v)), ohms) for v in middle]
+        notes.warn(
+            f"the files' reference of {ohms:g} Ω is ambiguous for a cell in free space, since it "
+            f"is often only nominal. It was honoured: in mid-band the states span "
+            f"{_span(converted):.0f}°, and as they stand {_span(middle):.0f}°. Set "
+            "cell.reference_ohm=376.73 to take them as they stand, or "
+            f"cell.reference_ohm={ohms:g} if they were renormalised"
+        )
+    elif reference := referral.foreign_reference(main[0][0], source):
+        notes.add(f"the values are referred to {abs(reference):.5g} Ω in the files")
+
+
+def _span(values: list[complex]) -> float:
+    phases = np.sort(np.angle(values, deg=True))
+    return float(360 - np.diff(phases, append=phases[0] + 360).max())
+
+
+def _oblique(
+    waves: dict[Wave, Curves], index: int, name: str, source: CellSource, notes: Notes
+) -> tuple[ObliqueRow, ...]:
+    rows = []
+    for (term, theta, phi), curves in waves.items():
+        samples = list(filter(referral.is_passive, curves.get(index, ())))
+        if len(samples) < len(curves.get(index, ())):
+            notes.warn("left out the oblique values that have gain")
+        if samples and not term.polarization and referral.foreign_reference(samples[0], source):
+            notes.warn(
+                "left out the oblique rows, which cannot be renormalised without their "
+                "polarisation. Put TE or TM in the files' names, or set cell.reference_ohm=376.73 "
+                "if their reference is nominal"
+            )
+        elif samples:
+            wave = {"theta_deg": theta, "phi_deg": phi, "polarization": term.polarization}
+            rows.append(ObliqueRow.model_validate(wave | _curve(samples, name, source)))
+    return tuple(rows)
+
+
+def _curve(samples: list[Sample], name: str, source: CellSource) -> dict[str, Any]:
+    values: dict[float | None, tuple[complex, Sample]] = {}
+    for sample in samples:
+        value = referral.referred(sample, source)
+        known, other = values.setdefault(sample.frequency_hz, (value, sample))
+        if abs(known - value) > 1e-9 or (None in values and len(values) > 1):
+            raise InputError(
+                f"{sample.place}: the state {name!r} already has another value at this frequency"
+                f"{f', from {other.row}' * (other is not sample)}. Give each state once, or "
+                "choose among variations or sheets with cell.select"
+            )
+    frequencies = sorted(frequency for frequency in values if frequency is not None)
+    gamma = [values[frequency][0] for frequency in frequencies] or [values[None][0]]
+    return {
+        "frequency_hz": tuple(frequencies),
+        "magnitude": tuple(min(1.0, round(abs(value), 12)) for value in gamma),
+        "phase_deg": tuple(round(math.degrees(cmath.phase(value)), 10) for value in gamma),
+    }

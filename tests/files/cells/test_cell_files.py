@@ -94,6 +94,8 @@ SAVED = {
     "upper case": PLAIN.upper(),
     "spaces and blank rows": PLAIN.replace(",", " , ").replace("\n", "\r\n\r\n,,,\r\n"),
     "title": "Unit cell 7: magnitude and phase\n\n" + PLAIN,
+    "one unit among dashes": PLAIN.replace("\n", "\nV,-,-,-\n", 1),
+    "spaces, under a comment sign": "# " + PLAIN.replace(",", " "),
     "dashes for units": PLAIN.replace("\n", "\n-,-,-,-\n", 1),
     "degree signs": PLAIN.replace("170\n", "170°\n"),
     "Unicode minus": PLAIN.replace("-", "−"),
@@ -127,7 +129,6 @@ def test_named_states_without_frequencies(tmp_path):
         (PLAIN.replace("2.5,3.2", "2.5,2.8"), "row 5.*another value"),
         (PLAIN.replace("2.5,3.2", ",3.2"), "row 5, column 'Bias.*empty"),
         ("state,mag,phase\n0,1,0\n1,1,3.1\n", "row 2, column 'phase'.*degrees or radians"),
-        ("bias,cap,mag,phase\n0,1,1,0\n1,2,1,90\n", "'bias' and 'cap' both vary"),
         ("state,mag,phase\n0,1,90\n", "2 to 1024 states"),
         ("state,mag\n0,1\n1,1\n", "no header row"),
     ],
@@ -182,8 +183,9 @@ def write_touchstone(folder, options="# GHz S RI R 50", save=str.encode, shift_m
 )
 def test_touchstone_files_are_referred_to_free_space(tmp_path, written):
     write_touchstone(tmp_path, **written)
-    assert_is_the_cell(read(tmp_path))
-    assert_is_the_cell(read(tmp_path / "*.s1p"))
+    with pytest.warns(risnet.RisnetWarning, match="50 Ω is ambiguous.*cell.reference_ohm=376.73"):
+        assert_is_the_cell(read(tmp_path))
+    assert_is_the_cell(read(tmp_path / "*.s1p", reference_ohm=50))
 
 
 def test_the_reference_impedance_and_plane_can_be_given(tmp_path):
@@ -205,7 +207,7 @@ def test_a_bad_touchstone_file_is_explained(tmp_path, content, message):
         content if isinstance(content, bytes) else content.encode()
     )
     with pytest.raises(risnet.InputError, match=message):
-        read(tmp_path)
+        read(tmp_path, reference_ohm=50)
 
 
 def test_units():

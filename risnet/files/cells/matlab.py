@@ -1,0 +1,220 @@
+"""The variables of a MATLAB file, as a table with a row for each entry of its reflection."""
+
+import io
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from risnet.errors import InputError
+from risnet.files.cells.columns import SIZES, VALUES, classify
+from risnet.files.cells.samples import MOST_SAMPLES, Notes, listing
+from risnet.files.cells.settings import Names
+from risnet.files.cells.workbook import MOST_UNPACKED
+from risnet.files.text.table import MOST_ROWS, Row, Table
+
+_MATRIX, _COMPRESSED, _OPAQUE = 14, 15, 17
+_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_HEADER = 128
+_MOST_ARRAYS, _DEEPEST, _MOST_COLUMNS = 20_000, 16, 256
+
+Arrays = dict[str, np.ndarray]
+
+
+def matlab_table(path: Path, data: bytes, names: Names | None, notes: Notes) -> Table:
+    """Vectors are matched to the axes of the reflection by their lengths.
+
+    A list of `names` picks variables in the order of the axes, or names the columns of a matrix.
+    """
+    arrays = _variables(path, data)
+    ordered = isinstance(names, tuple) and set(names) <= arrays.keys()
+    if isinstance(names, dict):
+        arrays = {
+            names.get(name, names.get(number, name)) or "_": array
+            for number, (name, array) in enumerate(arrays.items(), 1)
+        }
+    elif names and ordered:
+        arrays = {name: arrays[name] for name in names if name}
+    elif names:
+        arrays = _named_columns(path, arrays, names)
+    arrays.pop("_", None)
+    titled = {_title(name, array): array for name, array in arrays.items()}
+    values = [array for name, array in titled.items() if classify(name).role in VALUES]
+    if not values:
+        raise InputError(
+            f"{path}: none of its variables ({listing(arrays) or 'no plain arrays'}) is named as a "
+            "reflection. Rename them, as in cell.columns={p:phase_deg}, or name a matrix's "
+            "columns, as in cell.columns=[length_mm,phase_deg]. Save a MATLAB table with writetable"
+        )
+    shape = max(values, key=np.size).shape
+    if math.prod(shape) > MOST_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} rows. Split it")
+    columns = _spread(path, titled, shape, ordered)
+    if unused := [name for name in titled if name not in columns]:
+        notes.add(f"{path}: passed over {listing(unused)}, which do not fit the reflection's shape")
+    if len(columns) > _MOST_COLUMNS or len(columns) * math.prod(shape) > 2 * MOST_SAMPLES:
+        raise InputError(f"{path}: has too many variables. List those to read in cell.columns")
+    texts = [map(_text, np.broadcast_to(a, shape).ravel().tolist()) for a in columns.values()]
+    rows = [Row(number, list(cells)) for number, cells in enumerate(zip(*texts, strict=True), 1)]
+    return Table(path, list(columns), rows)
+
+
+def _title(name: str, array: np.ndarray) -> str:
+    """A complex variable is a reflection unless its name says that it is an impedance."""
+    unknown = array.dtype.kind == "c" and classify(name).role not in VALUES
+    return f"{name} [complex]" if unknown and name[0].lower() not in "zy" else name
+
+
+def _text(value: Any) -> str:
+    return "" if value != value else str(value).strip()
+
+
+def _named_columns(path: Path, arrays: Arrays, names: tuple[str | None, ...]) -> Arrays:
+    fitting = [a for a in arrays.values() if a.ndim == 2 and len(names) in a.shape]
+    if len(fitting) != 1:
+        raise InputError(
+            f"{path}: cell.columns must list its variables ({listing(arrays)}), or name the "
+            f"columns of its one matrix, and {len(fitting)} matrices have {len(names)} columns"
+        )
+    columns = fitting[0].T if fitting[0].shape[1] == len(names) else fitting[0]
+    pairs = zip(names, columns, strict=True)
+    return {name: column if column.imag.any() else column.real for name, column in pairs if name}
+
+
+def _spread(path: Path, arrays: Arrays, shape: tuple[int, ...], ordered: bool) -> Arrays:
+    """The variables that fit `shape`, each ready to be broadcast to it."""
+    columns: Arrays = {}
+    free = list(range(len(shape)))
+    for name, array in arrays.items():
+        role = classify(name).role
+        axes = [axis for axis, length in enumerate(shape) if (length,) == array.shape]
+        if array.shape == shape:
+            columns[name] = array
+            free = free if role in VALUES else [a for a in free if not np.any(_changes(array, a))]
+        elif array.ndim == 0 and (role not in VALUES or role in SIZES):
+            columns[name] = array
+        elif axes and role not in VALUES:
+            if len(axes) > 1 and not ordered:
+                raise InputError(
+                    f"{path}: '{name}' fits more than one axis of the reflection, {list(shape)}. "
+                    "List the variables in the order of the axes, as in cell.columns=[bias,f,gamma]"
+                )
+            axis = next((axis for axis in axes if axis in free), axes[0])
+            columns[name] = array.reshape([-1 if a == axis else 1 for a in range(len(shape))])
+            free = [a for a in free if a != axis]
+        elif role == "frequency" or (role in VALUES and array.ndim):
+            raise InputError(
+                f"{path}: '{name}' has the shape {list(array.shape)}, and the reflection has "
+                f"{list(shape)}. Leave it out with cell.columns={{{name.split()[0]}:_}}"
+            )
+    if len(free) > 1:
+        raise InputError(
+            f"{path}: the reflection has the shape {list(shape)}. Save a vector for each axis, "
+            "such as bias and freq_ghz"
+        )
+    for axis in free:
+        columns["state"] = np.indices(shape)[axis]
+    return columns
+
+
+def _changes(array: np.ndarray, axis: int) -> np.ndarray:
+    return array != array.take([0], axis)
+
+
+def _variables(path: Path, data: bytes) -> Arrays:
+    from scipy.io import loadmat
+
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{path}: is in the HDF5 form of MATLAB 7.3. Save it with save(…, '-v7')")
+    try:
+        if data[_HEADER - 2 : _HEADER] not in (b"IM", b"MI"):
+            raise ValueError("it has no header of version 5 to 7")
+        _Inspection(path, "<" if data[_HEADER - 2] == ord("I") else ">").walk(data[_HEADER:], 0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            loaded = loadmat(io.BytesIO(data), simplify_cells=True)
+        return dict(_flattened({k: v for k, v in loaded.items() if not k.startswith("__")}))
+    except InputError:
+        raise
+    except Exception as error:  # SciPy's reader has no one error type.
+        raise InputError(
+            f"{path}: is damaged or not a MATLAB file ({error!s:.100}). Save it with save(…, '-v7')"
+        ) from None
+
+
+def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+    """Numbers and text. A struct gives its fields, and an array of structs their stacks."""
+    structs = sum(isinstance(value, dict) for value in values.values())
+    for name, value in values.items():
+        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            value = {field: [item[field] for item in value] for field in value[0]}
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name} " if structs > 1 else prefix)
+            continue
+        try:
+            array = np.asarray(value)
+            array = np.array(array.tolist()) if array.dtype == object else array
+        except ValueError:
+            continue
+        if array.size and array.dtype.kind in "iufcU":
+            yield prefix + name, array
+
+
+class _Inspection:
+    """Checks the sizes that a file states, since SciPy allocates and unpacks without a limit."""
+
+    def __init__(self, path: Path, order: str) -> None:
+        self.path, self.order = path, order
+        self.unpacked = self.entries = self.arrays = 0
+
+    def walk(self, data: bytes | memoryview, depth: int) -> None:
+        """Visit the elements in `data`. An array starts with its class and its dimensions."""
+        opaque = False
+        for index, (kind, body) in enumerate(self._elements(memoryview(data))):
+            self.arrays += 1
+            if kind == _COMPRESSED and not depth:
+                inner = zlib.decompressobj().decompress(body, MOST_UNPACKED + 1 - self.unpacked)
+                self.unpacked += len(inner)
+                self._require_small(depth)
+                self.walk(inner, depth + 1)
+            elif kind == _MATRIX:
+                self._require_small(depth)
+                self.walk(body, max(depth + 1, 2))
+            elif kind not in _NUMBER_TYPES:
+                raise ValueError(f"an element has the unknown type {kind}")
+            elif index == 0:
+                opaque = struct.unpack_from(f"{self.order}I", body)[0] & 0xFF == _OPAQUE
+            elif index == 1 and not opaque:
+                sides = np.frombuffer(body[:256], f"{self.order}u4").tolist()
+                self.entries += math.prod(max(side, 1) for side in sides)
+            self._require_small(depth)
+
+    def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
+        at = 0
+        while at + 8 <= len(data):
+            kind, size = struct.unpack_from(f"{self.order}II", data, at)
+            if kind >> 16:  # Up to four bytes share the tag.
+                yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
+                size = 0
+            elif at + 8 + size > len(data):
+                raise ValueError("it ends too soon")
+            else:
+                yield kind, data[at + 8 : at + 8 + size]
+            at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def _require_small(self, depth: int) -> None:
+        if (
+            self.unpacked > MOST_UNPACKED
+            or self.entries > MOST_UNPACKED // 8
+            or self.arrays > 5 * _MOST_ARRAYS
+            or depth > _DEEPEST
+        ):
+            raise InputError(
+                f"{self.path}: unpacks to more than the limit of {MOST_UNPACKED >> 20} MiB, "
+                f"{_MOST_ARRAYS:,} arrays or {_DEEPEST} levels. Save only the table's variables"
+            )

@@ -1,0 +1,132 @@
+"""From a Touchstone file to samples: what its comments say of the ports and the parameters."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from risnet.em.constants import IMPEDANCE
+from risnet.files.cells.columns import parameter_role
+from risnet.files.cells.cst_blocks import parse_parameters
+from risnet.files.cells.paths import side_file
+from risnet.files.cells.samples import Notes, Origin, Sample, require_few_samples, split_unit
+from risnet.files.cells.settings import CellSource
+from risnet.files.cells.terms import Term
+from risnet.files.cells.touchstone import Network, parse_touchstone
+from risnet.files.text.decoding import read_text
+
+_DEFAULT_OHMS = (1.0, 50.0, 75.0)
+_MOST_SIDE_BYTES = 2**20
+_NOT_RENORMALISED = re.compile(r"\b(not|no|non|without)[- ]+(re-?)?normali[sz]|unphysical|nominal")
+_RENORMALISED = re.compile(r"re-?normali[sz]|normali[sz]ed to \d")
+_MEASURED = re.compile(
+    r"free[- ]?space|\bhorn\b|\bvna\b|\bpna\b|analy[sz]er|(agilent|keysight)[^,\n]*,\s*[enp]\d{4}|"
+    r"fieldfox|rohde|anritsu|copper mountain|\bcmt\b|nanovna|librevna|picovna|siglent"
+)
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+
+
+def touchstone_samples(origin: Origin, text: str, source: CellSource, notes: Notes) -> list[Sample]:
+    """Each port's reflection, and the terms between ports that may hold the cell's."""
+    network = parse_touchstone(origin.path, text)
+    ports = len(network.reference_ohm)
+    entries = [
+        (i, j)
+        for i in range(ports)
+        for j in range(ports)
+        if i == j or (i, j) == (1, 0) or (source.mode and _term(i, j).is_chosen_by(source.mode))
+    ]
+    require_few_samples(origin.path, len(entries) * len(network.rows))
+    references, doubtful = _references(network, source, notes)
+    parameters = _parameters(origin.path, network)
+    places = [
+        f"{origin.path}, row {row} ({frequency / 1e9:.6g} GHz)"
+        for row, frequency in zip(network.rows, network.frequency_hz, strict=True)
+    ]
+    return [
+        Sample(origin, place, "", parameters, term, hertz, value, "whole", ohm or None, doubtful)
+        for i, j in entries
+        for term in [_term(i, j)]
+        for place, hertz, value, ohm in zip(
+            places,
+            network.frequency_hz.tolist(),
+            network.scattering[:, i, j].tolist(),
+            (references[:, i] * (i == j)).tolist(),
+            strict=True,
+        )
+    ]
+
+
+def _term(i: int, j: int) -> Term:
+    return Term(str(i + 1), str(j + 1))
+
+
+def _references(network: Network, source: CellSource, notes: Notes) -> tuple[np.ndarray, bool]:
+    """The impedances `(F, N)`, with 0 for the wave's own, and whether they may be nominal."""
+    stated = np.broadcast_to(network.reference_ohm, network.scattering.shape[:2])
+    if source.reference_ohm or network.parameter != "s":
+        return stated, False
+    if (solved := _port_impedances(network)) is not None:
+        notes.add("the reference impedances are those of the 'Port Impedance' comments")
+        return np.where(solved.real > 0, solved, 0), False
+    if (stated <= 0).any():
+        notes.warn("the files give no positive reference impedance, so that of free space is taken")
+        return np.maximum(stated, 0), False
+    said, ohms = "\n".join(text for _, text in network.comments).lower(), stated[0, 0]
+    if _NOT_RENORMALISED.search(said) and abs(ohms - IMPEDANCE) > 1:
+        notes.add(f"the files say that they are not renormalised, so their {ohms:g} Ω is nominal")
+        return 0 * stated, False
+    if ohms not in _DEFAULT_OHMS or _RENORMALISED.search(said):
+        return stated, False
+    if _MEASURED.search(said) and not source.metal_plate:
+        notes.warn(
+            f"the files are measurements, so their {ohms:g} Ω was taken as nominal and the values "
+            f"as they stand. If they were renormalised to it, set cell.reference_ohm={ohms:g}"
+        )
+        return 0 * stated, False
+    return stated, True
+
+
+def _port_impedances(network: Network) -> np.ndarray | None:
+    """HFSS follows every frequency with its ports' impedances, over one or more comments."""
+    blocks: list[list[float]] = []
+    last = -1
+    for row, text in network.comments:
+        start = re.match(r"port impedance", text, re.IGNORECASE)
+        words = text[start.end() if start else 0 :].lower().replace(",", ".").split()
+        if row < network.rows[0] or not all(re.fullmatch(_NUMBER, word) for word in words):
+            continue
+        if start:
+            blocks.append([])
+        if start or row == last + 1:
+            blocks[-1] += map(float, words)
+            last = row
+    count, ports = network.scattering.shape[:2]
+    if len(blocks) != count or {len(block) for block in blocks} not in (
+        {2 * ports},
+        {2 * ports**2},
+    ):
+        return None
+    values = np.array(blocks).view(complex)
+    values = values if values.shape[1] == ports else values[:, :: ports + 1]
+    return values if np.isfinite(values).all() else None
+
+
+def _parameters(path: Path, network: Network) -> dict[str, str]:
+    """From CST's `Parameters = {…}` or its side file, or HFSS's list under `Variables:`."""
+    found: dict[str, str] = {}
+    listed = False
+    for row, text in network.comments:
+        if row >= network.rows[0]:
+            break
+        if match := re.match(r"parameters\s*=\s*\{(.*)\}", text, re.IGNORECASE):
+            found |= parse_parameters(match[1])
+        elif match := re.fullmatch(r"(\$?\w+)\s*=\s*'?([^']*)'?", text):
+            known = parameter_role(match[1]) in ("bias", "theta", "phi")
+            if listed or (known and split_unit(match[2])[0] is not None):
+                found[match[1]] = match[2]
+        else:
+            listed = text.lower().startswith("variables")
+    if side := side_file(path):
+        found |= parse_parameters(read_text(side, _MOST_SIDE_BYTES))
+    return found
