@@ -39,7 +39,7 @@ class Design(DesignValue):
     @property
     def surface_impedance_ohm(self) -> Tensor | None:
         """Zs of the cells, `(nx,)` or `(nx, ny)`; None for a surface without ideal cells."""
-        if not isinstance(self.sheet, Cells) or self.panel.board:
+        if not isinstance(self.sheet, Cells) or self.panel.loaded:
             return None
         return IMPEDANCE * panel_axes(self.sheet.impedance, self.panel)
 

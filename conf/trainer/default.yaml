@@ -4,6 +4,7 @@ num_nodes: 1
 precision: 32 # of the physics: 32 is complex64, 64 is complex128
 max_steps: 750
 batch_size: 24 # angle pairs per step, over all processes
+other_cells: [] # further sizes that take turns with the surface's own, for a policy to use with --cells
 optimizer: muon # Muon for the hidden matrices and AdamW for the rest; or adamw for all
 learning_rate: 0.01 # the peak: a linear rise over 5 % of the steps, then a linear fall
 weight_decay: 0.01

@@ -80,7 +80,7 @@ def _sweep(design: Design, nominal: Metrics, points: Sequence[SweepPoint]) -> Ex
         low, high = ("beyond the sweep" if f is None else f"{f / 1e9:.4g} GHz" for f in edges)
         lines.append(f"The {drop} dB band runs from {low} to {high}.")
     dispersive = bool(design.cell and design.cell.dispersive)
-    if design.panel.board and not dispersive:
+    if design.panel.loaded and not dispersive:
         lines.append("The board follows the frequency, but its loads are taken as given at each.")
     elif not dispersive:
         lines.append("These cells are ideal, so they reflect alike at every frequency.")

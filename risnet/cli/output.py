@@ -72,6 +72,7 @@ def present(
         warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
     if isinstance(design.sheet, Cells):
         design.panel.warn_of_wide_cells(design.sheet.shape)
+    design.warn_of_crossed_wave()
     written = {}
     if getattr(options, "out", None) is not None:
         write_design(options.out, design, metrics)
@@ -91,7 +92,7 @@ def present(
         _heading(design),
         _table(metrics, isinstance(design.sheet, NonLocal)),
         *(extra.text for extra in extras),
-        *(_settings(design) if design.panel.board and not extras else []),
+        *(_settings(design) if design.panel.loaded and not extras else []),
         sep="\n\n",
     )
     print_caveat(design.panel)
@@ -101,8 +102,8 @@ def present(
 
 def print_caveat(panel: Panel) -> None:
     """Say what the figures of this kind of surface leave out, if anything."""
-    if panel.kind.caveat:
-        print(panel.kind.caveat)
+    if caveat := panel.kind.caveat(panel):
+        print(caveat)
 
 
 def warn_unconverged(count: int, table: object) -> None:
@@ -134,11 +135,18 @@ def _settings(design: Design) -> Iterator[str]:
         title, scale, digits = _QUANTITIES.get(name, (name, 1.0, "g"))
         listed[title] = scale * values, digits
     for title, (values, digits) in listed.items():
-        if values.numel() > _MOST_LISTED:
+        if values.numel() > _MOST_LISTED * (values.ndim // 3 + 1):
             yield "`risnet export` lists what to set each cell to."
             return
-        words = " ".join(f"{value:{digits}}" for value in values.tolist())
-        yield f"{title}, from −x to +x:\n{textwrap.fill(words, 72)}"
+        if values.ndim == 1:
+            words = " ".join(f"{value:{digits}}" for value in values.tolist())
+            yield f"{title}, from −x to +x:\n{textwrap.fill(words, 72)}"
+            continue
+        layers = values.reshape(*values.shape[:2], -1).permute(2, 1, 0).flip(1).tolist()
+        for load, rows in enumerate(layers):
+            lines = (" ".join(f"{value:{digits}}" for value in row) for row in rows)
+            which = f" of load {load}" * (len(layers) > 1)
+            yield "\n".join([f"{title}{which}, seen from the front with +y up:", *lines])
 
 
 def _table(metrics: Metrics, non_local: bool) -> str:

@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 
 from risnet.policy.spec import PolicySpec
 from risnet.settings import Settings
+from risnet.surface.geometry import Counts
 from risnet.surface.tolerances import Tolerances
 from risnet.synthesis.optimize import OptimizeSettings
 
@@ -22,6 +23,7 @@ class TrainerSettings(Settings):
     batch_size: PositiveInt
     devices: PositiveInt = 1
     num_nodes: PositiveInt = 1
+    other_cells: tuple[Counts, ...] = ()
     optimizer: Literal["muon", "adamw"] = "adamw"
     learning_rate: PositiveFloat
     weight_decay: NonNegativeFloat
@@ -59,4 +61,6 @@ class RunConfig(PolicySpec):
     @model_validator(mode="after")
     def _has_a_board(self) -> Self:
         self.tolerance.boards(self.surface, 2)
+        for cells in self.trainer.other_cells:
+            self.resized(cells)
         return self

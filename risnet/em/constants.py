@@ -1,4 +1,4 @@
-"""Constants of free space, in SI units, and the names of the two polarisations."""
+"""Constants of free space, in SI units, and the names of the polarisations."""
 
 from typing import Literal
 
@@ -8,4 +8,5 @@ SPEED_OF_LIGHT: float = constants.c
 IMPEDANCE: float = constants.mu_0 * constants.c
 """η, in ohms."""
 
-Polarization = Literal["tm", "te"]
+Polarization = Literal["tm", "te", "slant"]
+"""`slant` is TM and TE in equal parts and in phase. Each kind of surface says which it takes."""

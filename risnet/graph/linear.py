@@ -38,6 +38,16 @@ def solve(matrix: Tensor, right: Tensor, product: LinearMap | None = None) -> Te
     )
 
 
+def solve_probed(matrix: Tensor, right: Tensor) -> Tensor:
+    """`solve` without gradients for a great many columns, which checks one mixture of them."""
+    solution = torch.linalg.lu_solve(*_factorize(matrix, overwrite=False), right)
+    turns = torch.arange(right.shape[-1], device=right.device)[:, None] ** 2
+    mixture = torch.exp(1j * turns.double()).to(right.dtype)
+    wanted, found = right @ mixture, solution @ mixture
+    checked(found, wanted - matrix @ found, wanted, _RESIDUAL_LIMIT[right.dtype])
+    return solution
+
+
 def checked(solution: Tensor, residual: Tensor, right: Tensor, limit: float) -> Tensor:
     """`solution`, if each column's relative residual is within `limit`; see `solve`."""
     error, scale = ((v * v.conj()).real.sum(-2) for v in (residual, right))

@@ -18,13 +18,20 @@ from risnet.surface.sheets import Cells
 
 _WIDTH = 128
 _RIPPLES, _FASTEST_RIPPLE = 12, 2.0
-"""The cost ripples with the phase at the strip's ends, up to this harmonic of it."""
 _SPREAD = 0.2
 """How much the costs of one goal's offsets differ, against those of different goals."""
 _TEMPERATURES, _COOLING = (0.05, 0.005), 0.6
 """A worse offset is tried less and less, over this part of a run."""
 _ANCHOR = 2.0
 _LESSON_WEIGHT = 0.3
+
+
+@dataclass(frozen=True)
+class Draw:
+    """The part of the run that is done, and a uniform number for each goal."""
+
+    done: float
+    lots: Tensor
 
 
 @dataclass(frozen=True)
@@ -39,8 +46,46 @@ class Trial:
         return _LESSON_WEIGHT * (self.expected - cost.detach()).abs().mean()
 
 
+class Chooser(nn.Sequential):
+    """From a goal's features to the cost of each of `offsets` equally spaced constants."""
+
+    def __init__(self, features: int, offsets: int) -> None:
+        last = nn.Linear(_WIDTH, 1 + offsets)
+        nn.init.zeros_(last.weight)
+        nn.init.zeros_(last.bias)
+        super().__init__(
+            nn.Linear(features, _WIDTH), nn.GELU(), nn.Linear(_WIDTH, _WIDTH), nn.GELU(), last
+        )
+        self.offsets = offsets
+
+    def choose(self, features: Tensor, draw: Draw | None) -> tuple[Tensor, Tensor]:
+        """The cheapest constant in radians, or a drawn one, and its cost; both `(..., 1)`."""
+        output = self(features.to(next(self.parameters()).dtype))
+        costs = output[..., :1] + _SPREAD * output[..., 1:]
+        if draw is None:
+            index = costs.argmin(-1, keepdim=True)
+        else:
+            temperature = max(_TEMPERATURES[0] * (1 - draw.done / _COOLING), _TEMPERATURES[1])
+            chances = (-costs.detach() / temperature).softmax(-1).cumsum(-1)
+            index = (chances[..., :-1] < draw.lots[..., None]).sum(-1, keepdim=True)
+        return 2 * torch.pi / self.offsets * index.to(features.dtype), costs.gather(-1, index)
+
+
+def anchor(start: Tensor) -> Tensor:
+    """Logits near the gradient's settings. Many lie at an end, and must be free to leave it."""
+    return _ANCHOR * (2 * start - 1)
+
+
+def ripples(end: Tensor, count: int) -> Tensor:
+    """Waves in the phase at a panel's end, `(..., sides)`, with which the costs ripple."""
+    angles = (
+        end[..., None] * torch.arange(1, count + 1, device=end.device) * (_FASTEST_RIPPLE / count)
+    )
+    return torch.cat([angles.sin(), angles.cos()], -1).flatten(-2) / 2
+
+
 class ChoosingNetwork(StripNetwork):
-    """Chooses among `offsets` equally spaced constants."""
+    """A strip's."""
 
     def __init__(
         self,
@@ -53,43 +98,18 @@ class ChoosingNetwork(StripNetwork):
         null_input: bool = False,
     ) -> None:
         super().__init__(surface, cell, channels, dilations, null_input=null_input)
-        self.offsets = offsets
-        last = nn.Linear(_WIDTH, 1 + offsets)
-        nn.init.zeros_(last.weight)
-        nn.init.zeros_(last.bias)
-        self.chooser = nn.Sequential(
-            nn.Linear(5 + 2 * _RIPPLES, _WIDTH),
-            nn.GELU(),
-            nn.Linear(_WIDTH, _WIDTH),
-            nn.GELU(),
-            last,
-        )
+        self.chooser = Chooser(5 + 2 * _RIPPLES, offsets)
 
     def forward(self, goal: Goal, offset: Tensor | float = 0.0) -> Cells:
-        return self._at(goal, self._costs(goal).argmin(-1, keepdim=True), offset)
+        return self.attempt(goal).cells
 
-    def attempt(self, goal: Goal, done: float, lots: Tensor) -> Trial:
-        """Draw each goal's offset by its lot, from 0 to 1, with a part `done` of the run over."""
-        costs = self._costs(goal)
-        temperature = max(_TEMPERATURES[0] * (1 - done / _COOLING), _TEMPERATURES[1])
-        chances = (-costs.detach() / temperature).softmax(-1).cumsum(-1)
-        index = (chances[..., :-1] < lots[..., None]).sum(-1, keepdim=True)
-        return Trial(self._at(goal, index), costs.gather(-1, index)[..., 0])
-
-    def anchor(self, start: Tensor) -> Tensor:
-        """Many cells start at an end of their range, and must be free to leave it."""
-        return _ANCHOR * (2 * start - 1)
-
-    def _at(self, goal: Goal, index: Tensor, offset: Tensor | float = 0.0) -> Cells:
-        turn = 2 * torch.pi / self.offsets * index.to(goal.target.dtype)
-        return super().forward(goal, offset + turn)
-
-    def _costs(self, goal: Goal) -> Tensor:
+    def attempt(self, goal: Goal, draw: Draw | None = None) -> Trial:
+        """The cells for the best offsets, or for drawn ones."""
         side, _ = self.frame(goal)
         end = torch.pi * self.surface.wavelengths[0] * goal.shift[..., :1].abs()
-        ripples = (
-            end * torch.arange(1, _RIPPLES + 1, device=end.device) * (_FASTEST_RIPPLE / _RIPPLES)
-        )
-        parts = [*self.angle_features(goal, side), ripples.sin() / 2, ripples.cos() / 2]
-        output = self.chooser(torch.cat(parts, -1).to(self.head.weight.dtype))
-        return output[..., :1] + _SPREAD * output[..., 1:]
+        features = torch.cat([*self.angle_features(goal, side), ripples(end, _RIPPLES)], -1)
+        offset, cost = self.chooser.choose(features, draw)
+        return Trial(super().forward(goal, offset), cost[..., 0])
+
+    def anchor(self, start: Tensor) -> Tensor:
+        return anchor(start)

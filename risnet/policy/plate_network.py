@@ -13,7 +13,8 @@ from risnet.surface.sheets import Cells
 from risnet.synthesis.phase_gradient import gradient_phase
 
 _PHASE_HARMONICS = 4
-_GOAL_FEATURES = 15
+GOAL_FEATURES = 15
+CELL_FEATURES = 6 * _PHASE_HARMONICS + 4
 _EDGE_CELLS = 1.5
 _MARGIN = 0.005
 """How far inside its bounds a cell starts, so that the sigmoid has a slope there."""
@@ -35,13 +36,13 @@ class PlateNetwork(nn.Module):
         self.surface = surface
         self.cell = cell
         self.context = nn.Sequential(
-            nn.Linear(_GOAL_FEATURES, 2 * channels),
+            nn.Linear(GOAL_FEATURES, 2 * channels),
             nn.GELU(),
             nn.Linear(2 * channels, 2 * channels),
             nn.GELU(),
         )
-        self.embed = nn.Linear(6 * _PHASE_HARMONICS + cell.controls + 4, channels)
-        self.blocks = nn.ModuleList(_Block(channels, dilation) for dilation in dilations)
+        self.embed = nn.Linear(CELL_FEATURES + cell.controls, channels)
+        self.blocks = nn.ModuleList(Block(channels, dilation) for dilation in dilations)
         self.head = nn.Linear(channels, 1 + cell.controls)
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
@@ -79,8 +80,8 @@ class PlateNetwork(nn.Module):
         phase = gradient_phase(surface, shift)
         start = self.cell.follow(phase, surface)
         dtype = self.head.weight.dtype
-        context = self.context(_goal_features(*vectors).to(dtype))
-        features = torch.cat([4 * start - 2, _cell_features(surface, phase, shift)], -1)
+        context = self.context(goal_features(*vectors).to(dtype))
+        features = torch.cat([4 * start - 2, cell_features(surface, phase, shift)], -1)
         hidden = self.embed(features.to(dtype))
         for block in self.blocks:
             hidden = block(hidden, context)
@@ -91,8 +92,8 @@ class PlateNetwork(nn.Module):
         return (turned.logit(_MARGIN) + correction[..., 1:]).sigmoid()
 
 
-def _goal_features(incidence: Tensor, target: Tensor, plane: Tensor) -> Tensor:
-    """`(goals, _GOAL_FEATURES)`. Planes enter by their doubled angle, as φ + 180° is the same."""
+def goal_features(incidence: Tensor, target: Tensor, plane: Tensor) -> Tensor:
+    """`(goals, GOAL_FEATURES)`. Planes enter by their doubled angle, as φ + 180° is the same."""
     shift = target - incidence
     turns = [_doubled(*plane.unbind(-1))]
     for vector in (target, shift):
@@ -117,12 +118,12 @@ def _doubled(x: Tensor, y: Tensor) -> Tensor:
     return torch.stack([x * x - y * y, 2 * x * y], -1)
 
 
-def _cell_features(surface: Surface, phase: Tensor, shift: Tensor) -> Tensor:
+def cell_features(surface: Surface, phase: Tensor, shift: Tensor) -> Tensor:
     """The harmonics of ψ, plain and scaled by the steering, and the nearness of each edge."""
     angles = torch.stack([m * phase for m in range(1, _PHASE_HARMONICS + 1)], -1)
     waves = torch.cat([angles.sin(), angles.cos()], -1)
     scaled = (waves[..., None] * shift[:, None, None, None]).flatten(-2)
-    nx, ny = surface.shape
+    nx, ny = surface.cells
     edges = [
         torch.exp((end * fourier.centres(count, phase) - 0.5) * count / _EDGE_CELLS).view(shape)
         for count, shape in ((nx, (nx, 1)), (ny, (ny,)))
@@ -132,7 +133,7 @@ def _cell_features(surface: Surface, phase: Tensor, shift: Tensor) -> Tensor:
     return torch.cat([waves, scaled, nearness], -1)
 
 
-class _Block(nn.Module):
+class Block(nn.Module):
     """A 3 × 3 dilated convolution that the goal modulates, then a pointwise layer.
 
     It acts on `(goals, nx, ny, channels)`.

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from torch import Tensor, nn
 
 from risnet.errors import InputError
-from risnet.policy.choosing import ChoosingNetwork
+from risnet.policy.board_network import BoardNetwork
+from risnet.policy.choosing import ChoosingNetwork, Draw
 from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings
 from risnet.policy.harmonic import HarmonicSettings
 from risnet.policy.protected import ProtectedUser
@@ -64,16 +65,19 @@ class PolicySpec(Settings):
             raise ValueError(
                 "a null input or several candidates need policy=convolution on a strip"
             )
-        if isinstance(self.policy, ChoosingSettings) and (
-            self.candidates > 1 or not kind.takes_null_input
-        ):
-            raise ValueError("policy.kind=choosing needs a strip, and candidates=1")
+        choosing = isinstance(self.policy, ChoosingSettings)
+        if choosing and self.candidates > 1:
+            raise ValueError("policy.kind=choosing takes no candidates. Use policy.offsets")
+        if kind.loaded and convolution and not (choosing or kind.takes_null_input):
+            raise ValueError(f"a {kind.name} needs policy.kind=choosing")
         return self
 
     def build(self) -> nn.Module:
         """The untrained network, from a `Goal` to a `Sheet`."""
         if isinstance(self.policy, ChoosingSettings):
             sizes = self.policy.channels, self.policy.dilations, self.policy.offsets
+            if not self.surface.kind.takes_null_input:
+                return BoardNetwork(self.surface, self.cell, *sizes)
             return ChoosingNetwork(self.surface, self.cell, *sizes, null_input=bool(self.protected))
         plain = self.protected is None and self.candidates == 1
         if plain or not isinstance(self.policy, ConvolutionSettings):
@@ -108,8 +112,8 @@ class PolicySpec(Settings):
         def rough(cells: Cells) -> Cells:
             return self.cell.roughen(cells, self.surface, hardness, generator)
 
-        if isinstance(network, ChoosingNetwork):
-            trial = network.attempt(goals, done, lots)
+        if isinstance(network, ChoosingNetwork | BoardNetwork):
+            trial = network.attempt(goals, Draw(done, lots))
             return Attempt(rough(trial.cells), lambda got: trial.lesson(self.objective.cost(got)))
         if isinstance(network, SelectingNetwork):
             turns = torch.rand(len(goals), 1, generator=generator, device=generator.device)
@@ -143,6 +147,8 @@ class PolicySpec(Settings):
                 f"{('one count', 'NXxNY')[old.sides - 1]} of cells, got {list(counts)}"
             )
         sizes = [size * new / n for size, n, new in zip(old.size_m, old.cells, counts, strict=True)]
-        surface = old.changed("the resized panel", cells=counts, size_m=sizes, modes=None)
+        surface = old.changed(
+            "the resized panel", cells=counts, size_m=None if old.board else sizes, modes=None
+        )
         surface_plan(surface)
         return self.model_copy(update={"surface": surface})

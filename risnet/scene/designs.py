@@ -52,7 +52,7 @@ def warn_of_detuning(name: str, design: DesignValue, frequency_hz: float) -> Non
 
 def _material(design: DesignValue, norm: float) -> Material:
     sheet = design.sheet
-    if design.panel.board:
+    if design.panel.loaded:
         raise InputError("a printed board cannot be placed in a scene. Use an ideal design")
     if isinstance(sheet, Cells):
         return Opaque(IMPEDANCE * sheet.impedance)

@@ -1,6 +1,7 @@
 """The directions that a surface can serve, and the ranges that a policy is trained for."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import torch
@@ -46,7 +47,7 @@ class AngleRanges(Settings):
         fractions = torch.rand(
             shape, generator=generator, device=generator.device, dtype=torch.float64
         )
-        return panel.kind.directions.spread(self, fractions)
+        return _served(panel.kind.directions.spread(self, fractions), panel)
 
     def grid(self, panel: Panel, shape: tuple[int, int]) -> Grid:
         """The centres of a grid whose columns are the targets' θ."""
@@ -54,14 +55,17 @@ class AngleRanges(Settings):
         row, column = (part.flatten() for part in torch.meshgrid(*axes, indexing="ij"))
         goals, label, rows = panel.kind.directions.grid(self, row, column)
         target = goals.target[: shape[1], 0].rad2deg()
-        return Grid(goals, (label, rows[:: shape[1]].rad2deg()), ("target θ (°)", target))
+        return Grid(
+            _served(goals, panel), (label, rows[:: shape[1]].rad2deg()), ("target θ (°)", target)
+        )
 
     def showcase(self, panel: Panel) -> Goal:
         """The goals nearest to the paper's 0° to 22°, and to a steep 0° to 60° at φ = 30°."""
         nearest = panel.kind.directions.nearest
         wanted = (22.0, 0.0), (60.0, 30.0)
         targets = list(dict.fromkeys(nearest(angle, self.target_deg) for angle in wanted))
-        return Goal.from_degrees([nearest((0.0, 0.0), self.incidence_deg)] * len(targets), targets)
+        incidences = [nearest((0.0, 0.0), self.incidence_deg)] * len(targets)
+        return _served(Goal.from_degrees(incidences, targets), panel)
 
     def outside(self, panel: Panel, incidence: Direction, target: Direction) -> list[str]:
         """A sentence for each of the two directions that lies outside its range."""
@@ -75,7 +79,22 @@ class AngleRanges(Settings):
                 sentences.append(
                     f"the {name} {angle:g}° is outside the trained range, {low:g}° to {high:g}°"
                 )
+        plane = panel.kind.served_plane(panel)
+        if plane is not None and abs(math.sin(math.radians(incidence[1]) - plane)) > 1e-6:
+            sentences.append(
+                f"the incidence's φ = {incidence[1]:g}° is outside the trained plane, "
+                f"φ = {math.degrees(plane):g}°"
+            )
         return sentences
+
+
+def _served(goals: Goal, panel: Panel) -> Goal:
+    """The goals, with each incidence turned into the one plane that the panel may serve."""
+    if (plane := panel.kind.served_plane(panel)) is None:
+        return goals
+    theta, phi = goals.incidence.unbind(-1)
+    turned = plane + torch.pi * ((phi - plane) / torch.pi + 1e-9).round()
+    return replace(goals, incidence=torch.stack([theta, turned], -1))
 
 
 class Directions:

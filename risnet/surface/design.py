@@ -1,11 +1,14 @@
 """One state of one surface, made for one pair of directions."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from torch import Tensor
 
+from risnet.errors import RisnetWarning
 from risnet.settings import Settings
 from risnet.surface.cells import Cell, DiscreteCell, Faults
 from risnet.surface.geometry import Panel, Resolution
@@ -73,6 +76,18 @@ class DesignValue:
         if self.cell is None or not isinstance(self.sheet, Cells):
             return {}
         return self.cell.biases(self.sheet, self.panel, self.cell_states())
+
+    def warn_of_crossed_wave(self) -> None:
+        """Warn if most of the incident field lies across all of a board's loads."""
+        plane = self.panel.kind.served_plane(self.panel)
+        if plane is not None and abs(math.cos(math.radians(self.incidence_deg[1]) - plane)) < 0.7:
+            warnings.warn(
+                f"the loads act on {self.panel.polarization.upper()} waves that arrive in the "
+                f"plane φ = {math.degrees(plane):g}°, and this one has φ = "
+                f"{self.incidence_deg[1]:g}°. Change the incidence's φ or surface.polarization",
+                RisnetWarning,
+                stacklevel=2,
+            )
 
     def describe(self) -> str:
         """The directions and the polarisation, such as `0° to 35°, TM`."""

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import torch
@@ -21,12 +20,14 @@ from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT, Polarization
 from risnet.errors import RisnetWarning
 from risnet.settings import Settings, as_sequence
-from risnet.surface.board import StripBoard
+from risnet.surface.board import AnyBoard
 from risnet.surface.kind import Kind, find_kind
 from risnet.surface.unit_cell import UnitCell
 from risnet.units import Hertz, Metres
 
 _SMALLEST_WAVELENGTHS = 0.01
+_RELEASED = {"board": None, "model": "sheet"}
+"""Values that files leave out, since they are what files without the key mean."""
 _WIDEST_CELL = 0.505
 """In wavelengths, with room for a half that was rounded."""
 
@@ -34,13 +35,15 @@ _WIDEST_CELL = 0.505
 class Panel(Settings):
     """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate.
 
-    With a `board` the cells are its loads. Without one they are ideal patches of impedance.
+    With a `board` the cells are its loads. Without one they are known by their reflection, and
+    `model` takes them as ideal patches of impedance or as coupled elements.
     """
 
     frequency_hz: Annotated[Hertz, Field(gt=0)]
     size_m: Annotated[tuple[Annotated[Metres, Field(gt=0)], ...], BeforeValidator(as_sequence)]
     polarization: Polarization
-    board: StripBoard | None = None
+    board: AnyBoard | None = None
+    model: Literal["sheet", "elements"] = "sheet"
 
     @field_validator("polarization", mode="before")
     @classmethod
@@ -59,12 +62,19 @@ class Panel(Settings):
             )
         if self.board:
             self.board.cells_in(self.size_m)
+            if self.model != "sheet":
+                raise ValueError("model is for cells without a board. Leave it out")
+        if self.polarization not in self.kind.polarizations:
+            raise ValueError(
+                f"the polarization on a {self.kind.name} is one of "
+                f"{', '.join(self.kind.polarizations)}, got {self.polarization}"
+            )
         self.kind.require_solvable(self)
         return self
 
     @model_serializer(mode="wrap")
     def _as_released(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if key != "board" or value}
+        return {key: value for key, value in dump(self).items() if _RELEASED.get(key, ...) != value}
 
     @property
     def panel(self) -> "Panel":
@@ -79,12 +89,26 @@ class Panel(Settings):
     @property
     def kind(self) -> Kind:
         """What knows this surface's directions, models, network and picture."""
-        return find_kind(self.sides, "printed" if self.board else "ideal")
+        return find_kind(self.sides, "printed" if self.board else self.model)
 
     @property
     def unit_cell(self) -> UnitCell:
         """How a cell of the endless board reflects at normal incidence."""
-        return _unit_cell(self.frequency_hz, self.polarization, self.board)
+        return self.kind.unit_cell(self)
+
+    @property
+    def loaded(self) -> bool:
+        """Whether the cells are set by lumped loads."""
+        return self.kind.loaded
+
+    @property
+    def loads_per_cell(self) -> int:
+        """A sheet's y axis lists a cell's loads one after another, so it is this much longer."""
+        return self.board.loads_per_cell if self.board else 1
+
+    def cells_of(self, shape: tuple[int, int]) -> tuple[int, ...]:
+        """The number of cells along each finite side, for a sheet of the given shape."""
+        return (shape[0], shape[1] // self.loads_per_cell)[: self.sides]
 
     def changed(self, source: str, **changes: Any) -> Self:
         """A copy with other values, checked. An error names `source` as their origin."""
@@ -92,7 +116,11 @@ class Panel(Settings):
 
     def warn_of_wide_cells(self, shape: tuple[int, int]) -> None:
         """Warn if the cells are too wide to steer without grating lobes."""
-        widths = [side / n for side, n in zip(self.wavelengths, shape, strict=True) if n > 1]
+        widths = [
+            side / n
+            for side, n in zip(self.wavelengths, self.cells_of(shape), strict=False)
+            if n > 1
+        ]
         if (widest := max(widths, default=0.0)) > _WIDEST_CELL:
             remedy = "surface.board.pitch_m" if self.board else "surface.size_m or surface.cells"
             warnings.warn(
@@ -118,16 +146,6 @@ class Panel(Settings):
         """(Lx/λ, Ly/λ). A strip's second entry is 0, as nothing varies along y."""
         x, y = (*self.size_m, 0.0)[:2]
         return x / self.wavelength_m, y / self.wavelength_m
-
-
-@lru_cache(maxsize=256)
-def _unit_cell(frequency_hz: float, polarization: Polarization, board: StripBoard) -> UnitCell:
-    size = board.pitch_m[: board.sides]
-    cell = Panel.model_construct(
-        frequency_hz=frequency_hz, size_m=size, polarization=polarization, board=board
-    )
-    with torch.inference_mode():
-        return cell.kind.unit_cells(cell, torch.zeros(1, 2, dtype=torch.float64))[0]
 
 
 class Resolution(Settings):
@@ -157,7 +175,7 @@ Counts = Annotated[tuple[Annotated[int, Field(gt=0)], ...], BeforeValidator(as_s
 
 
 class _Drawn(Settings):
-    board: StripBoard
+    board: AnyBoard
     cells: Counts
 
 
@@ -194,14 +212,16 @@ class Surface(Resolution, Panel):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(nx, ny), with ny = 1 for a strip."""
+        """(nx, ny), with ny = 1 for a strip; see `loads_per_cell`."""
         nx, ny = (*self.cells, 1)[:2]
-        return nx, ny
+        return nx, ny * self.loads_per_cell
 
     def cell_centres(self, like: Tensor) -> Tensor:
         """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, with the precision and device of `like`."""
         axes = [
             size * fourier.centres(count, like)
-            for size, count in zip(self.wavelengths, self.shape, strict=True)
+            for size, count in zip(self.wavelengths, (*self.cells, 1), strict=False)
         ]
+        if self.loads_per_cell > 1:
+            axes[1] = axes[1][:, None].expand(-1, self.loads_per_cell).flatten()
         return torch.stack(torch.meshgrid(*axes, indexing="ij"), -1)

@@ -21,7 +21,12 @@ if TYPE_CHECKING:
     from risnet.surface.sheets import NonLocal
     from risnet.surface.unit_cell import UnitCell
 
-_FOLDERS = {(1, "ideal"): "strip", (2, "ideal"): "plate", (1, "printed"): "printed_strip"}
+_FOLDERS = {
+    (1, "sheet"): "strip",
+    (2, "sheet"): "plate",
+    (1, "printed"): "printed_strip",
+    (2, "printed"): "printed_plate",
+}
 """The folder of `risnet.kinds` for a panel's number of finite sides and its construction."""
 
 Shape = tuple[int, int]
@@ -47,7 +52,7 @@ class Kind:
 
     Attributes:
         name: for a person, such as `strip`.
-        caveat: one line on what its figures leave out, shown with each result.
+        loaded: whether its cells are set by lumped loads, so that its sheets are `Loads`.
         block_weights: the weights of one block of its network, over the channels squared.
         takes_null_input: whether its network can take a null, and propose several candidates.
         takes_harmonics: whether it can be designed as band-limited X_j, with no cells.
@@ -56,7 +61,8 @@ class Kind:
     name: str
     directions: Directions
     block_weights: int
-    caveat: str | None = None
+    loaded = False
+    polarizations: tuple[str, ...] = ("tm", "te")
     takes_null_input = False
     takes_harmonics = False
 
@@ -66,6 +72,30 @@ class Kind:
 
     def require_solvable(self, panel: Panel) -> None:
         """Raise `InputError`, without any work, for a panel beyond this kind's limits."""
+
+    def caveat(self, panel: Panel) -> str | None:
+        """One line on what the panel's figures leave out, shown with each result."""
+        return None
+
+    def model_error(self, panel: Panel) -> float | None:
+        """An estimate of the error in efficiency that no refinement shows, if there is one."""
+        return None
+
+    def served_plane(self, panel: Panel) -> float | None:
+        """φ, in radians, of the one plane of incidence whose waves the cells act on, if so."""
+        return None
+
+    def mirrors(self, panel: Panel) -> tuple[bool, bool]:
+        """Whether mirroring x, and y, leaves the panel as it is."""
+        return True, True
+
+    def unit_cell(self, panel: Panel) -> UnitCell:
+        """How a loaded cell reflects at normal incidence, among cells with the same load."""
+        raise InputError(f"an ideal {self.name} has no board. Use surface=printed_strip")
+
+    def reflections(self, design: DesignValue) -> Tensor:
+        """Γ that each cell or load stands for, `(nx, ny)`."""
+        return design.sheet.reflection  # type: ignore[union-attr]
 
     def unit_cells(self, panel: Panel, incidence: Tensor) -> list[UnitCell]:
         """The endless board under each of the plane waves (θ, φ) in radians, `(K, 2)`."""

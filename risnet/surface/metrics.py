@@ -72,6 +72,8 @@ class Metrics(Figures):
         reciprocal: whether it is reciprocal.
         interference_db: see the strip's `Interference`. None for a plate, and from `verify`.
         nonspecular_db: likewise.
+        model_error: an estimate of the error in efficiency from what even the finest model
+            leaves out, for the surfaces that have one.
     """
 
     refinement_change: Figures
@@ -82,6 +84,7 @@ class Metrics(Figures):
     reciprocal: bool
     interference_db: float | None = None
     nonspecular_db: float | None = None
+    model_error: float | None = None
 
 
 def format_level(level: float | None, unit: str = "") -> str:
@@ -163,6 +166,7 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
             converged=_settled(coarse[i], fine[i], tolerance),
             design_model_change=fine[i].minus(own[i]) if own else None,
             unknowns=unknowns[i],
+            model_error=first.panel.kind.model_error(first.panel),
             passive=design.sheet.is_passive(),
             reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
         )

@@ -84,7 +84,7 @@ def reflect(
     frequencies, reflections, ohms = [], [], []
     for panel in panels:
         frequencies.append(panel.frequency_hz)
-        if panel.board:
+        if panel.loaded:
             loads = np.array(
                 cell.loads(panel) if isinstance(cell, DiscreteCell) else _held(cell, drives, panel)
             )
@@ -134,7 +134,7 @@ def phase_span_deg(reflection: np.ndarray, drives: Drives) -> float:
 
 def warn_of_narrow_span(cell: Cell, panel: Panel) -> None:
     """Warn if a real cell's settings reflect so much alike that it can hardly steer."""
-    if not (cell.dispersive or panel.board):
+    if not (cell.dispersive or panel.loaded):
         return
     drives = all_drives(cell, panel)
     if isinstance(cell, DiscreteCell):

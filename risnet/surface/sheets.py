@@ -127,12 +127,12 @@ class Loads(Cells):
 
 def cells_of(impedance: Tensor, panel: Panel) -> Cells:
     """A panel's cells from their impedances over η: loads on a board, and else Zs."""
-    return Loads(impedance, panel.unit_cell) if panel.board else Cells(impedance)
+    return Loads(impedance, panel.unit_cell) if panel.loaded else Cells(impedance)
 
 
 def cells_reflecting(reflection: Tensor, panel: Panel, *, exact: bool = False) -> Cells:
     """A panel's cells from their Γ; see `Cells.reflecting`. A board's loads stay passive."""
-    if not panel.board:
+    if not panel.loaded:
         return Cells.reflecting(reflection, exact=exact)
     resistance, reactance = panel.unit_cell.loads(torch.view_as_real(reflection)).unbind(-1)
     return cells_of(torch.complex(resistance.clamp(min=0), reactance), panel)
@@ -178,13 +178,11 @@ Sheet = Cells | Harmonics | NonLocal
 
 
 def panel_axes(values: Tensor, panel: Panel) -> Tensor:
-    """An array `(..., nx, ny)` as users see it: without the y axis on a strip."""
+    """An array `(..., nx, ny)` as users see it: without the y axis on a strip, and with a further
+    one for the loads of a cell that has several."""
+    if panel.loads_per_cell > 1:
+        return values.unflatten(-1, (-1, panel.loads_per_cell))
     return values.flatten(-3 + panel.sides)
-
-
-def both_axes(values: Tensor, panel: Panel) -> Tensor:
-    """Undo `panel_axes`."""
-    return values.reshape(*values.shape, *[1] * (2 - panel.sides))
 
 
 @dataclass(frozen=True)
@@ -200,15 +198,21 @@ class Coefficients:
 
     @classmethod
     def of(cls, sheet: Cells | Harmonics, panel: Panel) -> Self:
-        """A sheet's coefficients. Those of cells are given up to three times the cell count."""
+        """A sheet's coefficients. Those of cells are given up to three times the cell count.
+
+        Where a cell has several loads, they are those of its first.
+        """
         if isinstance(sheet, Cells):
+            sheet = sheet[..., :: panel.loads_per_cell]
             sheet = sheet.harmonics(panel.kind.highest_orders(sheet.shape))
         norm = math.sqrt(math.prod(panel.size_m))
         pair = sheet.electric * (norm / IMPEDANCE), sheet.magnetic * (norm * IMPEDANCE)
-        return cls(*(panel_axes(values, panel) for values in pair))
+        return cls(*(values.flatten(-3 + panel.sides) for values in pair))
 
     def sheet(self, panel: Panel) -> Harmonics:
         """The smooth sheet that has these coefficients."""
         norm = math.sqrt(math.prod(panel.size_m))
         pair = self.JE * (IMPEDANCE / norm), self.MH / (IMPEDANCE * norm)
-        return Harmonics(*(both_axes(values, panel) for values in pair))
+        return Harmonics(
+            *(values.reshape(*values.shape, *[1] * (2 - panel.sides)) for values in pair)
+        )

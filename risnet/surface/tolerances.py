@@ -35,7 +35,7 @@ class Tolerances(Settings):
 
     def boards(self, panel: AnyPanel, count: int) -> list[AnyPanel]:
         """Equally likely panels. Each is a new solve, so a few quantiles stand in for draws."""
-        if self and not panel.board:
+        if (self.load and not panel.loaded) or (self.permittivity and not panel.board):
             raise InputError(
                 "tolerances of the loads and the permittivity are a printed board's. Use "
                 "surface=printed_strip, or --phase-error for ideal cells"

@@ -1,5 +1,7 @@
 """The LightningModule: draw angles, solve the graph, step the network and the multiplier."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import lightning
@@ -9,9 +11,11 @@ from torch import Tensor, nn
 
 from risnet.config.run import RunConfig
 from risnet.errors import SolveError
+from risnet.policy.spec import Attempt
+from risnet.surface.geometry import Surface
 from risnet.surface.goal import Goal
 from risnet.surface.plans import surface_plan
-from risnet.surface.response import respond
+from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells
 from risnet.synthesis.objective import Lagrangian
 from risnet.training.muon import MuonAdamW
@@ -38,16 +42,22 @@ class PolicyTraining(lightning.LightningModule):
         self.config = config
         self.network = config.build()
         precision = torch.float64 if config.trainer.precision == 64 else torch.float32
-        boards = config.tolerance.boards(config.surface, _BOARDS)
-        self.models = nn.ModuleList(surface_plan(one).build().to(precision) for one in boards)
+        self.sizes = [config, *map(config.resized, config.trainer.other_cells)]
+        self.models = nn.ModuleList(
+            surface_plan(board).build().to(precision)
+            for size in self.sizes
+            for board in config.tolerance.boards(size.surface, _BOARDS)
+        )
         self.lagrangian = Lagrangian(config.objective)
         self.latest: dict[str, Tensor] = {}
         self.register_buffer("finite", torch.tensor(True), persistent=False)
 
     @property
     def physics(self) -> Any:
-        """This step's `SurfaceModel`. Boards of several permittivities take turns."""
-        return self.models[self.global_step * _BOARD_STRIDE % len(self.models)]
+        """This step's `SurfaceModel`. Sizes, and boards of several permittivities, take turns."""
+        rounds, size = divmod(self.global_step, len(self.sizes))
+        boards = len(self.models) // len(self.sizes)
+        return self.models[size * boards + rounds * _BOARD_STRIDE % boards]
 
     def goals(self, step: int) -> Goal:
         """This process's share of a step's batch."""
@@ -65,14 +75,10 @@ class PolicyTraining(lightning.LightningModule):
             device=self.device,
         )
         progress = self._done(), hardness
-        attempt = self.config.explore(self.network, goals, progress, lots[self._share], noise)
-        sheet = attempt.sheet
-        if isinstance(sheet, Cells):
-            sheet = self.config.tolerance.scatter(
-                sheet, self.config.cell, self.config.surface, noise
-            )
-        response = respond(self.physics, sheet, goals)
-        loss = self.lagrangian(response).mean() + attempt.lesson(response)
+        spec = self.sizes[self.global_step % len(self.sizes)]
+        with _driving(self.network, spec.surface):
+            attempt = spec.explore(self.network, goals, progress, lots[self._share], noise)
+            loss, response = self._loss(attempt, goals, noise)
         means = {
             "loss": loss,
             "efficiency": response.efficiency.mean(),
@@ -85,6 +91,17 @@ class PolicyTraining(lightning.LightningModule):
         if self.device.type == "cpu":
             self.require_finite()
         return loss
+
+    def _loss(
+        self, attempt: Attempt, goals: Goal, noise: torch.Generator
+    ) -> tuple[Tensor, Response]:
+        sheet = attempt.sheet
+        if isinstance(sheet, Cells):
+            sheet = self.config.tolerance.scatter(
+                sheet, self.config.cell, self.config.surface, noise
+            )
+        response = respond(self.physics, sheet, goals)
+        return self.lagrangian(response).mean() + attempt.lesson(response), response
 
     def require_finite(self) -> None:
         """Raise `SolveError` if any loss so far was not finite. On CUDA this synchronises."""
@@ -121,3 +138,16 @@ class PolicyTraining(lightning.LightningModule):
     def _generator(self, *stream: int) -> torch.Generator:
         seed = np.random.SeedSequence([self.config.seed, *stream]).generate_state(1)[0]
         return torch.Generator(self.device).manual_seed(int(seed))
+
+
+@contextmanager
+def _driving(network: nn.Module, surface: Surface) -> Iterator[None]:
+    """Let the same weights drive a panel with another number of cells for a while."""
+    own = {part: vars(part)["surface"] for part in network.modules() if "surface" in vars(part)}
+    for part in own:
+        vars(part)["surface"] = surface
+    try:
+        yield
+    finally:
+        for part, before in own.items():
+            vars(part)["surface"] = before

@@ -22,7 +22,7 @@ from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
 DESIGN_FORMATS = ("csv", "npz", "mat", "opensourceris")
 CODEBOOK_FORMATS = ("csv", "json", "npz", "mat")
 _SIDE = 16
-_CELL_COLUMNS = ("ix", "iy", "x_m", "y_m", "state", "beam", "command", "notes")
+_CELL_COLUMNS = ("ix", "iy", "load", "x_m", "y_m", "state", "beam", "command", "notes")
 
 
 def export_design(design: DesignValue, kind: str) -> bytes:
@@ -115,7 +115,10 @@ def _fits_open_source_ris(design: DesignValue) -> bool:
 def _panel_arrays(panel: Panel) -> dict[str, Any]:
     """The panel's settings, with a board's among them under names such as `board_height_m`."""
     values = panel.model_dump()
-    return {f"board_{key}": value for key, value in values.pop("board", {}).items()} | values
+    board = values.pop("board", {})
+    for key in ("box_m", "axis") if "loads" in board else ():
+        board[f"load_{key}"] = [load[key] for load in board["loads"]]
+    return {f"board_{key}": value for key, value in board.items() if key != "loads"} | values
 
 
 def _drive(design: DesignValue) -> dict[str, np.ndarray]:
@@ -134,11 +137,14 @@ def _drive(design: DesignValue) -> dict[str, np.ndarray]:
 def _cell_arrays(design: DesignValue) -> dict[str, np.ndarray]:
     panel, drive = design.panel, _drive(design)
     assert isinstance(design.sheet, Cells)
-    surface = Surface(**panel.model_dump(), cells=design.sheet.shape[: len(panel.size_m)])
+    surface = Surface(**panel.model_dump(), cells=panel.cells_of(design.sheet.shape))
     centres = surface.cell_centres(design.sheet.impedance) * panel.wavelength_m
     position = dict(zip(("x_m", "y_m")[: panel.sides], centres.unbind(-1), strict=False))
-    values, ohms = {"reflection": design.sheet.reflection}, design.sheet.impedance * IMPEDANCE
-    if panel.board:
+    values, ohms = (
+        {"reflection": panel.kind.reflections(design)},
+        design.sheet.impedance * IMPEDANCE,
+    )
+    if panel.loaded:
         values["load_ohm"] = ohms
     else:
         admittance = reciprocal(design.sheet.impedance) / IMPEDANCE
@@ -168,7 +174,9 @@ def _sheet_arrays(design: DesignValue) -> dict[str, np.ndarray]:
 
 def _cell_rows(design: DesignValue) -> bytes:
     arrays = _cell_arrays(design)
-    columns: dict[str, Any] = dict(zip(("ix", "iy"), np.indices(arrays["x_m"].shape), strict=False))
+    columns: dict[str, Any] = dict(
+        zip(("ix", "iy", "load"), np.indices(arrays["x_m"].shape), strict=False)
+    )
     for name, values in arrays.items():
         if not np.iscomplexobj(values):
             columns[name] = values

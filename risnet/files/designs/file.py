@@ -19,7 +19,7 @@ from risnet.files.designs.response import join_blocks, split_blocks
 from risnet.files.disk import PathLike, write_text
 from risnet.files.text.arrays import ComplexArray, encode_complex
 from risnet.files.text.decoding import read_text
-from risnet.files.text.documents import format_json, open_document, parse_json
+from risnet.files.text.documents import fits_version_1, format_json, open_document, parse_json
 from risnet.settings import Settings, as_sequence
 from risnet.surface.cells import Cell, DiscreteCell, Faults
 from risnet.surface.design import DesignValue, Origin
@@ -31,7 +31,7 @@ from risnet.units import Degrees
 
 FORMAT = "risnet-design"
 VERSION = 2
-"""A design without a board is written as version 1, which earlier releases read."""
+"""A design that needs none of its keys is written as version 1, which earlier releases read."""
 MOST_BYTES = 64 * 2**20
 _AGREEMENT = 1e-3
 
@@ -54,8 +54,8 @@ class _Record(Panel):
     reflection: ComplexArray | None = None
     coefficients: StoredCoefficients | None = None
     non_local: _NonLocal | None = None
-    states: list[NonNegativeInt] | list[list[NonNegativeInt]] | None = None
-    bias: dict[str, list[float] | list[list[float]]] | None = None
+    states: list[NonNegativeInt] | list[list[NonNegativeInt | list[NonNegativeInt]]] | None = None
+    bias: dict[str, list[float] | list[list[float | list[float]]]] | None = None
     cell: Cell | None = None
     faults: Faults = Faults()
     nulls_deg: list[_Angle] = Field(default_factory=list)
@@ -99,10 +99,13 @@ def write_design(path: PathLike, design: DesignValue, metrics: Metrics) -> None:
 
 def design_document(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     """The file's contents as plain containers."""
+    document = _contents(design, metrics)
+    return {"format": FORMAT, "version": 1 if fits_version_1(document) else VERSION} | document
+
+
+def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     panel, sheet = design.panel, design.sheet
     document: dict[str, Any] = {
-        "format": FORMAT,
-        "version": VERSION if panel.board else 1,
         **panel.model_dump(mode="json"),
         "incidence_deg": list(design.incidence_deg),
         "target_deg": list(design.target_deg),
@@ -128,8 +131,10 @@ def design_document(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
             document["bias"] = {k: panel_axes(v, panel).tolist() for k, v in biases.items()}
         ohms = IMPEDANCE * panel_axes(sheet.impedance, panel)
         document[_impedance_key(panel)] = encode_complex(ohms)
-        if panel.board:
-            document["reflection"] = encode_complex(panel_axes(sheet.reflection, panel))
+        if panel.loaded:
+            document["reflection"] = encode_complex(
+                panel_axes(panel.kind.reflections(design), panel)
+            )
     # A perfect conductor's admittance is infinite, so it has no coefficients.
     if not (isinstance(sheet, Cells) and (sheet.impedance == 0).any()):
         document["coefficients"] = encode_coefficients(Coefficients.of(sheet, panel))
@@ -139,7 +144,7 @@ def design_document(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
 
 
 def _impedance_key(panel: Panel) -> str:
-    return "load_ohm" if panel.board else "surface_impedance_ohm"
+    return "load_ohm" if panel.loaded else "surface_impedance_ohm"
 
 
 def _loads(record: _Record, states: Tensor | None) -> Cells:
@@ -154,10 +159,10 @@ def _loads(record: _Record, states: Tensor | None) -> Cells:
     else:
         values = states
     cells = record.board.cells_in(record.size_m)
-    if values.shape[: record.sides] != cells:
+    if (given := record.cells_of((values.shape[0], values.shape[1]))) != cells:
         raise InputError(
             f"size_m holds {' × '.join(map(str, cells))} cells of the board's pitch, but the file "
-            f"sets {' × '.join(map(str, values.shape[: record.sides]))}"
+            f"sets {' × '.join(map(str, given))}"
         )
     if values is states and isinstance(record.cell, DiscreteCell):
         return _in_states(record.cell, values, record)
@@ -170,7 +175,7 @@ def _loads(record: _Record, states: Tensor | None) -> Cells:
 
 
 def _sheet(record: _Record, states: Tensor | None) -> Sheet:
-    if record.board:
+    if record.loaded:
         return _loads(record, states)
     if record.load_ohm or record.reflection:
         raise InputError("'load_ohm' and 'reflection' belong to a board, and 'board' is missing")
@@ -203,9 +208,11 @@ def _per_cell(values: Any, key: str, panel: Panel) -> Tensor:
         array = torch.as_tensor(np.asarray(values))
     except (ValueError, TypeError):
         raise InputError(f"{key} must be a rectangular array of numbers") from None
-    if array.ndim != len(panel.size_m) or not array.numel():
+    loads = (panel.loads_per_cell,) * (panel.loads_per_cell > 1)
+    if array.ndim < panel.sides or array.shape[panel.sides :] != loads or not array.numel():
         raise InputError(
-            f"{key} must be indexed {'[ix][iy]'[: 4 * panel.sides]} for size_m "
+            f"{key} must be indexed {'[ix][iy]'[: 4 * panel.sides]}{'[load]' * len(loads)} "
+            f"for size_m "
             f"{list(panel.size_m)}, got the shape {list(array.shape)}"
         )
     return array.reshape(len(array), -1)

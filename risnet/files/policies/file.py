@@ -10,7 +10,7 @@ from torch import nn
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, as_path, write_bytes
-from risnet.files.text.documents import open_document, parse_json
+from risnet.files.text.documents import fits_version_1, open_document, parse_json
 from risnet.policy.spec import PolicySpec
 
 FORMAT = "risnet-policy"
@@ -48,7 +48,7 @@ def write_policy(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
     """Write a policy atomically."""
     weights = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
     values = spec.model_dump(mode="json", include=set(PolicySpec.model_fields))
-    version = VERSION if spec.surface.board or spec.policy.kind == "choosing" else 1
+    version = 1 if fits_version_1(values["surface"] | values) else VERSION
     metadata = {"format": FORMAT, "version": str(version), "spec": json.dumps(values)}
     write_bytes(path, safetensors.torch.save(weights, metadata))
 

@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike
 from risnet.units import plain
 
+_KEYS_OF_VERSION_2 = {"board", "model"}
 _BLOCKS = ("je", "jh", "me", "mh")
 _STRING_OR_SYMBOL = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^\x00-\x7f]')
 
@@ -71,3 +72,13 @@ def open_document(document: Any, name: str, newest: int, source: PathLike) -> di
             "this risnet reads. Upgrade risnet"
         )
     return {key: value for key, value in document.items() if key not in ("format", "version")}
+
+
+def fits_version_1(values: Mapping[str, Any]) -> bool:
+    """Whether a design or a policy does without all that version 2 of both formats brought."""
+    table = values.get("cell", {}).get("table", ())
+    return not (
+        values.keys() & _KEYS_OF_VERSION_2
+        or values.get("policy", {}).get("kind") == "choosing"
+        or any("oblique" in state for state in table)
+    )

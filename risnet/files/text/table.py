@@ -95,7 +95,7 @@ def parse_named(path: PathLike, text: str, names: list[str]) -> Table:
 
 def _is_data(cells: list[str]) -> bool:
     numbers = [bool(_NUMERIC.fullmatch(cell)) for cell in cells if cell]
-    comment = cells[0].startswith(("#", "!", "%"))
+    comment = re.match(r"[!%]|#(?![A-Z/0]+[!?]$|N/A$)", cells[0])  # But `#REF!` is a value.
     return len(cells) > 1 and not comment and 2 * sum(numbers) >= len(numbers)
 
 

@@ -9,7 +9,7 @@ from risnet.kinds.plate.directions import SkyDirections
 from risnet.policy.plate_network import PlateNetwork
 from risnet.surface.cells import Cell
 from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Surface
+from risnet.surface.geometry import Panel, Surface
 from risnet.surface.kind import Kind, Picture, Shape
 
 
@@ -43,10 +43,12 @@ class IdealPlate(AnyPlate):
     """Cells of surface impedance."""
 
     name = "plate"
-    caveat = "These cells are ideal. For a real board, which differs, see surface=printed_strip."
     design_plan = staticmethod(model.design_plan)
     check_plans = staticmethod(model.check_plans)
     sharper = staticmethod(model.sharper)
+
+    def caveat(self, panel: Panel) -> str:
+        return "These cells are ideal. For a real board, which differs, use surface=printed_plate."
 
 
 KIND = IdealPlate()

@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
-from risnet.em import fourier
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
@@ -17,6 +15,7 @@ from risnet.kinds.plate.currents import Plate
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.model import Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, Harmonics, Sheet
+from risnet.surface.sky import plate_angles, plate_sky
 
 Counts = tuple[int, int]
 
@@ -37,38 +36,21 @@ _CHECK, _LARGE_CHECK = (8, 1e-4), (4, 1e-3)
 """The pattern's samples per beamwidth, and the residual."""
 _LARGE_AREA = 100
 """In square wavelengths."""
-_FEWEST_SKY_POINTS = 32
 _BYTES_PER_UNKNOWN = 2500
 
 
 class PlateModel(SurfaceModel):
-    """A plate on one mesh, with a fixed probe across the sky.
-
-    The sky is a grid of `sky_shape` in the angles α and β, with u = sin α and v = cos α sin β.
-    """
+    """A plate on one mesh, with a fixed probe across the sky, a grid of `sky_shape`."""
 
     tolerance = 0.02
 
     def __init__(self, panel: Panel, patches: Counts, samples: int, convergence: Convergence):
-        sides = torch.tensor(panel.wavelengths, dtype=torch.float64)
-        # α moves both u and v, so it must resolve the longer side.
-        shape = [
-            max(_FEWEST_SKY_POINTS, math.ceil(math.pi * samples * side))
-            for side in (max(panel.wavelengths), panel.wavelengths[1])
-        ]
-        alpha, beta = torch.meshgrid(
-            *(math.pi * fourier.centres(count, sides) for count in shape), indexing="ij"
-        )
-        sky = torch.stack([alpha.sin(), alpha.cos() * beta.sin()], -1)
-        weights = alpha.cos() * sides.prod() * math.pi**2 / alpha.numel()
-        points = 4 * samples**2
-        turn = 2 * math.pi * torch.arange(points, dtype=torch.float64) / points
-        rim = torch.stack([turn.cos(), turn.sin()], -1) / sides
+        grid, sky, rim = plate_sky(panel, samples, panel.wavelengths)
         mesh = Mesh((panel.size_m[0], panel.size_m[1]), patches)
-        super().__init__(panel, mesh.unknowns, samples, (sky.flatten(0, 1), weights.flatten()), rim)
-        self.sky_shape = shape[0], shape[1]
+        super().__init__(panel, mesh.unknowns, samples, sky, rim)
+        self.sky_shape = grid.shape[0], grid.shape[1]
         self.plate = Plate(panel.wavenumber, mesh, panel.polarization, convergence)
-        self.sky_probe = self.plate.probe_coupling(_angles(sky))
+        self.sky_probe = self.plate.probe_coupling(plate_angles(grid))
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
         """D of a sheet on this model's mesh."""
@@ -94,7 +76,7 @@ class PlateRadiation:
     solution: Solution
 
     def field(self, directions: Tensor) -> Tensor:
-        angles = _angles(self.model.cast(directions))
+        angles = plate_angles(self.model.cast(directions))
         return self._field(self.model.plate.probe_coupling(angles[..., None, :]))
 
     def toward(self, directions: Tensor) -> Tensor:
@@ -187,9 +169,3 @@ def _plan(panel: Panel, shape: Counts, per_cell: Counts, samples: int, residual:
     convergence = Convergence(residual, _SLOW_RESIDUAL, most_iterations=most)
     arguments = panel, patches, samples, convergence
     return Plan(PlateModel, arguments, unknowns, _BYTES_PER_UNKNOWN * unknowns)
-
-
-def _angles(directions: Tensor) -> Tensor:
-    """(θ, φ) of (u, v), both `(..., 2)`. What lies beyond the horizon is put on it."""
-    u, v = directions.unbind(-1)
-    return torch.stack([u.hypot(v).clamp(max=1).asin(), v.atan2(u)], -1)

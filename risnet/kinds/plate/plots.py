@@ -19,6 +19,7 @@ from risnet.surface.metrics import check_models
 from risnet.surface.model import Radiation
 from risnet.surface.response import floquet_orders
 from risnet.surface.sheets import Cells, Harmonics
+from risnet.surface.sky_waves import SkyModel
 
 _MOST_MARKED_ORDERS = 12
 _CUT_POINTS = 721
@@ -30,7 +31,7 @@ _DISC_FLOOR_DB = -40.0
 def draw_pattern(axes: Axes, design: DesignValue) -> None:
     """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
     model, goal = check_models(design)[1], design.goal
-    assert isinstance(model, PlateModel)
+    assert isinstance(model, PlateModel | SkyModel)
     levels = _levels(design, _radiation(design).sky()).reshape(model.sky_shape)
     grid = model.sky_directions.mT.unflatten(1, model.sky_shape).numpy()
     image = axes.pcolormesh(

@@ -15,6 +15,8 @@ class PrintedStrip(AnyStrip):
     """One load in each cell."""
 
     name = "printed strip"
+    loaded = True
+    unit_cell = staticmethod(model.unit_cell)
     design_plan = staticmethod(model.design_plan)
     check_plans = staticmethod(model.check_plans)
     unit_cells = staticmethod(model.unit_cells)

@@ -6,26 +6,22 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
-from risnet.em import fourier
 from risnet.errors import InputError
 from risnet.files.port_cache import cached
-from risnet.graph.operators import Dense
 from risnet.kinds.printed_strip.solver import VERSION, StripSolver, wave_count
-from risnet.kinds.strip.model import CHECK_SAMPLES, polarized, strip_angles, strip_sky
+from risnet.kinds.strip.model import CHECK_SAMPLES
 from risnet.surface.board import StripBoard
+from risnet.surface.circle_waves import CircleModel
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
 from risnet.surface.kind import Shape
-from risnet.surface.model import Plan, squared
-from risnet.surface.ports import PortMatrices, PortModel
+from risnet.surface.model import Plan
+from risnet.surface.ports import PortMatrices
+from risnet.surface.sky import strip_angles
 from risnet.surface.unit_cell import UnitCell
 
 MOST_CELLS = 1024
 MOST_WAVELENGTHS = 200
-THICKEST = 1.0
-"""The substrate's height, in its own wavelengths."""
-NARROWEST = 1e-5
-"""The smallest length of a drawing, in wavelengths."""
 
 _DESIGN_ORDER, _CELL_ORDER = 3, 4
 _DESIGN_SAMPLES = 5
@@ -33,30 +29,8 @@ _LIVE_MATRICES = 8
 _BATCH_BYTES = 2e7
 
 
-class PrintedStripModel(PortModel):
-    """The waves are the harmonics exp(jmα) of the direction α, all around the board."""
-
-    def __init__(self, panel: Panel, order: int, samples: int) -> None:
-        ports = _ports(panel, order)
-        angles, sky, rim = strip_sky(panel, samples, _width(panel))
-        super().__init__(panel, ports, samples, sky, rim)
-        self.highest = len(ports.direct) // 2
-        self.sky_probe = Dense(self.harmonics(angles) / panel.size_m[0])
-
-    def harmonics(self, angles: Tensor) -> Tensor:
-        """`(..., P, M)` for angles `(..., P)` off the normal; beyond ±π/2 is behind the board."""
-        phase = angles[..., None] * fourier.orders(self.highest, angles)
-        return torch.complex(phase.cos(), phase.sin())
-
-    def arriving(self, incidence: Tensor) -> Tensor:
-        return self.harmonics(-strip_angles(tangential(incidence))).mT
-
-    def leaving(self, waves: Tensor, directions: Tensor) -> Tensor:
-        field = self.harmonics(strip_angles(directions)) @ waves
-        return polarized(field / self.panel.size_m[0], self.panel)
-
-    def sky_density(self, waves: Tensor) -> Tensor:
-        return squared(self.sky_probe(waves))
+def _build(panel: Panel, order: int, samples: int) -> CircleModel:
+    return CircleModel(panel, _ports(panel, order), samples, _width(panel))
 
 
 def design_plan(panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
@@ -74,6 +48,17 @@ def unit_cells(panel: Panel, incidence: Tensor) -> list[UnitCell]:
     return _solver(panel, _CELL_ORDER).unit_cells(strip_angles(tangential(incidence)))
 
 
+def unit_cell(panel: Panel) -> UnitCell:
+    """The same at normal incidence, solved once."""
+    return _normal_cell(_solver(panel, _CELL_ORDER))
+
+
+@lru_cache(maxsize=256)
+@torch.inference_mode()
+def _normal_cell(solver: StripSolver) -> UnitCell:
+    return solver.unit_cells(torch.zeros(1, dtype=torch.float64))[0]
+
+
 def require_solvable(panel: Panel) -> None:
     """Raise `InputError` for a board beyond the solver's limits."""
     board, wavelength = _board(panel), panel.wavelength_m
@@ -84,24 +69,11 @@ def require_solvable(panel: Panel) -> None:
             f"large: at most {MOST_CELLS} cells and {MOST_WAVELENGTHS} wavelengths are accepted. "
             "Check the units, metres and hertz"
         )
-    if (height := board.height_m * board.permittivity**0.5 / wavelength) > THICKEST:
-        raise InputError(
-            f"the board is too thick: height_m {board.height_m:g} is {height:.3g} wavelengths in "
-            f"the substrate, and at most {THICKEST:g} is accepted. Check the units, or write "
-            "them as in 1.524mm"
-        )
     lengths = {
-        "height_m": board.height_m,
         "feature_m": board.feature_m,
         "pitch_m less feature_m": board.pitch_m[0] - board.feature_m,
-        "rim_m": board.rim_m or wavelength,
     }
-    for name, length in lengths.items():
-        if length < NARROWEST * wavelength:
-            raise InputError(
-                f"the board's {name} is {length / wavelength:.2g} wavelengths, and at least "
-                f"{NARROWEST:g} is needed. Check the units, metres and hertz"
-            )
+    board.require_proportioned(wavelength, lengths)
 
 
 def _board(panel: Panel) -> StripBoard:
@@ -134,4 +106,4 @@ def _plan(panel: Panel, resolution: Resolution, order: int, samples: int) -> Pla
     waves = wave_count(panel.wavenumber, _board(panel), cells)
     memory = _LIVE_MATRICES * 16 * (cells**2 + samples * _width(panel) * waves)
     batch = math.ceil(_BATCH_BYTES * _LIVE_MATRICES / memory)
-    return Plan(PrintedStripModel, (panel, order, samples), cells, memory, batch)
+    return Plan(_build, (panel, order, samples), cells, memory, batch)

@@ -6,22 +6,21 @@ import torch
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from risnet.em.constants import IMPEDANCE
 from risnet.plots.canvas import METAL, SUBSTRATE, legend_above
+from risnet.plots.loads import load_settings
 from risnet.surface.board import StripBoard
 from risnet.surface.design import DesignValue
-from risnet.surface.sheets import Loads
 
 _DRAWN_CELLS = 3
 
 
 def draw_loads(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
-    """What is set along the board: the capacitance, else the state, else the load's reactance."""
+    """What is set along the board."""
     length = design.panel.size_m[0]
     edges = torch.linspace(-length / 2, length / 2, design.sheet.shape[0] + 1)
     for shown, colour, label in ((baseline, "0.65", "phase gradient"), (design, "C0", "design")):
         if shown:
-            values, name = _setting(shown)
+            values, name = load_settings(shown)
             axes.stairs(values[:, 0], edges, baseline=None, color=colour, label=label)
     axes.set(xlim=(-length / 2, length / 2), xlabel="position x (m)", ylabel=name)
     if not values.is_floating_point():
@@ -58,12 +57,3 @@ def draw_board(axes: Axes, design: DesignValue) -> None:
         ylabel="z (mm)",
     )
     axes.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)
-
-
-def _setting(design: DesignValue) -> tuple[torch.Tensor, str]:
-    assert isinstance(design.sheet, Loads)
-    if (capacitance := design.cell_biases().get("capacitance_f")) is not None:
-        return 1e12 * capacitance, "capacitance (pF)"
-    if (states := design.cell_states()) is not None:
-        return states, "state"
-    return IMPEDANCE * design.sheet.impedance.imag, "load reactance (Ω)"

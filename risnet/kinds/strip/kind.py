@@ -63,12 +63,14 @@ class IdealStrip(AnyStrip):
     """The paper's surface."""
 
     name = "strip"
-    caveat = "These cells are ideal. For a real board, which differs, use surface=printed_strip."
     takes_harmonics = True
     design_plan = staticmethod(model.design_plan)
     check_plans = staticmethod(model.check_plans)
     sharper = staticmethod(model.sharper)
     search_resolution = staticmethod(model.search_resolution)
+
+    def caveat(self, panel: Panel) -> str:
+        return "These cells are ideal. For a real board, which differs, use surface=printed_strip."
 
     def non_local(
         self,

@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-import torch
 from torch import Tensor
 
-from risnet.em.quadrature import gauss
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
 from risnet.kinds.strip.currents import Strip
@@ -18,6 +16,7 @@ from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
 from risnet.surface.model import Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, NonLocal, Sheet
+from risnet.surface.sky import polarized, strip_angles, strip_sky
 
 _MODES_PER_WAVELENGTH = 12
 _MODES_PER_CELL = 3
@@ -82,29 +81,6 @@ class StripRadiation:
         strip = self.model.strip
         probe = strip.probe_coupling(strip_angles(self.model.cast(directions)))
         return strip.far_field(self.solution, probe) / strip.length
-
-
-def strip_sky(
-    panel: Panel, samples: int, extent: float
-) -> tuple[Tensor, tuple[Tensor, Tensor], Tensor]:
-    """The sky's angles, and a `SurfaceModel`'s sky and rim, for `extent` wavelengths of sources."""
-    width = panel.wavelengths[0]
-    nodes, weights = map(torch.from_numpy, gauss(math.ceil(5 * samples * extent) + 16))
-    angles = math.pi * (nodes - 0.5)
-    directions = torch.stack([angles.sin(), torch.zeros_like(angles)], -1)
-    rim = torch.tensor([[-1.0, 0.0], [1.0, 0.0]], dtype=torch.float64) / width
-    return angles, (directions, math.pi * width * weights), rim
-
-
-def strip_angles(directions: Tensor) -> Tensor:
-    """The signed θ of directions (u, v), `(..., 2)`."""
-    return directions[..., 0].clamp(-1, 1).asin()
-
-
-def polarized(field: Tensor, panel: Panel) -> Tensor:
-    """`Radiation.field` from a strip's one component, `(..., P, K)`."""
-    parts = [field, torch.zeros_like(field)]
-    return torch.stack(parts if panel.polarization == "tm" else parts[::-1], -2)
 
 
 def design_plan(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Plan:

@@ -74,9 +74,9 @@ class CellModel(Settings):
 
     def require_valid(self, panel: Panel) -> None:
         """Raise `InputError` if the model does not suit the panel or cover its frequency."""
-        if self.on_board and not panel.board:
+        if self.on_board and not panel.loaded:
             raise InputError("this cell is a board's load. Use it with surface=printed_strip")
-        if self.on_board is False and panel.board:
+        if self.on_board is False and panel.loaded:
             raise InputError(
                 "this cell is an ideal patch, and a board needs a load. Use cell=varactor, "
                 "one_bit, two_bit, pin, impedances or table"

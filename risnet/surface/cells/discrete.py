@@ -48,7 +48,7 @@ class DiscreteCell(CellModel):
 
     def reflections(self, panel: Panel) -> list[complex]:
         """Γ of each state on this panel."""
-        if not panel.board:
+        if not panel.loaded:
             return self.nominal(panel)
         return list(map(panel.unit_cell.reflection, self.loads(panel)))
 
@@ -89,7 +89,7 @@ class DiscreteCell(CellModel):
     def in_states(self, states: Tensor, panel: Panel) -> Cells:
         """The cells in the given states, in double precision."""
         like = states.new_empty((), dtype=torch.float64)
-        if panel.board:
+        if panel.loaded:
             return cells_of(torch.view_as_complex(_pairs(self.loads(panel), like)[states]), panel)
         table = self._table(panel, like)
         return Cells.reflecting(torch.view_as_complex(table[states]), exact=True)

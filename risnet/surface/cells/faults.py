@@ -20,6 +20,8 @@ Index = Annotated[tuple[int, ...], BeforeValidator(as_sequence)]
 class Faults(Settings):
     """Faulty cells by their index, ix or (ix, iy), counted from 0 at −x and −y.
 
+    A fault holds all the loads of its cell.
+
     Attributes:
         stuck: each cell with its value: a state, a capacitance in farads, or a phase in degrees.
         dead: cells that reflect nothing.
@@ -42,7 +44,7 @@ class Faults(Settings):
         """The cells as the faulty panel realises them."""
         if not self:
             return cells
-        matched = panel.unit_cell.load(0) if panel.board else 1.0
+        matched = panel.unit_cell.load(0) if panel.loaded else 1.0
         values = [cell.held_at(value, panel) for _, value in self.stuck] + [matched] * len(
             self.dead
         )
@@ -54,8 +56,8 @@ class Faults(Settings):
             cells, impedance=torch.where(working, cells.impedance, fixed.to(cells.impedance))
         )
 
-    def _places(self, shape: tuple[int, int], panel: Panel) -> Iterator[tuple[int, ...]]:
-        counts, seen = shape[: len(panel.size_m)], set()
+    def _places(self, shape: tuple[int, int], panel: Panel) -> Iterator[tuple[int | slice, ...]]:
+        counts, seen, loads = panel.cells_of(shape), set(), panel.loads_per_cell
         for index in (*(index for index, _ in self.stuck), *self.dead):
             name = "x".join(map(str, index))
             if len(index) != len(counts) or not all(
@@ -66,4 +68,4 @@ class Faults(Settings):
             if index in seen:
                 raise InputError(f"the cell {name} is listed twice as stuck or dead")
             seen.add(index)
-            yield index
+            yield (index[0], *(slice(iy * loads, (iy + 1) * loads) for iy in index[1:]))

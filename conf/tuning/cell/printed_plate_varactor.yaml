@@ -1,0 +1,3 @@
+# @package _global_
+defaults:
+  - /tuning/load/plate_varactor

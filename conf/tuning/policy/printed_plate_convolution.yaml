@@ -1,0 +1,5 @@
+# @package policy
+kind: choosing # it first chooses the constant in the gradient's phase
+offsets: 8 # among this many
+channels: 48
+dilations: [1, 2, 1, 3, 1]

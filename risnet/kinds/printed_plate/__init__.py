@@ -1,0 +1,1 @@
+"""The printed plate: patches and lumped loads on a finite, lossy, grounded substrate."""

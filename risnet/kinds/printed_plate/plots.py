@@ -1,0 +1,83 @@
+"""The loads of a plate, and a drawing of its board."""
+
+import itertools
+
+import torch
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from risnet.plots.canvas import METAL, SUBSTRATE
+from risnet.plots.loads import load_settings
+from risnet.surface.board import Box, PlateBoard
+from risnet.surface.design import DesignValue
+
+_DRAWN_CELLS = 4, 2
+
+
+def draw_loads(axes: Axes, design: DesignValue) -> None:
+    """What each cell is set to. Several loads of a cell stand side by side, each with a map."""
+    (values, label), (width, height) = load_settings(design), design.panel.size_m
+    layers = values.double().unflatten(1, (-1, design.panel.loads_per_cell)).unbind(-1)
+    gap = torch.full_like(layers[0][:1], torch.nan)
+    joined = torch.cat([part for layer in layers for part in (gap, layer)][1:])
+    right = width * (len(joined) / len(layers[0]) - 0.5)
+    image = axes.imshow(
+        joined.mT.numpy(),
+        origin="lower",
+        extent=(-width / 2, right, -height / 2, height / 2),
+        aspect="equal" if 0.2 < width / height < 5 else "auto",
+        interpolation="nearest",
+    )
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.locator_params(nbins=5)
+    if len(layers) > 1:
+        step = width * (1 + 1 / len(layers[0]))
+        axes.set_xticks(
+            [i * step for i in range(len(layers))], [f"load {i}" for i in range(len(layers))]
+        )
+        axes.set_xlabel("")
+    ticks = (
+        None if values.is_floating_point() or values.max() > 15 else range(int(values.max()) + 1)
+    )
+    axes.figure.colorbar(image, ax=axes, label=label, ticks=ticks)
+
+
+def draw_board(axes: Axes, design: DesignValue) -> None:
+    """The board's corner at −x and −y, seen from the front, in millimetres."""
+    board, size = design.panel.board, design.panel.size_m
+    assert isinstance(board, PlateBoard)
+    counts = [min(pair) for pair in zip(board.cells_in(size), _DRAWN_CELLS, strict=True)]
+
+    def draw(box: Box, centre: list[float], colour: str, label: str) -> None:
+        corner = 1e3 * (centre[0] + box[0]), 1e3 * (centre[1] + box[1])
+        sides = 1e3 * (box[2] - box[0]), 1e3 * (box[3] - box[1])
+        known = label in axes.get_legend_handles_labels()[1]
+        axes.add_patch(Rectangle(corner, *sides, facecolor=colour, label=None if known else label))
+
+    x, y = (side / 2 + board.rim_m for side in size)
+    draw(
+        (-x, -y, x, y),
+        [0, 0],
+        SUBSTRATE,
+        f"{1e3 * board.height_m:g} mm, ε = {board.permittivity:g}",
+    )
+    for place in itertools.product(*map(range, counts)):
+        centre = [(i + 0.5) * p - s / 2 for i, p, s in zip(place, board.pitch_m, size, strict=True)]
+        for box in board.metal_m:
+            draw(box, centre, METAL, "metal")
+        for index, load in enumerate(board.loads):
+            name = f"load {index}" if len(board.loads) > 1 else "load"
+            draw(load.box_m, centre, f"C{(0, 4, 3, 9)[index]}", f"{name} along {load.axis}")
+    ends = [
+        (-1e3 * (half + 0.1 * p), 1e3 * (n * p - s / 2))
+        for half, n, p, s in zip((x, y), counts, board.pitch_m, size, strict=True)
+    ]
+    axes.set(xlim=ends[0], ylim=ends[1], aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
+    axes.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        fontsize="small",
+        frameon=False,
+        columnspacing=1,
+    )

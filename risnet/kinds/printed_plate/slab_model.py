@@ -1,0 +1,74 @@
+"""A plate too large to solve with its edges: metal over an endless slab, and physical optics."""
+
+import torch
+from torch import Tensor
+
+from risnet.kinds.printed_plate.solver import SLAB_PARTS
+from risnet.kinds.printed_plate.spectra import Slab
+from risnet.surface.geometry import Panel
+from risnet.surface.goal import tangential
+from risnet.surface.ports import PortMatrices, PortRadiation
+from risnet.surface.sheets import Cells, Sheet
+from risnet.surface.sky_waves import PARTS, Prolates, SkyModel
+
+
+class SlabModel(SkyModel):
+    """The graph holds the metal's two parts, which radiate through the slab.
+
+    The bare board adds the usual four: the endless slab's fields, cut off at the board's edges.
+
+    Args:
+        halves: half the board's electrical size along x and y.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        ports: PortMatrices,
+        samples: int,
+        bases: tuple[Prolates, Prolates],
+        board: tuple[Slab, list[float]],
+    ) -> None:
+        self.slab, self.halves = board
+        super().__init__(panel, ports, samples, bases)
+        for axis, basis in zip("uv", bases, strict=True):
+            self.register_buffer(f"points_{axis}", basis.fit[0], persistent=False)
+            self.register_buffer(f"fit_{axis}", basis.fit[1], persistent=False)
+
+    def parts(self, angles: Tensor) -> Tensor:
+        usual = super().parts(angles)
+        through = 1 + self.slab.reflections(angles[..., 0].cos())
+        return torch.cat([through[..., None] * usual[..., :SLAB_PARTS], usual], -1)
+
+    def arriving(self, incidence: Tensor) -> Tensor:
+        every = super().arriving(incidence).unflatten(-2, (-1, SLAB_PARTS + PARTS))
+        return every[..., :SLAB_PARTS, :].flatten(-3, -2)
+
+    def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> PortRadiation:
+        metal = super().forward(sheet, incidence, plain=plain).waves.unflatten(-2, (-1, SLAB_PARTS))
+        bare = self._bare(self.cast(incidence)).expand(*metal.shape[:-2], PARTS, -1)
+        return PortRadiation(self, torch.cat([metal, bare], -2).flatten(-3, -2))
+
+    def updates(self, cells: Cells, incidence: Tensor) -> None:  # type: ignore[override]
+        return None
+
+    def _bare(self, incidence: Tensor) -> Tensor:
+        """Its amplitudes, `(..., functions of u and v, PARTS, K)`."""
+        theta, phi = incidence.unbind(-1)
+        tm, te = self.slab.reflections(theta.cos())[..., None].unbind(-2)
+        radial = torch.stack([phi.cos(), phi.sin()], -1) * self.jones[0]
+        across = torch.stack([-phi.sin(), phi.cos()], -1) * self.jones[1]
+        cosine = theta.cos()[..., None]
+        current = (1 - tm) * radial + (1 - te) * cosine * across
+        field = (1 + tm) * cosine * radial + (1 + te) * across
+        u, v = (
+            (half * (self.get_buffer(f"points_{axis}") - sine[..., None]) / torch.pi).sinc()
+            @ self.get_buffer(f"fit_{axis}").mT
+            for axis, half, sine in zip(
+                "uv", self.halves, tangential(incidence).unbind(-1), strict=True
+            )
+        )
+        x, y = self.panel.wavelengths
+        scale = self.halves[0] * self.halves[1] / (2 * torch.pi**2 * x * y)
+        spectrum = (u[..., None] * v[..., None, :]).flatten(-2)[..., None]
+        return (scale * spectrum * torch.cat([-current, field], -1)[..., None, :]).movedim(-3, -1)

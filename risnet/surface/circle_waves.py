@@ -1,0 +1,37 @@
+"""The model of a strip's ports, whose waves are the harmonics exp(jmα) of the direction α."""
+
+import torch
+from torch import Tensor
+
+from risnet.em import fourier
+from risnet.graph.operators import Dense
+from risnet.surface.geometry import Panel
+from risnet.surface.goal import tangential
+from risnet.surface.model import squared
+from risnet.surface.ports import PortMatrices, PortModel
+from risnet.surface.sky import polarized, strip_angles, strip_sky
+
+
+class CircleModel(PortModel):
+    """The patterns are in volts, as the ideal strip's F is, and span `extent` wavelengths."""
+
+    def __init__(self, panel: Panel, ports: PortMatrices, samples: int, extent: float) -> None:
+        angles, sky, rim = strip_sky(panel, samples, extent)
+        super().__init__(panel, ports, samples, sky, rim)
+        self.highest = len(ports.direct) // 2
+        self.sky_probe = Dense(self.harmonics(angles) / panel.size_m[0])
+
+    def harmonics(self, angles: Tensor) -> Tensor:
+        """`(..., P, M)` for angles `(..., P)` off the normal; beyond ±π/2 is behind the board."""
+        phase = angles[..., None] * fourier.orders(self.highest, angles)
+        return torch.complex(phase.cos(), phase.sin())
+
+    def arriving(self, incidence: Tensor) -> Tensor:
+        return self.harmonics(-strip_angles(tangential(incidence))).mT
+
+    def leaving(self, waves: Tensor, directions: Tensor) -> Tensor:
+        field = self.harmonics(strip_angles(directions)) @ waves
+        return polarized(field / self.panel.size_m[0], self.panel)
+
+    def sky_density(self, waves: Tensor) -> Tensor:
+        return squared(self.sky_probe(waves))
