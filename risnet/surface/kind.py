@@ -26,6 +26,8 @@ _FOLDERS = {
     (2, "sheet"): "plate",
     (1, "printed"): "printed_strip",
     (2, "printed"): "printed_plate",
+    (1, "elements"): "element_strip",
+    (2, "elements"): "element_plate",
 }
 """The folder of `risnet.kinds` for a panel's number of finite sides and its construction."""
 
