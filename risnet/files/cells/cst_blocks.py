@@ -11,6 +11,7 @@ Older versions align the titles with spaces, and put the parameters in them:
     ------------------------------------------
 """
 
+import csv
 import re
 
 from risnet.errors import InputError
@@ -56,11 +57,11 @@ def parse_cst(path: PathLike, text: str) -> tuple[Table, set[str]]:
             # The number in brackets counts the runs, and is no part of a column's name.
             counted = {"run": runs[0]} if (runs := _RUN.findall(line)) else {}
             parameters = declared or assignments(" ".join(_VARIATION.findall(line))) or counted
-            titles = [_VARIATION.sub("", _RUN.sub("", title)) for title in found]
+            titles = [_VARIATION.sub("", _RUN.sub("", " ".join(title.split()))) for title in found]
             swept |= parameters.keys()
             run, block = tuple(parameters.items()), number
-        elif line and titles and not line.startswith(("#", "--")):
-            values = re.split(r"\s*;\s*|\s+", line)
+        elif line and titles and not line.startswith(("#", "--", "```", '"#')):
+            values = re.split(r"\s*;\s*|\s+", line.replace('"', ""))
             values = values if len(values) > 1 else line.split(",")
             if len(values) != len(titles):
                 raise InputError(
@@ -86,6 +87,9 @@ def parse_cst(path: PathLike, text: str) -> tuple[Table, set[str]]:
 
 
 def _titles(line: str, below: str) -> list[str]:
+    if line.startswith('"#'):  # A spreadsheet has saved it again.
+        mark = next((mark for mark in "\t;" if mark in line), ",")
+        return [title.strip('#" ') for title in next(csv.reader([line[:65536]], delimiter=mark))]
     if line.startswith("#"):
         return re.findall(r'"([^"]+)"', line)
     ruled = below.startswith("-----") and re.search("[A-Za-z]{2}", line)

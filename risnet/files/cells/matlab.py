@@ -2,9 +2,7 @@
 
 import io
 import math
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,15 +11,12 @@ import numpy as np
 
 from risnet.errors import InputError
 from risnet.files.cells.columns import SIZES, VALUES, classify
+from risnet.files.cells.matlab_check import inspect_matlab
 from risnet.files.cells.samples import MOST_SAMPLES, Notes, listing
 from risnet.files.cells.settings import Names
-from risnet.files.cells.workbook import MOST_UNPACKED
 from risnet.files.text.table import MOST_ROWS, Row, Table
 
-_MATRIX, _COMPRESSED, _OPAQUE = 14, 15, 17
-_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_HEADER = 128
-_MOST_ARRAYS, _DEEPEST, _MOST_COLUMNS = 20_000, 16, 256
+_MOST_COLUMNS = 256
 
 Arrays = dict[str, np.ndarray]
 
@@ -132,9 +127,7 @@ def _variables(path: Path, data: bytes) -> Arrays:
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"{path}: is in the HDF5 form of MATLAB 7.3. Save it with save(…, '-v7')")
     try:
-        if data[_HEADER - 2 : _HEADER] not in (b"IM", b"MI"):
-            raise ValueError("it has no header of version 5 to 7")
-        _Inspection(path, "<" if data[_HEADER - 2] == ord("I") else ">").walk(data[_HEADER:], 0)
+        inspect_matlab(path, data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             loaded = loadmat(io.BytesIO(data), simplify_cells=True)
@@ -163,58 +156,3 @@ def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             continue
         if array.size and array.dtype.kind in "iufcU":
             yield prefix + name, array
-
-
-class _Inspection:
-    """Checks the sizes that a file states, since SciPy allocates and unpacks without a limit."""
-
-    def __init__(self, path: Path, order: str) -> None:
-        self.path, self.order = path, order
-        self.unpacked = self.entries = self.arrays = 0
-
-    def walk(self, data: bytes | memoryview, depth: int) -> None:
-        """Visit the elements in `data`. An array starts with its class and its dimensions."""
-        opaque = False
-        for index, (kind, body) in enumerate(self._elements(memoryview(data))):
-            self.arrays += 1
-            if kind == _COMPRESSED and not depth:
-                inner = zlib.decompressobj().decompress(body, MOST_UNPACKED + 1 - self.unpacked)
-                self.unpacked += len(inner)
-                self._require_small(depth)
-                self.walk(inner, depth + 1)
-            elif kind == _MATRIX:
-                self._require_small(depth)
-                self.walk(body, max(depth + 1, 2))
-            elif kind not in _NUMBER_TYPES:
-                raise ValueError(f"an element has the unknown type {kind}")
-            elif index == 0:
-                opaque = struct.unpack_from(f"{self.order}I", body)[0] & 0xFF == _OPAQUE
-            elif index == 1 and not opaque:
-                sides = np.frombuffer(body[:256], f"{self.order}u4").tolist()
-                self.entries += math.prod(max(side, 1) for side in sides)
-            self._require_small(depth)
-
-    def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
-        at = 0
-        while at + 8 <= len(data):
-            kind, size = struct.unpack_from(f"{self.order}II", data, at)
-            if kind >> 16:  # Up to four bytes share the tag.
-                yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
-                size = 0
-            elif at + 8 + size > len(data):
-                raise ValueError("it ends too soon")
-            else:
-                yield kind, data[at + 8 : at + 8 + size]
-            at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
-
-    def _require_small(self, depth: int) -> None:
-        if (
-            self.unpacked > MOST_UNPACKED
-            or self.entries > MOST_UNPACKED // 8
-            or self.arrays > 5 * _MOST_ARRAYS
-            or depth > _DEEPEST
-        ):
-            raise InputError(
-                f"{self.path}: unpacks to more than the limit of {MOST_UNPACKED >> 20} MiB, "
-                f"{_MOST_ARRAYS:,} arrays or {_DEEPEST} levels. Save only the table's variables"
-            )

@@ -69,9 +69,9 @@ def _references(network: Network, source: CellSource, notes: Notes) -> tuple[np.
     if (solved := _port_impedances(network)) is not None:
         notes.add("the reference impedances are those of the 'Port Impedance' comments")
         return np.where(solved.real > 0, solved, 0), False
-    if (stated <= 0).any():
+    if (stated.real <= 0).any():
         notes.warn("the files give no positive reference impedance, so that of free space is taken")
-        return np.maximum(stated, 0), False
+        return np.where(stated.real > 0, stated, 0), False
     said, ohms = "\n".join(text for _, text in network.comments).lower(), stated[0, 0]
     if _NOT_RENORMALISED.search(said) and abs(ohms - IMPEDANCE) > 1:
         notes.add(f"the files say that they are not renormalised, so their {ohms:g} Ω is nominal")

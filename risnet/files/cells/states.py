@@ -101,6 +101,8 @@ def _by_parameters(
     bias = drives[0] if len(drives) == 1 else None
     numbers = (split_unit(sample.parameters.get(bias or "", "")) for sample in samples)
     unit = next((unit for number, unit in numbers if number is not None), None)
+    for name in keys if len(keys) > 1 else ():
+        _require_one_kind(samples, name)
     states: dict[tuple[float | str, ...], StateSamples] = {}
     for sample in samples:
         for name in keys:
@@ -133,7 +135,8 @@ def _drives(
 ) -> list[str]:
     """The biases, and as few other parameters as tell the rows apart.
 
-    A swept parameter repeats where a result does not, so those that repeat come first.
+    HFSS's variations carry their units. Otherwise a swept parameter repeats where a result does
+    not, so those that repeat come first.
     """
     others = [name for name in varying if parameter_role(name) == "other"]
     counters = [name for name in varying if parameter_role(name) == "index"]
@@ -141,7 +144,7 @@ def _drives(
     repeating = [name for name in others if 2 * len(values[name]) <= rows]
     rest = [name for name in others if name not in repeating]
     one_frequency = len({sample.frequency_hz for sample in samples}) == 1
-    keys = list(named)
+    keys = named or [name for name in others if all(split_unit(t)[1] for t in values[name])]
     reached = _count(samples, keys) if keys else 0
     for name in [*repeating, *rest]:
         if reached == len(samples):
@@ -168,6 +171,14 @@ def _require_one_variation(samples: list[Sample], state: str, others: list[str])
                 f"{first.origin.path}: each state comes with several values of '{name}'. Choose "
                 f"one, as in {_example(name, first)}"
             )
+
+
+def _require_one_kind(samples: list[Sample], name: str) -> None:
+    texts = {sample.parameters.get(name, ""): sample for sample in reversed(samples)}
+    numbers = [split_unit(text) for text in texts]
+    if units := [unit for number, unit in numbers if number is not None]:
+        for sample in texts.values():
+            _bias(sample, name, units[-1])
 
 
 def _warn_of_combinations(names: list[str], sample: Sample, notes: Notes) -> None:

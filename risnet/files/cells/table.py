@@ -23,6 +23,7 @@ from risnet.files.cells.columns import (
     classify,
     parameter_role,
 )
+from risnet.files.cells.paths import split_incidence
 from risnet.files.cells.samples import Notes, Origin, Part, Sample, listing, require_few_samples
 from risnet.files.cells.terms import Term
 from risnet.files.text.table import Row, Table
@@ -37,6 +38,7 @@ from risnet.units import (
 
 _LOWEST_PLAIN_HERTZ = 1e6
 _RENAME = "or rename the column with cell.columns"
+_STATE_LABEL = re.compile(r"(state|bit|bias|v)? ?(on|off|-?[\d.,]+ ?[a-z]{0,2})")
 _Group = tuple[Term, tuple[tuple[str, str], ...]]
 
 
@@ -45,7 +47,7 @@ def table_samples(
 ) -> list[Sample]:
     """Every reflection of a table. The columns `swept` are parameters, whatever their names."""
     columns = _columns(table, swept)
-    groups = _groups(columns)
+    groups = _groups(columns, notes)
     if not groups:
         raise InputError(
             f"{table.path}: none of the columns {listing(table.header)} is a reflection. Name them "
@@ -107,7 +109,7 @@ def _columns(table: Table, swept: Collection[str]) -> list[Column]:
     return columns
 
 
-def _groups(columns: list[Column]) -> dict[_Group, list[int]]:
+def _groups(columns: list[Column], notes: Notes) -> dict[_Group, list[int]]:
     """The columns of each curve, by its term and its variation."""
     values = {index: column for index, column in enumerate(columns) if column.role in VALUES}
     named = {column.term for column in values.values() if column.term.co_polar} - {Term()}
@@ -121,9 +123,21 @@ def _groups(columns: list[Column]) -> dict[_Group, list[int]]:
         labels = [columns[index].label for index in indices]
         by_label = repeated and all(re.search(r"\d|\b(on|off)\b", label) for label in labels)
         for index, label in zip(indices, labels, strict=True):
-            name = "frequency" if re.fullmatch(r"[\d.,]+ ?[kmgt]?hz", label) else "column"
-            split[term, (*variation, (name, label)) if by_label else variation].append(index)
+            said = _labelled(label) if by_label else {}
+            if "column" in said and not _STATE_LABEL.fullmatch(said["column"]):
+                notes.warn(
+                    f"the columns marked {listing(labels)} were taken as states. If they are "
+                    "not, leave some out with cell.columns"
+                )
+            split[term, (*variation, *said.items())].append(index)
     return split
+
+
+def _labelled(label: str) -> dict[str, str]:
+    """What sets a column apart from its like: a state, an angle or a frequency."""
+    rest, said = split_incidence(label)
+    name = "frequency" if re.fullmatch(r"[\d.,]+ ?[kmgt]?hz", rest) else "column"
+    return said | ({name: rest} if rest else {})
 
 
 def _without_frequency(

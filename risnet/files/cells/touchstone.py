@@ -13,7 +13,7 @@ import numpy as np
 
 from risnet.errors import InputError
 from risnet.files.text.table import MOST_ROWS
-from risnet.units import FREQUENCY_UNITS, plain, unit_size
+from risnet.units import FREQUENCY_UNITS, parse_complex, plain, unit_size
 
 _SUFFIX = re.compile(r"\.(?:[syzgh](\d{1,2})p|ts)", re.IGNORECASE)
 _OPTIONS = re.compile(
@@ -50,7 +50,7 @@ class _Options:
     unit_hz: float = 1e9
     parameter: str = "s"
     form: str = "ma"
-    reference_ohm: list[float] = field(default_factory=lambda: [50.0])
+    reference_ohm: list[complex] = field(default_factory=lambda: [50.0])
 
 
 @dataclass
@@ -143,9 +143,9 @@ def _options(line: str) -> _Options:
         elif word in ("db", "ma", "ri"):
             options.form = word
         elif word == "r":
-            given = []
-            while words and re.match(r"[-+.\d]", words[0]):
-                given.append(_number(words.pop(0)))
+            given: list[complex] = []
+            while words and re.match(r"[-+.\d(]", words[0]):
+                given.append(parse_complex(words.pop(0)))  # scikit-rf may write a complex one.
             options.reference_ohm = given or options.reference_ohm
         elif word not in ("ohm", "ohms"):
             raise ValueError(f"{word!r:.40} is no option. A comment starts with '!'")
@@ -179,7 +179,7 @@ def _network(path: Path, lines: _Lines) -> Network:
     given = list(map(_number, keywords.get("reference", "").split())) or options.reference_ohm
     if len(given) not in (1, ports):
         raise ValueError(f"it has {len(given)} reference impedances for {ports} ports")
-    reference = np.broadcast_to(given, ports)
+    reference = np.real_if_close(np.broadcast_to(given, ports))
     if not all(np.isfinite(part).all() for part in (matrix, frequency_hz, reference)):
         raise ValueError("a value is not finite")
     if (frequency_hz < 0).any():
@@ -232,7 +232,7 @@ def _scattering(
     """Version 1 normalises its parameters to the reference, and version 2 gives them in SI."""
     from skrf import network
 
-    if (reference <= 0).any() or (parameter in "gh" and len(reference) != 2):
+    if (reference.real <= 0).any() or (parameter in "gh" and len(reference) != 2):
         raise ValueError(f"{parameter.upper()} parameters do not fit its ports or their reference")
     with np.errstate(all="ignore"):
         convert = getattr(network, f"{parameter}2s")

@@ -101,3 +101,12 @@ def test_other_files_are_named_for_what_they_are(tmp_path, name, content, messag
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
         read(tmp_path / name)
+
+
+def test_an_array_that_lacks_its_imaginary_part_is_refused(tmp_path):
+    savemat(tmp_path / "t.mat", {"bias": BIAS, "gamma": GAMMA})
+    data = bytearray((tmp_path / "t.mat").read_bytes())
+    data[145] |= 8  # The first array's flag for complex numbers.
+    (tmp_path / "t.mat").write_bytes(data)
+    with pytest.raises(InputError, match="lacks its data"):
+        read(tmp_path / "t.mat")

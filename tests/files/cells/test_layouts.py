@@ -51,6 +51,8 @@ def test_each_state_may_have_its_own_columns(tmp_path):
     cell = read(write(tmp_path / "t.csv", header, [4, *values], [6, *values]))
     assert_reflects(cell)
     assert (cell.bias_name, biases(cell)) == ("bias_v", [1, 2.5, 10])
+    traces = write(tmp_path / "t.csv", "re Trc1,im Trc1,re Trc2,im Trc2", (0, 1, 1, 0))
+    read(traces, warns="trc1, trc2 were taken as states")
 
 
 def test_hfss_puts_the_frequency_in_the_header_of_a_size_sweep(tmp_path):
@@ -67,6 +69,8 @@ def test_several_parameters_combine_or_are_held(tmp_path):
     assert [state.name for state in cell.table][2:4] == ["h=1 L=10", "h=2 L=1"]
     assert_reflects(read(path, select={"h": 1}))
     assert_reflects(read(path, select={"h": "1mm", "L": [1, 10]}), GAMMA[::2])
+    with pytest.raises(InputError, match="'n/a' is not a finite"):
+        read(write(tmp_path / "bad.csv", "h,L,mag,phase", *rows, "n/a,1,1,0"))
     with pytest.raises(InputError, match=r"h = 3.*has 1, 2"):
         read(path, select={"h": 3})
     with pytest.raises(InputError, match=r"several values of 'h.*cell.select=\{h:2\}"):
@@ -81,6 +85,9 @@ def test_columns_without_a_useful_header_are_named_by_a_setting(tmp_path, top):
     assert_reflects(read(path, columns=["L", "_", "magnitude", "phase_deg"]))
     with pytest.raises(InputError, match=r"2 column names.*4 columns"):
         read(path, columns=["L", "phase_deg"])
+    write(path, *top, "#REF!,0,1,0", *((x, x * x, m, p) for x, m, p in STATES))
+    with pytest.raises(InputError, match="'#REF!' is not a finite"):
+        read(path, columns=["L", "_", "magnitude", "phase_deg"])
 
 
 def test_a_result_table_with_an_unsolved_run(tmp_path):

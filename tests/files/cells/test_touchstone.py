@@ -29,6 +29,7 @@ def folder(path, head, values=GAMMA):
     [
         "#\n5 0.6 90",
         "5 0.6 90",
+        "# R (50+0j)\n5 0.6 90",
         "# r 50 ri MHZ\n5000 0 0.6 ! a remark",
         "#DB\n# Hz RI\n! Port impedance is unknown\n! Gamma of state 1\n5 -4.436975 90",
         # z = (1 + 0.6j) / (1 − 0.6j) = (8 + 15j) / 17, and y is its conjugate.

@@ -115,3 +115,10 @@ def test_angles_in_the_comments_of_a_sweep(tmp_path):
     (row,) = cell.table[2].oblique
     assert (row.theta_deg, row.phi_deg, row.polarization) == (45, 90, None)
     assert row.reflection(5e9) == pytest.approx(turned(GAMMA[2], 45))
+
+
+def test_a_column_for_each_angle(tmp_path):
+    path = write(tmp_path / "t.csv", *((x, p, p - 20) for x, _, p in STATES))
+    cell = read(path, columns=["L", "phase_theta0", "phase_theta20"], warns="no magnitudes")
+    assert_reflects(cell, [value / abs(value) for value in GAMMA])
+    assert cell.table[0].oblique[0].phase_deg == pytest.approx([120])
