@@ -94,6 +94,8 @@ def _by_parameters(
     named = [name for name in varying if parameter_role(name) == "bias"]
     keys = [state] if state else _drives(samples, varying, named, values)
     drives = named if state else keys
+    for name in keys if len(keys) > 1 else ():
+        _require_one_kind(samples, name)
     if state:
         _require_one_variation(samples, state, [name for name in varying if name != state])
     elif len(keys) > 1 and _count(samples, keys[:1]) < _count(samples, keys):
@@ -101,8 +103,6 @@ def _by_parameters(
     bias = drives[0] if len(drives) == 1 else None
     numbers = (split_unit(sample.parameters.get(bias or "", "")) for sample in samples)
     unit = next((unit for number, unit in numbers if number is not None), None)
-    for name in keys if len(keys) > 1 else ():
-        _require_one_kind(samples, name)
     states: dict[tuple[float | str, ...], StateSamples] = {}
     for sample in samples:
         for name in keys:
