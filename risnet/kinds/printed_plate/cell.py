@@ -1,12 +1,12 @@
 """One cell's metal on a fine mesh: the endless board's reflection, and a few modes for an array.
 
-A load's box counts as metal, along which its voltage drops evenly. Lengths are electrical.
+A load carries one uniform current over its box. Lengths are electrical.
 """
 
 import cmath
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,25 +14,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from risnet.em.quadrature import Array
 from risnet.graph import linear
 from risnet.kinds.printed_plate import spectra
+from risnet.kinds.printed_plate.axis import Axis, Pairs
 from risnet.kinds.printed_plate.spectra import Slab
-from risnet.kinds.printed_plate.splines import graded, splines
+from risnet.kinds.printed_plate.splines import Functions
 from risnet.surface.board import PlateBoard
 from risnet.surface.unit_cell import UnitCell
 
-Pairs = Mapping[str, Tensor]
-"""Products of two functions' spectra on one axis, `(functions, functions, points)`, by their
-kinds: `n` for normal, `d` for its slope, and `t` for tangential."""
-
-_FINEST, _REFINEMENT, _GROWTH = 0.06, 2.0, 6.0
+_FINEST, _REFINEMENT = 0.06, 2.0
 """The smallest interval over the narrowest stretch of the drawing, and its fall with each level."""
 _LONGEST = 1.3
 """In radians of the substrate's own wave."""
-_RESOLVED = 12.0
-"""The largest κ times the smallest interval."""
-_KINDS = ("nn", "tt", "dd", "dt", "td")
 _LEAST_LOSS = 3e-6
 
 
@@ -49,49 +42,20 @@ class Modes:
     parities: list[tuple[int, int]]
 
 
-class _Axis:
-    """The functions along one side of a cell."""
+@dataclass(frozen=True)
+class _Block:
+    """Currents along one `axis`: each product of a row of `x` with a row of `y`.
 
-    def __init__(self, breaks: Array, pitch: float, finest: float, longest: float, top: float):
-        edges = [breaks[:1]]
-        for low, high in itertools.pairwise(breaks):
-            half = graded((high - low) / 2, finest, _GROWTH, longest)
-            # The middle needs no edge of its own, unless that would leave too long an interval.
-            whole = half[:-1] if 2 * (half[-1] - half[-2]) < longest else half
-            edges += [low + whole[1:], high - half[-2::-1]]
-        self.edges, self.pitch, self.top = np.concatenate(edges), pitch, top
-        self.normal, self.tangential = splines(self.edges, self.edges)
+    A row is a combination of the mesh's functions on that side.
+    """
 
-    def spectra(self, points: Tensor) -> dict[str, Tensor]:
-        normal = self.normal.spectrum(points)
-        return {"n": normal, "d": -1j * points * normal, "t": self.tangential.spectrum(points)}
-
-    @cached_property
-    def tail(self) -> tuple[Tensor, dict[str, Tensor]]:
-        """Nodes in κ, and `Pairs` with a further first axis for sources −1, 0 and 1 cells away."""
-        last = _RESOLVED / np.diff(self.edges).min()
-        panels = spectra.tail_panels(3 * self.pitch, self.top, last)
-        parts: dict[str, list[Tensor]] = {kinds: [] for kinds in _KINDS}
-        for points, _, weights in panels:
-            found = self.spectra(points)
-            moved = torch.exp(1j * self.pitch * torch.arange(-1, 2)[:, None] * points)
-            shares = moved[:, None, :] * weights.mT
-            for kinds in _KINDS:
-                left = found[kinds[0]].conj() * shares[:, :, None]
-                parts[kinds].append((left @ found[kinds[1]].mT).real.permute(0, 2, 3, 1))
-        nodes = torch.cat([nodes for _, nodes, _ in panels])
-        return nodes, {kinds: torch.cat(part, -1) + 0j for kinds, part in parts.items()}
-
-    def floquet(self, bloch: float) -> tuple[Tensor, Pairs]:
-        """The harmonics under the window, for currents that vary as exp(−j · bloch · x)."""
-        most = math.ceil(self.top * self.pitch / (2 * math.pi))
-        points = bloch + 2 * math.pi / self.pitch * torch.arange(-most, most + 1).double()
-        found, weights = self.spectra(points), spectra.window(points, self.top) / self.pitch
-        return points, {k: found[k[0]].conj()[:, None] * found[k[1]] * weights for k in _KINDS}
+    axis: int
+    x: Tensor
+    y: Tensor
 
 
 class CellMesh:
-    """The currents on one cell's metal. A vector lists those along x and then those along y."""
+    """The currents on one cell's metal. A vector lists its `blocks` in turn, the loads last."""
 
     def __init__(self, board: PlateBoard, wavenumber: float, level: int) -> None:
         loss = max(board.loss_tangent, _LEAST_LOSS)
@@ -108,48 +72,57 @@ class CellMesh:
         finest = min(gaps) * _FINEST / _REFINEMENT**level
         longest = _LONGEST / board.permittivity**0.5 / (1 + level / 4)
         self.x, self.y = (
-            _Axis(ends, pitch, finest, longest, self.top)
+            Axis(ends, pitch, finest, longest, self.top)
             for ends, pitch in zip(breaks, self.pitch, strict=True)
         )
         x, y = ((axis.edges[1:] + axis.edges[:-1]) / 2 for axis in (self.x, self.y))
         covered = [np.outer((a < x) & (x < c), (b < y) & (y < d)) for a, b, c, d in metal]
-        bare = 1.0 - np.any(covered, 0)
-        along_x = self.x.normal.support @ bare @ self.y.tangential.support.T == 0
-        along_y = self.x.tangential.support @ bare @ self.y.normal.support.T == 0
-        along_x[[0, -1]] = along_y[:, [0, -1]] = False
-        self.masks = torch.from_numpy(along_x), torch.from_numpy(along_y)
+        on_metal, on_loads = np.any(covered[: len(board.metal_m)], 0), covered[len(board.metal_m) :]
+        self.blocks = [block for axis in (0, 1) for block in self._on_metal(axis, on_metal)]
+        drawing = 1 * on_metal
+        for axis, box in zip(self.load_axes, on_loads, strict=True):
+            supports = zip(self._functions(axis), (box.any(1), box.any(0)), strict=True)
+            rows = (torch.from_numpy(f.support @ on + 0j)[None] for f, on in supports)
+            self.blocks.append(_Block(axis, *rows))
+            drawing += (2 + axis) * box
         self.symmetric = [
-            bool(
-                np.allclose(axis.edges, -axis.edges[::-1], 0, 1e-9)
-                and (bare == np.flip(bare, i)).all()
-            )
-            for i, axis in enumerate((self.x, self.y))
+            np.allclose(side.edges, -side.edges[::-1], 0, 1e-9)
+            and np.array_equal(drawing, np.flip(drawing, axis))
+            for axis, side in enumerate((self.x, self.y))
         ]
 
     @property
     def unknowns(self) -> int:
-        """The functions that lie on the metal."""
-        return int(sum(mask.sum() for mask in self.masks))
+        """The length of a vector."""
+        return sum(len(block.x) * len(block.y) for block in self.blocks)
 
-    def join(self, along_x: Tensor, along_y: Tensor) -> Tensor:
-        """`(unknowns, ...)` from values for all products of functions, `(of x, of y, ...)`."""
-        return torch.cat([along_x[self.masks[0]], along_y[self.masks[1]]])
+    def join(self, *grids: Tensor) -> Tensor:
+        """Test the currents, `(unknowns, K)`, from tests of all the products along x and along y.
+
+        Those are `(functions of x, functions of y, K)`.
+        """
+        parts = (b.x @ grids[b.axis].movedim(-1, 0) @ b.y.mT for b in self.blocks)
+        return torch.cat([part.flatten(1) for part in parts], -1).mT
 
     def spread(self, vectors: Tensor) -> list[Tensor]:
-        """Undo `join`, with zeros off the metal."""
-        parts = vectors.split([int(mask.sum()) for mask in self.masks])
-        grids = [vectors.new_zeros(*mask.shape, *vectors.shape[1:]) for mask in self.masks]
-        return [g.index_put((m,), p) for g, m, p in zip(grids, self.masks, parts, strict=True)]
+        """The transpose of `join`: the amplitudes of all the products."""
+        parts = vectors.mT.split([len(b.x) * len(b.y) for b in self.blocks], -1)
+        terms = [
+            (b.axis, b.x.mT @ part.unflatten(-1, (len(b.x), -1)) @ b.y)
+            for b, part in zip(self.blocks, parts, strict=True)
+        ]
+        return [
+            torch.stack([term for axis, term in terms if axis == own]).sum(0).movedim(0, -1)
+            for own in (0, 1)
+        ]
 
     @cached_property
     def ports(self) -> Tensor:
-        """The current that each function sends through each load, `(unknowns, loads)`."""
-        grids = [np.zeros((*mask.shape, len(self.boxes))) for mask in self.masks]
-        for index, (axis, box) in enumerate(zip(self.load_axes, self.boxes, strict=True)):
-            x = (self.x.normal, self.x.tangential)[axis].integrals(*box[0::2])
-            y = (self.y.tangential, self.y.normal)[axis].integrals(*box[1::2])
-            grids[axis][..., index] = np.outer(x, y) / (box[axis + 2] - box[axis])
-        return self.join(*map(torch.from_numpy, grids)) + 0j
+        """The current that each unknown sends through each load, `(unknowns, loads)`."""
+        sides = self.boxes[:, 2:] - self.boxes[:, :2]
+        widths = [side[1 - axis] for side, axis in zip(sides, self.load_axes, strict=True)]
+        through = torch.tensor(widths, dtype=torch.complex128).diag()
+        return torch.nn.functional.pad(through, (0, 0, self.unknowns - len(widths), 0))
 
     def uniform_fields(self, u: float, v: float) -> Tensor:
         """∫ f·E for E = exp(−j(ux + vy)) along x and along y, `(unknowns, 2)`."""
@@ -164,6 +137,9 @@ class CellMesh:
 
     def tail(self, along_x: Tensor, along_y: Tensor) -> Tensor:
         """The short-range coupling from the 3 × 3 cells around, which have the given weights."""
+        return self._form(self._tail(along_x, along_y))
+
+    def _tail(self, along_x: Tensor, along_y: Tensor) -> tuple[Pairs, Pairs, Tensor, Tensor]:
         (x_nodes, x_pairs), (y_nodes, y_pairs) = self.x.tail, self.y.tail
         rest = 1 - spectra.window(x_nodes, self.top)[:, None] * spectra.window(y_nodes, self.top)
         # The window takes all of a pole that a node might hit.
@@ -173,7 +149,7 @@ class CellMesh:
             {kinds: torch.tensordot(weights + 0j, pair, 1) for kinds, pair in pairs.items()}
             for weights, pairs in ((along_x, x_pairs), (along_y, y_pairs))
         )
-        return self._form(x, y, rest * vector, rest * scalar)
+        return x, y, rest * vector, rest * scalar
 
     def periodic(self, u: float, v: float) -> Tensor:
         """Z/η between the functions, when all cells carry them with the phase exp(−j(ux + vy))."""
@@ -181,7 +157,7 @@ class CellMesh:
         offsets = torch.arange(-1, 2, dtype=torch.float64)
         phases = (torch.exp(-1j * s * p * offsets) for s, p in zip((u, v), self.pitch, strict=True))
         kernels = self.slab.kernels(spectra.squares_of(x_points, y_points))
-        return self._form(x, y, *kernels) + self.tail(*phases)
+        return self._form((x, y, *kernels), self._tail(*phases))
 
     def unit_cell(self, theta: float, phi: float, te: bool, axis: int) -> UnitCell:
         """The co-polar reflection against the loads along an axis. Any others are shorted."""
@@ -223,52 +199,60 @@ class CellMesh:
             )
             found += [currents[:, :count], opened]
         snapshots = torch.cat(found, -1)
-        root = self._areas().sqrt()[:, None]
+        root = self.uniform_fields(0.0, 0.0).real.sum(-1, keepdim=True).sqrt()
         snapshots = root * snapshots / (root * snapshots).norm(dim=0)
-        snapshots = torch.cat([snapshots.real, snapshots.imag], -1)
+        snapshots = torch.cat([snapshots.real, snapshots.imag], -1) / root
         kept, parities = [], []
         for signs in itertools.product(*((1, -1) if same else (0,) for same in self.symmetric)):
             part = snapshots
             for axis, sign in enumerate(signs):
-                part = (part + sign * self._mirrored(part, axis)) / 2 if sign else part
-            vectors, sizes, _ = torch.linalg.svd(part, full_matrices=False)
+                part = (part + sign * self._mirrored(part + 0j, axis).real) / 2 if sign else part
+            vectors, sizes, _ = torch.linalg.svd(root * part, full_matrices=False)
             kept.append(vectors[:, sizes > tolerance] / root)
             parities += [(signs[0], signs[1])] * kept[-1].shape[-1]
         return Modes(torch.cat(kept, -1) + 0j, parities)
 
-    def _areas(self) -> Tensor:
-        x, y = (
-            [
-                torch.from_numpy(f.integrals(-math.inf, math.inf))
-                for f in (axis.normal, axis.tangential)
-            ]
-            for axis in (self.x, self.y)
-        )
-        return self.join(x[0].outer(y[1]), x[1].outer(y[0]))
+    def _functions(self, axis: int) -> tuple[Functions, Functions]:
+        """Those of x and of y that carry a current along an axis."""
+        return (self.x.tangential, self.y.normal) if axis else (self.x.normal, self.y.tangential)
+
+    def _on_metal(self, axis: int, metal: np.ndarray) -> Iterator[_Block]:
+        """The products that lie wholly on the metal, in blocks that leave none out."""
+        x, y = self._functions(axis)
+        inside = x.support @ (1.0 - metal) @ y.support.T == 0
+        np.moveaxis(inside, axis, 0)[[0, -1]] = False
+        for column in np.unique(inside[:, inside.any(0)], axis=1).T:
+            chosen = column, (column == inside.T).all(1)
+            yield _Block(axis, *(torch.from_numpy(np.eye(len(c))[c] + 0j) for c in chosen))
 
     def _mirrored(self, vectors: Tensor, axis: int) -> Tensor:
         """The mirror image, with the sign that keeps a uniform current along `axis` as it is."""
-        grids = self.spread(vectors)
-        return self.join(*(g.flip(axis) * (1 if i == axis else -1) for i, g in enumerate(grids)))
+        grids = [
+            g.flip(axis) * (1 if i == axis else -1) for i, g in enumerate(self.spread(vectors))
+        ]
+        return self.join(*grids) / self.join(*(torch.ones_like(g[..., :1]) for g in grids))
 
-    def _form(self, x: Pairs, y: Pairs, vector: Tensor, scalar: Tensor) -> Tensor:
-        sums = spectra.pair_sums
-        blocks = [
-            [
-                sums(x["nn"], vector, y["tt"]) - sums(x["dd"], scalar, y["tt"]),
-                -sums(x["dt"], scalar, y["td"]),
-            ],
-            [
-                -sums(x["td"], scalar, y["dt"]),
-                sums(x["tt"], vector, y["nn"]) - sums(x["tt"], scalar, y["dd"]),
-            ],
-        ]
-        kept = [mask.flatten() for mask in self.masks]
-        rows = [
-            torch.cat([block[kept[i]][:, kept[j]] for j, block in enumerate(row)], -1)
-            for i, row in enumerate(blocks)
-        ]
-        return 1j * torch.cat(rows)
+    def _form(self, *terms: tuple[Pairs, Pairs, Tensor, Tensor]) -> Tensor:
+        """Z/η from sums over grids of κ, each with its pairs along x and y, and A and Φ."""
+        kinds = {
+            (0, 0): [("nn", "tt", 0), ("dd", "tt", 1)],
+            (0, 1): [("dt", "td", 1)],
+            (1, 0): [("td", "dt", 1)],
+            (1, 1): [("tt", "nn", 0), ("tt", "dd", 1)],
+        }
+        sums = {}
+        for axes, parts in kinds.items():
+            listed = [
+                (x[a] @ ((1j, -1j)[i] * k[i]), y[b]) for x, y, *k in terms for a, b, i in parts
+            ]
+            sums[axes] = [torch.cat(side, -1).movedim(-1, 0) for side in zip(*listed, strict=True)]
+        ends = [0, *itertools.accumulate(len(block.x) * len(block.y) for block in self.blocks)]
+        matrix = torch.empty(ends[-1], ends[-1], dtype=torch.complex128)
+        for (i, row), (j, column) in itertools.product(enumerate(self.blocks), repeat=2):
+            x, y = sums[row.axis, column.axis]
+            block = torch.einsum("pac,pbd->abcd", row.x @ x @ column.x.mT, row.y @ y @ column.y.mT)
+            matrix[ends[i] : ends[i + 1], ends[j] : ends[j + 1]].view(block.shape).copy_(block)
+        return matrix
 
 
 def solve(matrix: Tensor, right: Tensor) -> Tensor:

@@ -72,7 +72,14 @@ def principal_axis(panel: Panel, phi: float = 0.0) -> int:
 def unit_cells(panel: Panel, incidence: Tensor) -> list[UnitCell]:
     """The endless board under plane waves (θ, φ) in radians, `(K, 2)`; slant ones count as TM."""
     mesh, te = solver_of(panel, 1).mesh, panel.polarization == "te"
-    return [mesh.unit_cell(a, b, te, principal_axis(panel, b)) for a, b in incidence.tolist()]
+    units = []
+    for theta, phi in incidence.tolist():
+        axis = principal_axis(panel, phi)
+        if not theta and abs(math.sin(phi + math.pi / 2 * (te - axis))) < 1e-12:
+            units.append(normal_cell(board_of(panel), panel.wavenumber, axis))
+        else:
+            units.append(mesh.unit_cell(theta, phi, te, axis))
+    return units
 
 
 @lru_cache(maxsize=256)

@@ -30,7 +30,7 @@ from risnet.surface.board import PlateBoard
 from risnet.surface.ports import PortMatrices
 from risnet.surface.sky_waves import PARTS, Prolates
 
-VERSION = 1
+VERSION = 2
 """Raise this whenever the ports change, so that cached ones are made anew."""
 SLAB_PARTS = 2
 """Over an endless slab the waves hold only the metal's Jx and Jy."""

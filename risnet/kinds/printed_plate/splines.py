@@ -42,11 +42,6 @@ class Functions:
         weights = np.diff(self.edges)[:, None] / (2 * np.arange(DEGREE + 1) + 1)
         return torch.from_numpy(np.einsum("aip,ip,bip->ab", self.series, weights, other.series))
 
-    def integrals(self, low: float, high: float) -> Array:
-        """∫ f dx between two of the edges."""
-        middles = (self.edges[1:] + self.edges[:-1]) / 2
-        return self.series[..., 0] @ (np.diff(self.edges) * (low < middles) * (middles < high))
-
     @cached_property
     def slopes(self) -> "Functions":
         """The derivatives within the intervals."""
