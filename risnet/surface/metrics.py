@@ -13,9 +13,9 @@ from risnet.errors import SolveError
 from risnet.memory import available_memory
 from risnet.surface.design import AnyDesign, DesignValue, stacked
 from risnet.surface.geometry import Resolution
-from risnet.surface.model import SurfaceModel
+from risnet.surface.model import Plan, SurfaceModel
 from risnet.surface.plans import check_plans, design_plan
-from risnet.surface.response import Response, respond
+from risnet.surface.response import Response, efficiencies_over, respond
 from risnet.surface.sheets import NonLocal
 
 LEVELS = ("floquet_db", "sidelobe_db", "null_db", "interferer_db")
@@ -74,6 +74,8 @@ class Metrics(Figures):
         nonspecular_db: likewise.
         model_error: an estimate of the error in efficiency from what even the finest model
             leaves out, for the surfaces that have one.
+        efficiency_range: the lowest and the highest efficiency over plausible boards, for cells
+            that are known only by their reflection.
     """
 
     refinement_change: Figures
@@ -85,6 +87,7 @@ class Metrics(Figures):
     interference_db: float | None = None
     nonspecular_db: float | None = None
     model_error: float | None = None
+    efficiency_range: tuple[float, float] | None = None
 
 
 def format_level(level: float | None, unit: str = "") -> str:
@@ -94,9 +97,25 @@ def format_level(level: float | None, unit: str = "") -> str:
 
 def check_models(design: DesignValue) -> list[SurfaceModel]:
     """The two finer models that every check runs; the second serves for pictures."""
-    plans = check_plans(design.panel, design.sheet.shape, design.resolution or Resolution())
+    plans = _check_plans(design)
     plans[1].require_memory()
     return [plan.shared() for plan in plans[:2]]
+
+
+def family_model(design: DesignValue) -> SurfaceModel | None:
+    """The mean over plausible boards, as finely as a check, if the design's board is not known."""
+    plan = _check_plans(design)[0].family()
+    return plan.shared() if plan else None
+
+
+def ranking_model(design: DesignValue) -> SurfaceModel:
+    """The model that chooses among finished designs."""
+    return family_model(design) or check_models(design)[1]
+
+
+def _check_plans(design: DesignValue) -> list[Plan]:
+    plans = check_plans(design.panel, design.sheet.shape, design.resolution or Resolution())
+    return [plan.given(design.cell) for plan in plans]
 
 
 def verify(design: DesignValue) -> Metrics:
@@ -123,6 +142,7 @@ def verified(
             type(one.sheet),
             bool(one.resolution),
             quiet,
+            one.cell,
         )
 
     for key, group in itertools.groupby(designs, likeness):
@@ -138,7 +158,7 @@ def verified(
 @torch.no_grad()
 def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
     first, (sheets, goals) = designs[0], stacked(designs)
-    plans = check_plans(first.panel, first.sheet.shape, first.resolution or Resolution())
+    plans = _check_plans(first)
 
     def figures(model: SurfaceModel, which: Any = slice(None)) -> list[Figures]:
         return Figures.each(respond(model, sheets[which], goals[which]))
@@ -157,8 +177,10 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
         for i, found in zip(moving, finer, strict=True):
             coarse[i], fine[i], unknowns[i] = fine[i], found, plan.unknowns
     own = first.resolution and figures(
-        design_plan(first.panel, first.sheet.shape, first.resolution).shared()
+        design_plan(first.panel, first.sheet.shape, first.resolution).given(first.cell).shared()
     )
+    family = family_model(first)
+    members = efficiencies_over(family, sheets, goals).tolist() if family else []
     return [
         Metrics(
             **vars(fine[i]),
@@ -167,11 +189,17 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
             design_model_change=fine[i].minus(own[i]) if own else None,
             unknowns=unknowns[i],
             model_error=first.panel.kind.model_error(first.panel),
+            efficiency_range=_spread([fine[i].efficiency, *members[i]], family) if family else None,
             passive=design.sheet.is_passive(),
             reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
         )
         for i, design in enumerate(designs)
     ]
+
+
+def _spread(efficiencies: list[float], family: SurfaceModel) -> tuple[float, float]:
+    loss, gain = family.edge_allowance
+    return min(efficiencies) * (1 - loss), max(efficiencies) * (1 + gain)
 
 
 def _settled(coarse: Figures, fine: Figures, tolerance: float) -> bool:

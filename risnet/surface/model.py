@@ -10,6 +10,7 @@ from torch import Tensor
 
 from risnet.graph.operators import ComplexModule
 from risnet.memory import require_memory
+from risnet.surface.cells import Cell
 from risnet.surface.geometry import Panel
 from risnet.surface.sheets import Cells, Sheet
 
@@ -60,11 +61,14 @@ class SurfaceModel(ComplexModule):
         sky_directions: (u, v) of a quadrature over the upper half-space, `(S, 2)`.
         sky_weights: `(S,)`, so that Σ weight · density = power_ratio · cos θi.
         rim: (u, v) offsets that lie one beamwidth from a beam, `(R, 2)`.
+        edge_allowance: the shares by which the ends of the real panel may lower, and raise, the
+            efficiency on any board that the model stands for.
         tolerance: how far the last refinement may move efficiency and power_ratio, or a lobe's
             field relative to the main beam's, for the figures to count as converged.
     """
 
     tolerance = 0.005
+    edge_allowance = 0.0, 0.0
 
     sky_directions: Tensor
     sky_weights: Tensor
@@ -87,6 +91,18 @@ class SurfaceModel(ComplexModule):
     def forward(self, sheet: Sheet, incidence: Tensor) -> Radiation:
         """Scatter the plane waves (θ, φ) in radians, `(..., K, 2)`, off a batch of sheets."""
         raise NotImplementedError
+
+    def probed(self, radiation: Radiation, directions: Tensor) -> tuple[Tensor, Tensor]:
+        """`Radiation.toward` as a design is measured by it, with the target as the first direction.
+
+        The second result, `(...)`, is the first wave's density there on the nominal board.
+        """
+        density = radiation.toward(directions)
+        return density, density[..., 0, 0]
+
+    def each_toward(self, sheet: Sheet, incidence: Tensor, directions: Tensor) -> Tensor:
+        """`Radiation.toward` on each of the M boards that it is a mean over, `(..., M, P, K)`."""
+        return self(sheet, incidence).toward(directions)[..., None, :, :]
 
     def updates(self, cells: Cells, incidence: Tensor) -> Updates | None:
         """Low-rank updates of one design under the waves `(K, 2)`, if this model has them."""
@@ -115,6 +131,14 @@ class Plan:
     unknowns: int
     memory: float
     batch: int = 1
+
+    def given(self, cell: Cell | None) -> "Plan":
+        """This plan, with whatever the cell's description tells about the structure around it."""
+        return self
+
+    def family(self) -> "Plan | None":
+        """Where the structure is not known: the same model, as a mean over plausible ones."""
+        return None
 
     def require_memory(self, designs: int = 1) -> None:
         """Raise `InputError` if a batch of that many designs cannot be solved here."""

@@ -40,6 +40,8 @@ class Response:
         nulls: the level toward each null, relative to the target, `(..., Q)`.
         interferers: what each interferer sends to the target, relative to an equally strong wave
             at the served incidence, `(..., I)`.
+        nominal: the efficiency on the board whose figures are reported, `(...)`. It differs from
+            `efficiency` only in a model that is a mean over several.
     """
 
     efficiency: Tensor
@@ -49,6 +51,7 @@ class Response:
     nulls: Tensor
     interferers: Tensor
     orders: Orders
+    nominal: Tensor
 
 
 def floquet_orders(model: SurfaceModel, goal: Goal) -> Orders:
@@ -78,6 +81,14 @@ def respond(model: SurfaceModel, sheet: Sheet, goal: Goal) -> Response:
     return measure(model, model(sheet, incident_waves(goal)), goal)
 
 
+def efficiencies_over(model: SurfaceModel, sheet: Sheet, goal: Goal) -> Tensor:
+    """The efficiency on each of the M boards that a model stands for, `(..., M)`."""
+    goal = goal.to(model.wavelengths)
+    incidence, target = goal.incidence[..., None, :], goal.target[..., None, :]
+    density = model.each_toward(sheet, incidence, tangential(target))[..., 0, 0]
+    return density / (incidence[..., 0].cos() * target[..., 0].cos())
+
+
 def incident_waves(goal: Goal) -> Tensor:
     """The served incidence and then the interferers, `(..., 1 + I, 2)`."""
     return torch.cat([goal.incidence[..., None, :], goal.interferers], -2)
@@ -89,7 +100,7 @@ def measure(model: SurfaceModel, radiation: Radiation, goal: Goal) -> Response:
     orders = floquet_orders(model, goal)
     rim = target + model.rim
     probes = [target, rim, orders.directions, tangential(goal.nulls)]
-    density = radiation.toward(torch.cat(probes, -2))
+    density, nominal = model.probed(radiation, torch.cat(probes, -2))
     main, on_rim, on_orders, on_nulls = density[..., 0].split([p.shape[-2] for p in probes], -1)
     sky = radiation.sky()[..., 0]
     outside = model.beamwidths(model.sky_directions - target) >= SIDELOBE_BEAMWIDTHS
@@ -103,6 +114,7 @@ def measure(model: SurfaceModel, radiation: Radiation, goal: Goal) -> Response:
         nulls=on_nulls / reference,
         interferers=density[..., 0, 1:] / reference,
         orders=orders,
+        nominal=nominal / (intercepted * goal.target[..., 0].cos()),
     )
 
 

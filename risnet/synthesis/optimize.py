@@ -13,7 +13,7 @@ from risnet.settings import Settings
 from risnet.surface.cells import DiscreteCell
 from risnet.surface.design import AnyDesign, DesignValue, Origin
 from risnet.surface.geometry import Resolution, Surface
-from risnet.surface.metrics import check_models
+from risnet.surface.metrics import family_model, ranking_model
 from risnet.surface.plans import design_plan, sharper, surface_plan
 from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells, Harmonics
@@ -27,6 +27,8 @@ from risnet.synthesis.variables import CellVariables, HarmonicVariables, Variabl
 _POLISH_RATE = 0.3
 _SEARCH_CANDIDATES = 2
 _FLOOR_PRICE = 20.0
+_LEAST_FAMILY_GAIN = 0.02
+"""On an unknown board, quiet lobes are too uncertain to be worth the gradient's efficiency."""
 
 
 class OptimizeSettings(Settings):
@@ -64,10 +66,13 @@ def optimize(
     offsets = 2 * torch.pi * torch.arange(settings.starts, dtype=torch.float64) / settings.starts
     if settings.variables == "coefficients":
         return _vary_coefficients(request, surface, objective, settings, offsets)
-    if settings.least_gain is not None and not (request.nulls_deg or request.interferers_deg):
-        start = respond(check_models(request)[1], request.sheet, request.goal)
+    least_gain = settings.least_gain
+    if least_gain is None and family_model(request):
+        least_gain = _LEAST_FAMILY_GAIN
+    if least_gain is not None and not (request.nulls_deg or request.interferers_deg):
+        start = respond(ranking_model(request), request.sheet, request.goal)
         if objective.violation(start.power_ratio) <= POWER_SLACK:
-            floor = float(start.efficiency) * (1 + settings.least_gain) + 1e-9
+            floor = float(start.efficiency) * (1 + least_gain) + 1e-9
             objective = _Floored(**objective.model_dump(), floor=floor)
     cell = request.cell
     phase = gradient_phase(surface, request.goal.shift) + offsets[:, None, None]
@@ -81,10 +86,10 @@ def optimize(
 
 @torch.no_grad()
 def best_verified(candidates: Iterable[AnyDesign], objective: Objective) -> AnyDesign:
-    """The candidate with the lowest merit in the finer model."""
+    """The candidate with the lowest merit in the finer model, or over a family of boards."""
 
     def merit(design: DesignValue) -> float:
-        return float(objective.merit(respond(check_models(design)[1], design.sheet, design.goal)))
+        return float(objective.merit(respond(ranking_model(design), design.sheet, design.goal)))
 
     return min(candidates, key=merit)
 
@@ -104,7 +109,7 @@ def _descend(
         sharp = sharper(request.panel, shape, resolution)
         stages.append((sharp, settings.polish_steps, _POLISH_RATE * settings.rate))
     for resolution, steps, rate in stages:
-        model = design_plan(request.panel, shape, resolution).build().float()
+        model = design_plan(request.panel, shape, resolution).given(request.cell).build().float()
         path = descend(model, variables, starts, request.goal, objective, steps=steps, rate=rate)
         values, losses = lowest(islice(path, steps // 2, None))
         starts = values[losses.argsort()[: settings.finalists]].double()
@@ -141,7 +146,7 @@ def _search_states(
 ) -> list[AnyDesign]:
     """Descend on mixtures of the states, round, and search on from there."""
     resolution = surface.kind.search_resolution(request.panel, surface.shape, surface.resolution)
-    plan = design_plan(request.panel, surface.shape, resolution)
+    plan = design_plan(request.panel, surface.shape, resolution).given(request.cell)
     variables = CellVariables(cell, surface, request.faults)
     path = descend(
         plan.build().float(),

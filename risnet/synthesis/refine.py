@@ -1,7 +1,7 @@
 """Polish a design, and keep the result only if the finer check prefers it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -9,7 +9,7 @@ from torch import Tensor
 from risnet.surface.cells import DiscreteCell
 from risnet.surface.design import AnyDesign, Origin
 from risnet.surface.geometry import Resolution
-from risnet.surface.metrics import Metrics, verify
+from risnet.surface.metrics import Figures, Metrics, family_model, verify
 from risnet.surface.plans import design_plan, sharper
 from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells
@@ -40,15 +40,21 @@ def refine(design: AnyDesign, variables: Variables, objective: Objective) -> Any
     """A better design, or `design` itself if none is found.
 
     Better means that `no_worse` accepts it. Nulls and interferers cost efficiency, so a design
-    that has any is judged by the objective instead.
+    that has any is judged by the objective instead. On an unknown board the figures that are
+    compared are the means over its family, and the reported efficiency may not fall either.
     """
     if design.nulls_deg or design.interferers_deg:
         return best_verified(
             [design, *_candidates(design, variables, objective, _REDESIGN)], objective
         )
-    before = verify(design)
+    reported, before = _judged(design)
+
+    def better(new: AnyDesign) -> bool:
+        efficiency, after = _judged(new)
+        return efficiency >= reported and no_worse(after, before, objective)
+
     candidates = _candidates(design, variables, objective, _POLISH)
-    return next((new for new in candidates if no_worse(verify(new), before, objective)), design)
+    return next((new for new in candidates if better(new)), design)
 
 
 def no_worse(new: Metrics, old: Metrics, objective: Objective) -> bool:
@@ -66,6 +72,14 @@ def no_worse(new: Metrics, old: Metrics, objective: Objective) -> bool:
     )
 
 
+@torch.no_grad()
+def _judged(design: AnyDesign) -> tuple[float, Metrics]:
+    """The reported efficiency, and the metrics with any family's means as their figures."""
+    metrics, family = verify(design), family_model(design)
+    means = vars(Figures.of(respond(family, design.sheet, design.goal))) if family else {}
+    return metrics.efficiency, replace(metrics, **means)
+
+
 def _candidates(
     design: AnyDesign, variables: Variables, objective: Objective, effort: _Effort
 ) -> Iterator[AnyDesign]:
@@ -79,7 +93,7 @@ def _candidates(
         else sharper(design.panel, shape, resolution)
     )
     refined = Origin(method=f"{origin.method}, refined", resolution=resolution)
-    model = design_plan(design.panel, shape, resolution).shared()
+    model = design_plan(design.panel, shape, resolution).given(design.cell).shared()
     with torch.no_grad():
         start = respond(model, design.sheet, design.goal)
     ceiling = start.sidelobes.amax().clamp(
@@ -87,7 +101,9 @@ def _candidates(
     )
 
     def guard(response: Response) -> Tensor:
-        lost = start.efficiency + _EFFICIENCY_MARGIN - response.efficiency
+        lost = _EFFICIENCY_MARGIN + torch.maximum(
+            start.efficiency - response.efficiency, start.nominal - response.nominal
+        )
         leaked = (response.floquet.amax(-1) + 1e-12).sqrt() - start.floquet.amax().sqrt()
         split = response.sidelobes.amax(-1) - ceiling
         return effort.guard * (lost.relu() + leaked.relu() + split.relu())

@@ -44,7 +44,7 @@ class PolicyTraining(lightning.LightningModule):
         precision = torch.float64 if config.trainer.precision == 64 else torch.float32
         self.sizes = [config, *map(config.resized, config.trainer.other_cells)]
         self.models = nn.ModuleList(
-            surface_plan(board).build().to(precision)
+            surface_plan(board).given(config.cell).build().to(precision)
             for size in self.sizes
             for board in config.tolerance.boards(size.surface, _BOARDS)
         )

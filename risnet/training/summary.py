@@ -64,7 +64,11 @@ def summarize(designs: Iterable[DesignValue]) -> dict[str, float | None]:
     """The `STATISTICS` of verified designs, and how far the verification can be trusted."""
     metrics = [found for _, found in verified(designs)]
     gaps = [abs(m.design_model_change.efficiency) for m in metrics if m.design_model_change]
-    return {f"{s.metric}, {s.name}": s.of(metrics) for s in STATISTICS} | {
+    values = {f"{s.metric}, {s.name}": s.of(metrics) for s in STATISTICS}
+    if ranges := [m.efficiency_range for m in metrics if m.efficiency_range]:
+        low, high = np.mean(ranges, 0).tolist()
+        values |= {"efficiency_range, mean low end": low, "efficiency_range, mean high end": high}
+    return values | {
         "efficiency off the design model's, maximum": max(gaps, default=None),
         "share still moving under refinement": sum(not m.converged for m in metrics) / len(metrics),
     }

@@ -67,7 +67,7 @@ class Validation:
 
     def model_gap(self, snapshot: Snapshot) -> dict[str, float]:
         """How far the finer model is from the training model, over the grid."""
-        model = surface_plan(self.config.surface).shared()
+        model = surface_plan(self.config.surface).given(self.config.cell).shared()
         changes = [
             fine.minus(Figures.of(respond(model, design.sheet, design.goal)))
             for design, fine in zip(snapshot.grid, snapshot.figures, strict=True)

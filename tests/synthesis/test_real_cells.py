@@ -117,7 +117,9 @@ def test_the_gradient_is_rounded_to_the_nearest_state(count, phase):
 def test_a_design_works_around_faulty_cells(tmp_path, cell, value):
     faults = {"stuck": dict.fromkeys((4, 17, 30), value), "dead": [22]}
     gradient, optimum = (
-        risnet.design(method, 35, settings=[f"cell={cell}", *QUICK], **faults)
+        risnet.design(
+            method, 35, settings=[f"cell={cell}", "surface.model=sheet", *QUICK], **faults
+        )
         for method in ("phase-gradient", "optimize")
     )
     assert judge(optimum)["efficiency"] > judge(gradient)["efficiency"] + 0.03

@@ -11,6 +11,7 @@ from matplotlib.patheffects import withStroke
 from torch import Tensor
 
 from risnet.em import fourier
+from risnet.kinds.elements.model import ElementModel
 from risnet.kinds.plate.model import PlateModel
 from risnet.plots.canvas import FLOOR_DB, decibels, legend_above
 from risnet.surface.design import DesignValue
@@ -31,7 +32,7 @@ _DISC_FLOOR_DB = -40.0
 def draw_pattern(axes: Axes, design: DesignValue) -> None:
     """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
     model, goal = check_models(design)[1], design.goal
-    assert isinstance(model, PlateModel | SkyModel)
+    assert isinstance(model, PlateModel | SkyModel | ElementModel)
     levels = _levels(design, _radiation(design).sky()).reshape(model.sky_shape)
     grid = model.sky_directions.mT.unflatten(1, model.sky_shape).numpy()
     image = axes.pcolormesh(

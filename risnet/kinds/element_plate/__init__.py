@@ -1,0 +1,1 @@
+"""A plate of cells that are known only by their reflection."""

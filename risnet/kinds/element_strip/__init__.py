@@ -1,0 +1,1 @@
+"""A strip of cells that are known only by their reflection."""

@@ -1,0 +1,305 @@
+"""Cells as loaded ports on one or more boards, which all give the cells' Γ at normal incidence.
+
+The graph is that of a printed board, with G₂₂ = −Z and a diagonal D. The patterns have a closed
+form, so they join it as couplings for each call and need no basis of waves.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import torch
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.graph import linear
+from risnet.graph.constitutive import Constitutive, reciprocal
+from risnet.graph.feedback import FeedbackGraph
+from risnet.graph.krylov import Convergence
+from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Tridiagonal
+from risnet.graph.waves import WAVE, solve_waves
+from risnet.kinds.elements.coupling import LatticeCoupling
+from risnet.kinds.elements.lattice import Element, Lattice, tabulated
+from risnet.surface.geometry import Panel
+from risnet.surface.model import Radiation, SurfaceModel, squared
+from risnet.surface.ports import PORT
+from risnet.surface.sheets import Cells, Sheet
+
+_EDGE_LOSS, _EDGE_GAIN = 0.6, 0.15
+"""A board's ends are not modelled. They move the efficiency by up to about these times λ/L."""
+_SMALLEST_DENSITY = 1e-12
+_REMEMBERED, _FEW_DIRECTIONS = 4, 4096
+
+
+@dataclass(frozen=True)
+class Sky:
+    """What a strip and a plate do differently.
+
+    Attributes:
+        grid: (u, v) of the quadrature, `(A, B, 2)`, in rows that share u.
+        weights, rim: as a `SurfaceModel`'s.
+        leaving: (θ, φ) that a scattered wave's polarisations refer to, from its (u, v).
+        arriving: likewise for an incident wave, from its (θ, φ).
+    """
+
+    grid: Tensor
+    weights: Tensor
+    rim: Tensor
+    leaving: Callable[[Tensor], Tensor]
+    arriving: Callable[[Tensor], Tensor]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Each board's law Γ = background + strength / (1 + z), once its Z is scaled and shifted.
+
+    Attributes:
+        conductance: what a port of the endless array radiates at normal incidence, `(M,)`.
+        reactance: the rest of its Z, `(M, ports, ports)`.
+    """
+
+    background: Tensor
+    strength: Tensor
+    conductance: Tensor
+    reactance: Tensor
+
+    @classmethod
+    def of(cls, lattice: Lattice, elements: Tensor) -> "Calibration":
+        """For elements as `tabulated` gives them."""
+        patterns, bare = lattice.patterns(elements, elements.new_zeros(1, 2))
+        gain = patterns[:, 0, lattice.ports[0], 0]
+        reactance = lattice.endless(elements, 0.0, 0.0).imag
+        return cls(bare[:, 0, 0], 2 * gain**2 / squared(gain), squared(gain), reactance)
+
+    def scaled(self, impedance: Tensor) -> Tensor:
+        """Z, `(M, ports, ports)`, in the units of the law."""
+        return (impedance - 1j * self.reactance) / self.conductance[:, None, None]
+
+
+def loads_for(reflection: Tensor, background: Tensor, strength: Tensor) -> Tensor:
+    """Each board's load z, `(..., M, N)`, for the reflections `(..., N)`."""
+    return strength[:, None] * reciprocal(reflection[..., None, :] - background[:, None]) - 1
+
+
+@lru_cache(maxsize=4)
+def _ports(lattice: Lattice, members: tuple[Element, ...]) -> tuple[Calibration, Tensor]:
+    elements = tabulated(members)
+    law, mutual = Calibration.of(lattice, elements), lattice.mutual(elements)
+    mutual[..., lattice.shape[0] - 1, lattice.shape[1] - 1] -= 1j * law.reactance
+    return law, mutual / law.conductance[:, None, None, None, None]
+
+
+class ElementModel(SurfaceModel):
+    """M boards side by side. Its field is the first's, and its power densities are their means.
+
+    Toward a design's target the mean is harmonic, so that the worst boards count most.
+    """
+
+    elements: Tensor
+    gains: Tensor
+    sky_angles: Tensor
+
+    def __init__(
+        self,
+        panel: Panel,
+        lattice: Lattice,
+        members: Sequence[Element],
+        sky: Sky,
+        samples: int,
+        convergence: Convergence,
+    ) -> None:
+        law, mutual = _ports(lattice, tuple(members))
+        coupling, directions = LatticeCoupling(mutual, convergence), sky.grid.flatten(0, 1)
+        super().__init__(panel, coupling.rows, samples, (directions, sky.weights), sky.rim)
+        self.lattice, self.coupling = lattice, coupling
+        self.leaving, self.arriving = sky.leaving, sky.arriving
+        self.sky_shape = sky.grid.shape[0], sky.grid.shape[1]
+        self.polarization = ("tm", "te").index(panel.polarization)
+        edges = sum(1 / side for side in panel.wavelengths if side)
+        self.edge_allowance = -math.expm1(-_EDGE_LOSS * edges), _EDGE_GAIN * edges
+        self._recent: list[tuple[Tensor, tuple[Tensor, Tensor]]] = []
+        loop = {("ports", "ports"): BlockMatrix({(PORT, PORT): coupling})}
+        self.graph = FeedbackGraph(dict.fromkeys(("source", "ports")), loop)
+        self.register_buffer("elements", tabulated(members), persistent=False)
+        self.register_buffer("gains", law.conductance.rsqrt(), persistent=False)
+        self.register_buffer("sky_angles", sky.leaving(directions), persistent=False)
+        self.store("background", law.background)
+        self.store("strength", law.strength)
+        for name, value in zip(
+            ("sky_patterns", "sky_bare", "sky_x", "sky_y"),
+            (*self.patterns(self.sky_angles), *self.phases(sky.grid[:, 0, 0], sky.grid[..., 1])),
+            strict=True,
+        ):
+            self.store(name, value)
+
+    def patterns(self, angles: Tensor) -> tuple[Tensor, Tensor]:
+        """`Lattice.patterns`, in the units of the `Calibration`.
+
+        A search asks for the same few directions at every step, so those are remembered.
+        """
+        few = angles.is_cpu and angles.numel() <= _FEW_DIRECTIONS and not angles.requires_grad
+        for known, found in self._recent if few else ():
+            if known.dtype == angles.dtype and known.equal(angles):
+                return found
+        patterns, bare = self.lattice.patterns(self.elements, angles)
+        found = patterns * self.gains[:, None, None, None], bare
+        if few and not torch.is_inference_mode_enabled():
+            self._recent = [(angles, found), *self._recent[: _REMEMBERED - 1]]
+        return found
+
+    def phases(self, u: Tensor, v: Tensor) -> tuple[Tensor, Tensor]:
+        """exp(jux) and exp(jvy) at the cells' centres, along a new last axis."""
+        x, y = (
+            (wave[..., None] * pitch * (torch.arange(count).to(wave) - (count - 1) / 2))
+            for wave, pitch, count in zip(
+                (u, v), self.lattice.pitch, self.lattice.shape, strict=True
+            )
+        )
+        return torch.complex(x.cos(), x.sin()), torch.complex(y.cos(), y.sin())
+
+    def loads(self, impedance: Tensor) -> Tensor:
+        """z on each board, `(..., M, N)`, of cells with the Zs/η `(..., N)`."""
+        reflection = Cells(impedance).reflection
+        return loads_for(reflection, self.stored("background"), self.stored("strength"))
+
+    def light(self, incidence: Tensor) -> tuple["Waves", Tensor]:
+        """Plane waves (θ, φ) in radians, `(..., K, 2)`, and G₂₁, `(..., M, unknowns, K)`."""
+        angles = self.arriving(self.cast(incidence))
+        patterns, bare = self.patterns(angles)
+        theta, phi = angles.unbind(-1)
+        x, y = self.phases(-theta.sin() * phi.cos(), -theta.sin() * phi.sin())
+        cells = (x[..., None] * y[..., None, :]).flatten(-2)[..., None, :, None, :]
+        drive = 2 * patterns[..., self.polarization, :, None] * cells
+        return Waves(angles, bare[..., self.polarization]), drive.flatten(-2).mT
+
+    def forward(
+        self, sheet: Sheet, incidence: Tensor, *, plain: bool = False
+    ) -> "ElementRadiation":
+        if not isinstance(sheet, Cells):
+            raise InputError(
+                "the model 'elements' needs cells, each with its reflection. Use the model 'sheet'"
+            )
+        loads = self.loads(self.cast(sheet.impedance).flatten(-2)).tile(len(self.lattice.ports))
+        own = (
+            Tridiagonal(loads, torch.zeros_like(loads[..., 1:]))
+            if self.coupling.iterated
+            else Diagonal(loads)
+        )
+        node = Constitutive({(PORT, PORT): own}, {(PORT, PORT): Identity(self.unknowns, loads)})
+        waves, drive = self.light(incidence)
+        source = BlockMatrix({(PORT, WAVE): drive})
+        solution = solve_waves(self.graph, "ports", node, source, plain=plain)
+        return ElementRadiation(self, waves, solution.currents("ports")[PORT])
+
+    def probed(self, radiation: Radiation, directions: Tensor) -> tuple[Tensor, Tensor]:
+        assert isinstance(radiation, ElementRadiation)
+        each = squared(radiation.fields(directions)).sum(-2)
+        density = each.mean(-3)
+        density[..., 0, 0] = 1 / (1 / (each[..., 0, 0] + _SMALLEST_DENSITY)).mean(-1)
+        return density, each[..., 0, 0, 0]
+
+    def each_toward(self, sheet: Sheet, incidence: Tensor, directions: Tensor) -> Tensor:
+        return squared(self(sheet, incidence).fields(directions)).sum(-2)
+
+    def updates(self, cells: Cells, incidence: Tensor) -> "ElementUpdates | None":
+        if len(self.lattice.ports) > 1:
+            return None
+        return ElementUpdates(self, cells.impedance.flatten(), incidence)
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Incident waves: (θ, φ), `(..., K, 2)`, and each bare board's Γ₀ for them, `(..., M, K)`."""
+
+    angles: Tensor
+    bare: Tensor
+
+
+@dataclass(frozen=True)
+class ElementRadiation:
+    """See `Radiation`. `currents` are the ports', `(..., M, unknowns, K)`."""
+
+    model: ElementModel
+    waves: Waves
+    currents: Tensor
+
+    def fields(self, directions: Tensor) -> Tensor:
+        """`field` of each board, `(..., M, P, 2, K)`."""
+        directions = self.model.cast(directions)
+        angles = self.model.leaving(directions)
+        x, y = self.model.phases(*directions.unbind(-1))
+        rows = torch.einsum("...px,...maxyk->...mpayk", x, self._grid())
+        spectra = (rows * y[..., None, :, None, :, None]).sum(-2)
+        return self._sent(spectra, angles, *self.model.patterns(angles))
+
+    def field(self, directions: Tensor) -> Tensor:
+        return self.fields(directions)[..., 0, :, :, :]
+
+    def toward(self, directions: Tensor) -> Tensor:
+        return squared(self.fields(directions)).sum(-2).mean(-3)
+
+    def sky(self) -> Tensor:
+        stored = self.model.stored
+        rows = torch.einsum("ux,...axyk->...uayk", stored("sky_x"), self._grid())
+        spectra = torch.einsum("uvy,...uayk->...uvak", stored("sky_y"), rows).flatten(-4, -3)
+        sent = self._sent(
+            spectra, self.model.sky_angles, stored("sky_patterns"), stored("sky_bare")
+        )
+        return squared(sent).sum(-2).mean(-3)
+
+    def _grid(self) -> Tensor:
+        shape = self.model.lattice.shape
+        return self.currents.unflatten(-2, (-1, *shape)) / math.prod(shape)
+
+    def _sent(self, spectra: Tensor, angles: Tensor, patterns: Tensor, bare: Tensor) -> Tensor:
+        """The ports' field plus the bare board's, from the spectra `(..., M, P, ports, K)`."""
+        mean = (bare[..., None] + self.waves.bare[..., None, None, :]) / 2
+        field = mean * self._mirrored(angles)[..., None, :, :, :]
+        for pattern, spectrum in zip(patterns.unbind(-1), spectra.unbind(-2), strict=True):
+            field = field + pattern[..., None] * spectrum[..., None, :]
+        return field
+
+    def _mirrored(self, angles: Tensor) -> Tensor:
+        """A panel with Γ = 1 in physical optics, `(..., P, 2, K)`.
+
+        It is the mean of the electric and the magnetic form, which makes it reciprocal.
+        """
+        theta, phi = angles[..., None, :].unbind(-1)
+        lit, plane = self.waves.angles[..., None, :, :].unbind(-1)
+        u = theta.sin() * phi.cos() - lit.sin() * plane.cos()
+        v = theta.sin() * phi.sin() - lit.sin() * plane.sin()
+        width, height = self.model.panel.wavelengths
+        lobe = (width * u).sinc() * (height * v).sinc() / 2
+        like = lobe * (theta.cos() + lit.cos()) * (phi - plane).cos()
+        crossed = lobe * (1 + theta.cos() * lit.cos()) * (phi - plane).sin()
+        return torch.stack([crossed, like] if self.model.polarization else [like, -crossed], -2)
+
+
+class ElementUpdates:
+    """See `Updates`. With one port to a cell, a change has rank one on every board."""
+
+    def __init__(self, model: ElementModel, impedance: Tensor, incidence: Tensor) -> None:
+        self.model = model
+        self.impedance = impedance.clone()
+        self.loads = model.loads(impedance)
+        matrix = self.loads.diag_embed() - model.coupling.dense()
+        self.response = linear.solve(matrix, torch.eye(len(impedance)).to(matrix).expand_as(matrix))
+        self.waves, drive = model.light(incidence)
+        self.currents = self.response @ drive
+
+    def trials(self, cells: Tensor, impedance: Tensor) -> ElementRadiation:
+        voltages = self._gain(cells, impedance)[..., None] * self.currents[:, cells]
+        change = self.response[:, cells, :, None] * voltages[:, :, None]
+        return ElementRadiation(self.model, self.waves, self.currents - change.transpose(0, 1))
+
+    def accept(self, cell: Tensor, impedance: Tensor) -> None:
+        column = (self._gain(cell[None], impedance[None]) * self.response[..., cell])[..., None]
+        self.currents = self.currents - column * self.currents[:, None, cell]
+        self.response = self.response - column * self.response[:, None, cell]
+        self.impedance[cell] = impedance
+        self.loads = self.model.loads(self.impedance)
+
+    def _gain(self, cells: Tensor, impedance: Tensor) -> Tensor:
+        change = self.model.loads(impedance) - self.loads[:, cells]
+        return change / (1 + change * self.response[:, cells, cells])
