@@ -95,17 +95,11 @@ class SkyModel(PortModel):
 
     def parts(self, angles: Tensor) -> Tensor:
         """How each part shows along θ and φ toward (θ, φ) in radians, `(..., 2, parts)`."""
-        theta, phi = angles.unbind(-1)
-        w, cos, sin = theta.cos(), phi.cos(), phi.sin()
-        rows = w * cos, w * sin, cos, sin, -sin, cos, -w * sin, w * cos
-        return torch.stack(rows, -1).unflatten(-1, (2, PARTS))
+        return sky_parts(angles)
 
     def probe(self, angles: Tensor) -> Tensor:
         """The matrix `(..., 2, M)` from amplitudes to the field toward (θ, φ) in radians."""
-        theta, phi = angles.unbind(-1)
-        u = _values(self.along_u, theta.sin() * phi.cos())[..., None, :, None, None]
-        v = _values(self.along_v, theta.sin() * phi.sin())[..., None, None, :, None]
-        return (u * v * self.parts(angles)[..., None, None, :]).flatten(-3)
+        return probe_matrix(self.along_u, self.along_v, self.parts(angles), angles)
 
     def arriving(self, incidence: Tensor) -> Tensor:
         theta, phi = incidence.unbind(-1)
@@ -127,8 +121,8 @@ class SkyModel(PortModel):
     def sky_density(self, waves: Tensor) -> Tensor:
         rows = _times(self.sky_u, self._grid(waves)).unflatten(-1, (self.sky_v.shape[-1], -1))
         # With the batch behind the rows, each row is one product.
-        flat = rows.reshape(-1, *rows.shape[-3:]).permute(1, 2, 3, 0)
-        spectra = _times(self.sky_v, flat.flatten(-2))
+        flat = rows.reshape(-1, *rows.shape[-3:]).unflatten(-1, (-1, 2)).movedim(0, -2)
+        spectra = _times(self.sky_v, flat.flatten(-3))
         parts = self.stored("sky_parts")
         field = parts @ torch.view_as_complex(spectra.unflatten(-1, (parts.shape[-1], -1, 2)))
         density = squared(field).sum(-2).flatten(0, 1).unflatten(-1, (waves.shape[-1], -1))
@@ -138,6 +132,22 @@ class SkyModel(PortModel):
         """The amplitudes as reals, `(..., functions of u, all else)`."""
         pairs = torch.view_as_real(waves.resolve_conj())
         return pairs.reshape(*waves.shape[:-2], self.along_u.shape[-1], -1)
+
+
+def sky_parts(angles: Tensor) -> Tensor:
+    """`SkyModel.parts` of Jx, Jy, Nx and Ny."""
+    theta, phi = angles.unbind(-1)
+    w, cos, sin = theta.cos(), phi.cos(), phi.sin()
+    rows = w * cos, w * sin, cos, sin, -sin, cos, -w * sin, w * cos
+    return torch.stack(rows, -1).unflatten(-1, (2, PARTS))
+
+
+def probe_matrix(along_u: Tensor, along_v: Tensor, parts: Tensor, angles: Tensor) -> Tensor:
+    """`SkyModel.probe`, from the `cosine_series` of both bases and the parts at those angles."""
+    theta, phi = angles.unbind(-1)
+    u = _values(along_u, theta.sin() * phi.cos())[..., None, :, None, None]
+    v = _values(along_v, theta.sin() * phi.sin())[..., None, None, :, None]
+    return (u * v * parts[..., None, None, :]).flatten(-3)
 
 
 def pattern_samples(panel: Panel) -> int:
