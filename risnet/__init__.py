@@ -9,26 +9,33 @@ if TYPE_CHECKING:
     from risnet.api import (
         Design,
         Metrics,
+        Network,
         Pattern,
         Policy,
         evaluate,
         load_design,
+        load_network,
         load_policy,
         pattern,
     )
-    from risnet.designer import design
+    from risnet.designer import Link, board_network, design, link
 
 __all__ = [
     "Design",
     "InputError",
+    "Link",
     "Metrics",
+    "Network",
     "Pattern",
     "Policy",
     "RisnetWarning",
     "SolveError",
+    "board_network",
     "design",
     "evaluate",
+    "link",
     "load_design",
+    "load_network",
     "load_policy",
     "pattern",
 ]
@@ -39,7 +46,8 @@ def __getattr__(name: str) -> Any:
     if name == "scene":
         return import_module("risnet.scene")
     if name in __all__:
-        return getattr(import_module("risnet.designer" if name == "design" else "risnet.api"), name)
+        composed = name in ("Link", "board_network", "design", "link")
+        return getattr(import_module("risnet.designer" if composed else "risnet.api"), name)
     raise AttributeError(f"module 'risnet' has no attribute {name!r}")
 
 

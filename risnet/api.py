@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -14,8 +15,12 @@ from risnet.files.designs.export import export_design
 from risnet.files.designs.file import read_design, write_design
 from risnet.files.designs.pattern import write_pattern
 from risnet.files.disk import PathLike, write_bytes
+from risnet.files.networks.data import NetworkData
+from risnet.files.networks.gathering import gather
+from risnet.files.networks.writing import write_network
 from risnet.files.policies.file import find_policy, read_policy, write_policy
 from risnet.files.policies.onnx_model import write_onnx
+from risnet.kinds.network.report import NetworkReport, report_of
 from risnet.policy.spec import PolicySpec
 from risnet.surface.cells import Faults
 from risnet.surface.design import DesignValue, Origin
@@ -51,6 +56,12 @@ class Design(DesignValue):
         return IMPEDANCE * panel_axes(self.sheet.impedance, self.panel)
 
     @property
+    def ports(self) -> Tensor | None:
+        """The number of each load's port, from 1, shaped likewise; None without a network."""
+        numbers = self.panel.kind.ports(self.panel).get("port")
+        return None if numbers is None else panel_axes(torch.tensor(numbers), self.panel)
+
+    @property
     def bias(self) -> dict[str, Tensor]:
         """What drives the cells, such as `capacitance_f` and `voltage_v`, shaped likewise."""
         return {name: panel_axes(values, self.panel) for name, values in self.cell_biases().items()}
@@ -82,6 +93,22 @@ class Pattern(PatternValue):
     def save(self, path: PathLike) -> None:
         """Write a `.csv`, `.npz` or `.mat` file."""
         write_pattern(path, self)
+
+
+class Network(NetworkData):
+    """The ports of a panel. `load_network` and `board_network` make one."""
+
+    def report(self, frequency_hz: float | None = None) -> NetworkReport:
+        """Its passivity, its reciprocity and the checks of its patterns, by default mid-band."""
+        return report_of(self, self.index_of(frequency_hz))
+
+    def save(self, path: PathLike, pattern_format: str | None = None) -> list[Path]:
+        """Write an `.npz`, which `surface=network` takes, and return what was written.
+
+        A name such as `panel.s16p` gives a Touchstone file, with tables and far fields beside it
+        in the `pattern_format` `ffd`, the default, or `ffs`.
+        """
+        return write_network(path, self, pattern_format)
 
 
 class Policy(nn.Module):
@@ -266,13 +293,44 @@ def load_design(path: PathLike) -> Design:
     return Design(**vars(read_design(path)))
 
 
+def load_network(
+    path: PathLike,
+    *,
+    ports: PathLike | None = None,
+    patterns: PathLike | Sequence[PathLike] | None = None,
+    scattering: PathLike | None = None,
+    size_m: Sequence[float] | None = None,
+    rim_m: float | None = None,
+    frequencies_hz: Sequence[float] | None = None,
+    incident_power_w: float | None = None,
+    origin: str | None = None,
+) -> Network:
+    """Read a Touchstone file or an `.npz`, as `risnet network` does.
+
+    Args:
+        ports: a table of the ports' places.
+        patterns: their embedded patterns: a folder, or one file for each port in their order.
+        scattering: a table of incident waves, with the file of the field that each scatters.
+        size_m: that of the cells, (Lx, Ly), or (Lx,) for a strip. `rim_m` lies around them.
+        frequencies_hz: those to keep. The default is all that have patterns.
+        incident_power_w: what the patterns were exported for, if their files do not say.
+        origin: what their phases refer to, `common` or `port`. The default is to find out.
+    """
+    given = {"size_m": size_m, "rim_m": rim_m}
+    found = gather(
+        path, ports, patterns, scattering, frequencies_hz, incident_power_w, origin, given
+    )
+    return Network(**vars(found))
+
+
 def evaluate(design: Design) -> Metrics:
     """A design's metrics, from a finer model than the one that made it.
 
-    If refining that model still moves them, `converged` is False.
+    If refining that model still moves them, `converged` is False. An imported network has no
+    finer model, and there it is None.
     """
     _require_design(design)
-    return full_metrics(design)
+    return design.panel.kind.qualified(full_metrics(design), design.panel)
 
 
 def pattern(

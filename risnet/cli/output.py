@@ -10,6 +10,7 @@ from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
+from torch import Tensor
 
 from risnet.api import Design
 from risnet.errors import RisnetWarning
@@ -68,7 +69,8 @@ def present(
 
     `draw` makes another figure than the design's own.
     """
-    if not metrics.converged:
+    metrics = design.panel.kind.qualified(metrics, design.panel)
+    if metrics.converged is False:
         warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
     if isinstance(design.sheet, Cells):
         design.panel.warn_of_wide_cells(design.sheet.shape)
@@ -134,6 +136,9 @@ def _settings(design: Design) -> Iterator[str]:
     for name, values in design.bias.items():
         title, scale, digits = _QUANTITIES.get(name, (name, 1.0, "g"))
         listed[title] = scale * values, digits
+    if listed and (ports := design.ports) is not None:
+        yield from _by_port(ports, listed)
+        return
     for title, (values, digits) in listed.items():
         if values.numel() > _MOST_LISTED * (values.ndim // 3 + 1):
             yield "`risnet export` lists what to set each cell to."
@@ -149,10 +154,22 @@ def _settings(design: Design) -> Iterator[str]:
             yield "\n".join([f"{title}{which}, seen from the front with +y up:", *lines])
 
 
+def _by_port(ports: Tensor, listed: dict[str, tuple[Tensor, str]]) -> Iterator[str]:
+    if ports.numel() > _MOST_LISTED:
+        yield "`risnet export` lists what to set each port to."
+        return
+    for title, (values, digits) in listed.items():
+        ordered = values.flatten()[ports.flatten().argsort()].tolist()
+        words = " ".join(f"{value:{digits}}" for value in ordered)
+        yield f"{title}, from port 1 to port {len(ordered)}:\n{textwrap.fill(words, 72)}"
+
+
 def _table(metrics: Metrics, non_local: bool) -> str:
     columns = {"finer model": (metrics, ""), "last refinement": (metrics.refinement_change, "+")}
     if metrics.design_model_change:
         columns["from design model"] = (metrics.design_model_change, "+")
+    if metrics.converged is None:
+        columns = {"as imported": (metrics, "")}
     lines = [" " * 16 + "".join(f"{title:>19}" for title in columns)]
     for name in (field.name for field in fields(Figures)):
         if name in ("null_db", "interferer_db") and getattr(metrics, name) is None:
@@ -167,7 +184,8 @@ def _table(metrics: Metrics, non_local: bool) -> str:
         if (value := getattr(metrics, name)) is not None:
             lines.append(f"{name:<16}{value:>19.1f}")
     verdict = "Converged" if metrics.converged else "NOT converged"
-    lines += ["", f"{verdict} at {metrics.unknowns} unknowns."]
+    if metrics.converged is not None:
+        lines += ["", f"{verdict} at {metrics.unknowns} unknowns."]
     if not (metrics.passive and metrics.reciprocal) or non_local:
         passive, reciprocal = (
             "" if flag else "NOT " for flag in (metrics.passive, metrics.reciprocal)

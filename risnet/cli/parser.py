@@ -11,6 +11,7 @@ from typing import Any
 
 from risnet.cli import values
 from risnet.errors import InputError, RisnetWarning
+from risnet.units import LENGTH_UNITS, parse_number, parse_quantity
 
 _ANGLE_FLAGS = (
     "--target",
@@ -22,6 +23,7 @@ _ANGLE_FLAGS = (
     "--theta",
     "--phi",
 )
+_TAKE_SETTINGS = ("design", "codebook", "cell", "network", "link")
 _BETWEEN_PATHS = "\0"
 _MOST_CROSSED = 0.25
 """The share of the incident power that may have E along x before it is worth a warning."""
@@ -40,6 +42,11 @@ Settings are overridden as for design. At most 201 frequencies and 181 angles ar
   risnet cell --cell-table cell.csv              the table as it was read, with no board
   risnet cell surface=strip cell=varactor        an ideal cell
 """
+_NETWORK_EPILOG = """\
+  risnet network panel.s16p --ports ports.csv --patterns patterns/ --out panel.npz
+  risnet design --method optimize --target 30 surface=network surface.network.path=panel.npz
+  risnet network surface=printed_strip --out board.s43p        a board's own ports
+"""
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -51,7 +58,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         word
         for word in options.overrides
         if options.command != "train"
-        and (options.command not in ("design", "codebook", "cell") or word.startswith("-"))
+        and (options.command not in _TAKE_SETTINGS or word.startswith("-"))
     ]
     if stray:
         parser.error(f"unknown arguments: {' '.join(stray)}. See risnet {options.command} --help")
@@ -289,10 +296,71 @@ def _parser() -> argparse.ArgumentParser:
     )
     codebook.add_argument("--json", action="store_true", help="print one JSON object")
 
+    _add_network(command("network", "import, check or export a panel's ports", _NETWORK_EPILOG))
+    _add_link(
+        command(
+            "link",
+            "find the loads for the transmission between two ports of a network",
+            "The load is set as for design, for example cell=pin or cell.capacitance_f=[0.2pF,1pF]",
+        )
+    )
+
     simulate = command("simulate", "solve a scene of antennas, surfaces and walls")
     simulate.add_argument("scene", metavar="FILE", help="a scene file in YAML")
     _add_display(simulate)
     return parser
+
+
+def _add_network(parser: argparse.ArgumentParser) -> None:
+    def length(text: str) -> float:
+        return parse_quantity(text, LENGTH_UNITS)
+
+    def lengths(text: str) -> list[float]:
+        return [length(part) for part in re.split("[,x×]", text)]
+
+    def watts(text: str) -> float:
+        return parse_number(text.rstrip("W"))
+
+    add = parser.add_argument
+    add("source", metavar="SOURCE", help="a Touchstone file, an .npz, or a board's settings")
+    add("--ports", metavar="TABLE", help="a CSV table with the columns port, x_m and y_m")
+    add("--patterns", nargs="+", metavar="PATH", help="a folder, or one far-field file a port")
+    add("--scattering", metavar="TABLE", help="a CSV table of incident waves and their far fields")
+    add("--size", type=lengths, metavar="LX,LY", help="of the cells (default: from the ports)")
+    add("--rim", type=length, metavar="LENGTH", help="the board around them (default: 0)")
+    add(
+        "--frequency",
+        type=values.frequency_range,
+        metavar="F",
+        help="one, a list or FIRST:LAST:STEP (default: all that have patterns, or the board's)",
+    )
+    add(
+        "--incident-power",
+        type=watts,
+        metavar="WATTS",
+        help="what the patterns are for (default: 1 in an .ffd, and 0.5 in CST's E-field export)",
+    )
+    add("--origin", choices=("common", "port"), help="of the patterns' phases (default: found)")
+    add("--out", metavar="FILE", help="an .npz, or a Touchstone file with the rest beside it")
+    add("--pattern-format", choices=("ffd", "ffs"), help="beside Touchstone (default: ffd)")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def _add_link(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("network", metavar="FILE", help="a Touchstone file or an .npz")
+    for flag, name in (("--from", "sender"), ("--to", "receiver")):
+        add(flag, dest=name, required=True, metavar="PORT", help=f"the {name}: a name or a number")
+    add(
+        "--matched",
+        action="append",
+        default=[],
+        metavar="PORT",
+        help="another antenna, which gets no load; repeatable",
+    )
+    add("--frequency", type=values.frequency, metavar="F", help="(default: the middle one)")
+    add("--out", metavar="FILE", help="write the loads to a .csv, .npz or .mat file")
+    add("--json", action="store_true", help="print one JSON object")
 
 
 def _add_policy(parser: argparse.ArgumentParser, choice: argparse._ActionsContainer) -> None:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,19 +13,31 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from pydantic import Field
 
 from risnet.config.run import RunConfig
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
+from risnet.settings import Settings
+from risnet.surface.cells import Cell
 from risnet.surface.cells.series_varactor import VaractorSteps
-from risnet.surface.geometry import Surface
+from risnet.surface.geometry import Panel, Surface
 from risnet.surface.reflection import warn_of_narrow_span
+from risnet.synthesis.optimize import OptimizeSettings
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
 CONFIG_NAME = "config"
-_PATH_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "cell.path")
+_PATH_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "cell.path", "surface.network.path")
+
+
+class LoadConfig(Settings):
+    """The part of the settings that needs no surface."""
+
+    cell: Cell
+    optimize: OptimizeSettings
+    seed: int = Field(ge=0, lt=2**32)
 
 
 def compose(overrides: Sequence[str]) -> RunConfig:
@@ -34,20 +46,43 @@ def compose(overrides: Sequence[str]) -> RunConfig:
         return validate(_compose(overrides))
 
 
+def compose_surface(overrides: Sequence[str]) -> Surface:
+    """The surface alone."""
+    with explained():
+        values: Any = OmegaConf.to_container(_compose(overrides), resolve=True)
+    return Surface.parse(values["surface"], "settings: surface")
+
+
+def compose_loads(overrides: Sequence[str], panel: Panel) -> LoadConfig:
+    """The loads of a network's ports, for a panel that no setting describes."""
+    for word in overrides:
+        if re.split("[.=]", word.lstrip("+~"))[0] not in LoadConfig.model_fields:
+            raise InputError(f"'{word}' does not apply here. Only cell, optimize and seed do")
+    with explained():
+        values: Any = OmegaConf.to_container(
+            _compose(["surface=network", *overrides]), resolve=True
+        )
+    _resolve_cell(values, lambda: panel)
+    return LoadConfig.parse({key: values[key] for key in LoadConfig.model_fields}, "settings")
+
+
 def validate(config: DictConfig) -> RunConfig:
     """Resolve and check a composed config."""
     values: Any = OmegaConf.to_container(config, resolve=True)
+    _resolve_cell(values, lambda: Surface.parse(values["surface"], "settings: surface"))
+    chosen = RunConfig.parse(values, "settings")
+    chosen.surface.warn_of_wide_cells(chosen.surface.shape)
+    warn_of_narrow_span(chosen.cell, chosen.surface)
+    return chosen
+
+
+def _resolve_cell(values: dict[str, Any], panel: Callable[[], Panel]) -> None:
     # A board's tuning clears the ideal cell's keys by setting them to null.
     cell = values["cell"] = {k: v for k, v in values["cell"].items() if v is not None}
     if cell.get("kind") == "table" and "table" not in cell:
         values["cell"] = read_cell(CellSource.parse(cell, "cell"))
     elif cell.get("kind") == "varactor_steps":
-        steps = VaractorSteps.parse(cell, "cell")
-        values["cell"] = steps.on(Surface.parse(values["surface"], "settings: surface"))
-    chosen = RunConfig.parse(values, "settings")
-    chosen.surface.warn_of_wide_cells(chosen.surface.shape)
-    warn_of_narrow_span(chosen.cell, chosen.surface)
-    return chosen
+        values["cell"] = VaractorSteps.parse(cell, "cell").on(panel())
 
 
 def quote_path(override: str) -> str:

@@ -26,24 +26,41 @@ from risnet.surface.unit_cell import UnitCell
 from risnet.units import Hertz, Metres
 
 _SMALLEST_WAVELENGTHS = 0.01
-_RELEASED = {"board": None, "model": "sheet"}
+_RELEASED = {"board": None, "network": None, "model": "sheet"}
 """Values that files leave out, since they are what files without the key mean."""
 _WIDEST_CELL = 0.505
 """In wavelengths, with room for a half that was rounded."""
 
 
+class NetworkFile(Settings):
+    """The `.npz` that holds a panel's ports, with the digest of its bytes."""
+
+    path: str
+    sha256: str
+
+
 class Panel(Settings):
     """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate.
 
-    With a `board` the cells are its loads. Without one they are known by their reflection, and
-    `model` takes them as ideal patches of impedance or as coupled elements.
+    With a `board` or a `network` the cells are its loads. Else they are known by their reflection,
+    and `model` takes them as ideal patches of impedance or as coupled elements.
     """
 
     frequency_hz: Annotated[Hertz, Field(gt=0)]
     size_m: Annotated[tuple[Annotated[Metres, Field(gt=0)], ...], BeforeValidator(as_sequence)]
     polarization: Polarization
     board: AnyBoard | None = None
+    network: NetworkFile | None = None
     model: Literal["sheet", "elements"] = "sheet"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_its_file(cls, values: Any) -> Any:
+        if not (isinstance(values, dict) and values.get("network")):
+            return values
+        if values.get("board") or values.get("model", "sheet") != "sheet":
+            raise ValueError("a network is the whole panel. Leave out board and model")
+        return find_kind(2, "network").completed(values)
 
     @field_validator("polarization", mode="before")
     @classmethod
@@ -89,7 +106,8 @@ class Panel(Settings):
     @property
     def kind(self) -> Kind:
         """What knows this surface's directions, models, network and picture."""
-        return find_kind(self.sides, "printed" if self.board else self.model)
+        construction = "network" if self.network else "printed" if self.board else self.model
+        return find_kind(self.sides, construction)
 
     @property
     def unit_cell(self) -> UnitCell:
@@ -104,7 +122,7 @@ class Panel(Settings):
     @property
     def loads_per_cell(self) -> int:
         """A sheet's y axis lists a cell's loads one after another, so it is this much longer."""
-        return self.board.loads_per_cell if self.board else 1
+        return self.kind.loads_per_cell(self)
 
     def cells_of(self, shape: tuple[int, int]) -> tuple[int, ...]:
         """The number of cells along each finite side, for a sheet of the given shape."""
@@ -123,6 +141,7 @@ class Panel(Settings):
         ]
         if (widest := max(widths, default=0.0)) > _WIDEST_CELL:
             remedy = "surface.board.pitch_m" if self.board else "surface.size_m or surface.cells"
+            remedy = "the ports' spacing" if self.network else remedy
             warnings.warn(
                 f"the cells are {widest:.3g} wavelengths wide at {self.frequency_hz / 1e9:.4g} "
                 "GHz. Above half a wavelength they send power into grating lobes, whatever "
@@ -218,6 +237,8 @@ class Surface(Resolution, Panel):
 
     def cell_centres(self, like: Tensor) -> Tensor:
         """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, with the precision and device of `like`."""
+        if places := self.kind.places(self):
+            return like.real.new_tensor(places)
         axes = [
             size * fourier.centres(count, like)
             for size, count in zip(self.wavelengths, (*self.cells, 1), strict=False)

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 from risnet.errors import InputError
 
 if TYPE_CHECKING:
+    import numpy as np
     from torch import Tensor, nn
 
     from risnet.surface.angles import Directions
     from risnet.surface.cells import Cell
     from risnet.surface.design import DesignValue
     from risnet.surface.geometry import Panel, Resolution, Surface
+    from risnet.surface.metrics import Metrics
     from risnet.surface.model import Plan
     from risnet.surface.sheets import NonLocal
     from risnet.surface.unit_cell import UnitCell
@@ -28,6 +30,8 @@ _FOLDERS = {
     (2, "printed"): "printed_plate",
     (1, "elements"): "element_strip",
     (2, "elements"): "element_plate",
+    (1, "network"): "network",
+    (2, "network"): "network",
 }
 """The folder of `risnet.kinds` for a panel's number of finite sides and its construction."""
 
@@ -71,6 +75,35 @@ class Kind:
     def highest_orders(self, shape: Shape) -> Shape:
         """The orders along x and y up to which the X_j of cells are given."""
         raise NotImplementedError
+
+    def completed(self, values: dict[str, Any]) -> dict[str, Any]:
+        """A panel's unchecked settings, with those that follow from a file that they name."""
+        return values
+
+    def cells(self, panel: Panel) -> tuple[int, ...]:
+        """The number of a loaded panel's cells along each finite side."""
+        assert panel.board is not None
+        return panel.board.cells_in(panel.size_m)
+
+    def loads_per_cell(self, panel: Panel) -> int:
+        """How many loads set one cell."""
+        return panel.board.loads_per_cell if panel.board else 1
+
+    def regular(self, panel: Panel) -> bool:
+        """Whether the cells lie in rows and columns. If not, they are a list, `(N, 1)`."""
+        return True
+
+    def places(self, panel: Panel) -> list[Any] | None:
+        """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, unless equal cells divide the panel."""
+        return None
+
+    def ports(self, panel: Panel) -> dict[str, np.ndarray]:
+        """What tells a user which of their ports each load belongs to, by name, `(nx, ny)`."""
+        return {}
+
+    def qualified(self, metrics: Metrics, panel: Panel) -> Metrics:
+        """A design's metrics, with the verdicts that the panel itself decides."""
+        return metrics
 
     def require_solvable(self, panel: Panel) -> None:
         """Raise `InputError`, without any work, for a panel beyond this kind's limits."""
@@ -149,4 +182,5 @@ class Kind:
 @cache
 def find_kind(sides: int, construction: str) -> Kind:
     """A kind, imported on first use: its folder builds on every floor below it."""
-    return import_module(f"risnet.kinds.{_FOLDERS[sides, construction]}.kind").KIND
+    kind = import_module(f"risnet.kinds.{_FOLDERS[sides, construction]}.kind").KIND
+    return kind[sides] if isinstance(kind, dict) else kind

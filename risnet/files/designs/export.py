@@ -22,7 +22,7 @@ from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
 DESIGN_FORMATS = ("csv", "npz", "mat", "opensourceris")
 CODEBOOK_FORMATS = ("csv", "json", "npz", "mat")
 _SIDE = 16
-_CELL_COLUMNS = ("ix", "iy", "load", "x_m", "y_m", "state", "beam", "command", "notes")
+_CELL_COLUMNS = ("ix", "iy", "load", "x_m", "y_m", "port", "state", "beam", "command", "notes")
 
 
 def export_design(design: DesignValue, kind: str) -> bytes:
@@ -45,7 +45,7 @@ def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> 
     if _fits_open_source_ris(designs[0]):
         for row, design in zip(rows, designs, strict=True):
             row["command"] = open_source_ris_command(design).strip()
-    drives = [_drive(design) for design in designs]
+    drives, ports = [_drive(design) for design in designs], _ports(designs[0].panel)
     if kind == "csv":
         name = (
             "voltage_v"
@@ -54,12 +54,14 @@ def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> 
         )
         shape = drives[0][name].shape
         titles = ["_".join(map(str, (name, *index))) for index in np.ndindex(shape)]
+        if ports:
+            titles = [f"{name}_port_{number}" for number in ports["port"].ravel()]
         body = (
             [number, *row.values(), *drive[name].ravel().tolist()]
             for number, (row, drive) in enumerate(zip(rows, drives, strict=True))
         )
         return format_table(["beam", *rows[0], *titles], body).encode()
-    panel = designs[0].panel.model_dump(mode="json")
+    panel = designs[0].panel.model_dump(mode="json") | {k: v.tolist() for k, v in ports.items()}
     if kind == "json":
         listed = [
             row | {name: value.tolist() for name, value in drive.items()}
@@ -73,12 +75,13 @@ def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> 
         for table in (rows, drives)
         for key in table[0]
     }
-    return pack(_panel_arrays(designs[0].panel) | columns, kind)
+    return pack(_panel_arrays(designs[0].panel) | ports | columns, kind)
 
 
 def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     """A design's directions and metrics as one row of a table."""
     row: dict[str, Any] = {}
+    metrics = design.panel.kind.qualified(metrics, design.panel)
     for key, (theta, phi) in (("target", design.target_deg), ("incidence", design.incidence_deg)):
         row |= {f"{key}_deg": theta, f"{key}_phi_deg": phi}
     names = ["efficiency", "power_ratio", "floquet_db", "sidelobe_db"]
@@ -116,9 +119,20 @@ def _panel_arrays(panel: Panel) -> dict[str, Any]:
     """The panel's settings, with a board's among them under names such as `board_height_m`."""
     values = panel.model_dump()
     board = values.pop("board", {})
+    network = values.pop("network", {})
+    values |= {f"network_{key}": value for key, value in network.items()}
     for key in ("box_m", "axis") if "loads" in board else ():
         board[f"load_{key}"] = [load[key] for load in board["loads"]]
     return {f"board_{key}": value for key, value in board.items() if key != "loads"} | values
+
+
+def _ports(panel: Panel) -> dict[str, np.ndarray]:
+    """`Kind.ports` with the axes that users see."""
+    named = panel.kind.ports(panel).items()
+    return {
+        name: values.reshape(panel_axes(torch.empty(values.shape), panel).shape)
+        for name, values in named
+    }
 
 
 def _drive(design: DesignValue) -> dict[str, np.ndarray]:
@@ -155,7 +169,7 @@ def _cell_arrays(design: DesignValue) -> dict[str, np.ndarray]:
     def arrays(tensors: Mapping[str, torch.Tensor]) -> dict[str, np.ndarray]:
         return {name: panel_axes(value, panel).numpy() for name, value in tensors.items()}
 
-    return arrays(position) | drive | arrays(values)
+    return arrays(position) | _ports(panel) | drive | arrays(values)
 
 
 def _sheet_arrays(design: DesignValue) -> dict[str, np.ndarray]:

@@ -17,6 +17,7 @@ from risnet.files.designs.coefficients import (
 )
 from risnet.files.designs.response import join_blocks, split_blocks
 from risnet.files.disk import PathLike, write_text
+from risnet.files.networks.archive import located, made_portable
 from risnet.files.text.arrays import ComplexArray, encode_complex
 from risnet.files.text.decoding import read_text
 from risnet.files.text.documents import fits_version_1, format_json, open_document, parse_json
@@ -51,6 +52,7 @@ class _Record(Panel):
     target_deg: _Angle
     surface_impedance_ohm: ComplexArray | None = None
     load_ohm: ComplexArray | None = None
+    port: list[Any] | None = None
     reflection: ComplexArray | None = None
     coefficients: StoredCoefficients | None = None
     non_local: _NonLocal | None = None
@@ -68,7 +70,7 @@ class _Record(Panel):
 def read_design(path: PathLike) -> DesignValue:
     """Read a design. Stored metrics are not trusted, and cells win over their coefficients."""
     document = open_document(parse_json(read_text(path, MOST_BYTES), path), FORMAT, VERSION, path)
-    record = _Record.parse(document, str(path))
+    record = _Record.parse(located(document, path), str(path))
     try:
         incidence = as_direction(record.incidence_deg, "incidence_deg", record)
         target = as_direction(record.target_deg, "target_deg", record)
@@ -94,12 +96,12 @@ def read_design(path: PathLike) -> DesignValue:
 
 def write_design(path: PathLike, design: DesignValue, metrics: Metrics) -> None:
     """Write a design with its metrics, atomically."""
-    write_text(path, format_json(design_document(design, metrics)))
+    write_text(path, format_json(design_document(design, metrics, path)))
 
 
-def design_document(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
-    """The file's contents as plain containers."""
-    document = _contents(design, metrics)
+def design_document(design: DesignValue, metrics: Metrics, path: PathLike) -> dict[str, Any]:
+    """The contents of the file at `path`, as plain containers."""
+    document = made_portable(_contents(design, metrics), path)
     return {"format": FORMAT, "version": 1 if fits_version_1(document) else VERSION} | document
 
 
@@ -109,7 +111,7 @@ def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
         **panel.model_dump(mode="json"),
         "incidence_deg": list(design.incidence_deg),
         "target_deg": list(design.target_deg),
-        "metrics": asdict(metrics),
+        "metrics": asdict(panel.kind.qualified(metrics, panel)),
     }
     if design.origin:
         document["origin"] = design.origin.model_dump(mode="json", exclude_defaults=True)
@@ -131,12 +133,15 @@ def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
             document["bias"] = {k: panel_axes(v, panel).tolist() for k, v in biases.items()}
         ohms = IMPEDANCE * panel_axes(sheet.impedance, panel)
         document[_impedance_key(panel)] = encode_complex(ohms)
+        if (ports := _port_numbers(panel)) is not None:
+            document["port"] = ports
         if panel.loaded:
             document["reflection"] = encode_complex(
                 panel_axes(panel.kind.reflections(design), panel)
             )
     # A perfect conductor's admittance is infinite, so it has no coefficients.
-    if not (isinstance(sheet, Cells) and (sheet.impedance == 0).any()):
+    conducting = isinstance(sheet, Cells) and (sheet.impedance == 0).any()
+    if not conducting and panel.kind.regular(panel):
         document["coefficients"] = encode_coefficients(Coefficients.of(sheet, panel))
     if design.cell:
         document["cell"] = design.cell.model_dump(mode="json", exclude_none=True)
@@ -147,8 +152,14 @@ def _impedance_key(panel: Panel) -> str:
     return "load_ohm" if panel.loaded else "surface_impedance_ohm"
 
 
+def _port_numbers(panel: Panel) -> list[Any] | None:
+    numbers = panel.kind.ports(panel).get("port")
+    return None if numbers is None else panel_axes(torch.tensor(numbers), panel).tolist()
+
+
 def _loads(record: _Record, states: Tensor | None) -> Cells:
-    assert record.board is not None
+    if record.port is not None and record.port != _port_numbers(record):
+        raise InputError("'port' is not the order that the network gives its loads. Restore it")
     for key in ("surface_impedance_ohm", "non_local"):
         if getattr(record, key):
             raise InputError(f"'{key}' describes an ideal surface. A board takes 'load_ohm'")
@@ -158,10 +169,10 @@ def _loads(record: _Record, states: Tensor | None) -> Cells:
         raise InputError("the key 'load_ohm' is missing")
     else:
         values = states
-    cells = record.board.cells_in(record.size_m)
+    cells, whose = record.kind.cells(record), "board's pitch" if record.board else "network"
     if (given := record.cells_of((values.shape[0], values.shape[1]))) != cells:
         raise InputError(
-            f"size_m holds {' × '.join(map(str, cells))} cells of the board's pitch, but the file "
+            f"size_m holds {' × '.join(map(str, cells))} cells of the {whose}, but the file "
             f"sets {' × '.join(map(str, given))}"
         )
     if values is states and isinstance(record.cell, DiscreteCell):

@@ -31,8 +31,8 @@ class DesignFolder:
         """Write the next design. Its labels become further columns of the summary."""
         name = self._names[len(self.rows)]
         # The folder as a whole is atomic, and a flush for each file would cost more than its solve.
-        with writing(self.summary.with_name(name)):
-            (self._scratch / name).write_text(format_json(design_document(design, metrics)))
+        with writing(path := self.summary.with_name(name)):
+            (self._scratch / name).write_text(format_json(design_document(design, metrics, path)))
         row = {"file": name} | beam_row(design, metrics)
         row |= {f"input_{key}" if key in row else key: text for key, text in labels.items()}
         self.rows.append(row)

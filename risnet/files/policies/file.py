@@ -10,6 +10,7 @@ from torch import nn
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, as_path, write_bytes
+from risnet.files.networks.archive import located, made_portable
 from risnet.files.text.documents import fits_version_1, open_document, parse_json
 from risnet.policy.spec import PolicySpec
 
@@ -48,6 +49,7 @@ def write_policy(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
     """Write a policy atomically."""
     weights = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
     values = spec.model_dump(mode="json", include=set(PolicySpec.model_fields))
+    values["surface"] = made_portable(values["surface"], path)
     version = 1 if fits_version_1(values["surface"] | values) else VERSION
     metadata = {"format": FORMAT, "version": str(version), "spec": json.dumps(values)}
     write_bytes(path, safetensors.torch.save(weights, metadata))
@@ -67,7 +69,10 @@ def read_policy(path: PathLike) -> tuple[PolicySpec, nn.Module]:
     version = metadata.get("version", "")
     header = metadata | {"version": int(version) if version.isdecimal() else version}
     stored = open_document(header, FORMAT, VERSION, path)
-    spec = PolicySpec.parse(parse_json(stored.get("spec", ""), path), str(path))
+    values = parse_json(stored.get("spec", ""), path)
+    if isinstance(values, dict) and "surface" in values:
+        values["surface"] = located(values["surface"], path)
+    spec = PolicySpec.parse(values, str(path))
     # On the meta device nothing is allocated and no random number is drawn.
     with torch.device("meta"):
         network = spec.build()

@@ -68,7 +68,9 @@ def write_onnx(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
     assert program is not None
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # They hold stack traces, with the paths of this computer.
-    program.model.metadata_props["risnet_surface"] = json.dumps(
-        spec.surface.model_dump(mode="json")
-    )
+    surface = spec.surface.model_dump(mode="json")
+    if ports := spec.surface.kind.ports(spec.surface):
+        del surface["network"]["path"]
+        surface["port"] = ports["port"].tolist()
+    program.model.metadata_props["risnet_surface"] = json.dumps(surface)
     write_bytes(path, program.model_proto.SerializeToString())

@@ -9,7 +9,7 @@ from risnet.errors import InputError
 from risnet.files.disk import PathLike
 from risnet.units import plain
 
-_KEYS_OF_VERSION_2 = {"board", "model"}
+_KEYS_OF_VERSION_2 = {"board", "model", "network"}
 _BLOCKS = ("je", "jh", "me", "mh")
 _STRING_OR_SYMBOL = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^\x00-\x7f]')
 

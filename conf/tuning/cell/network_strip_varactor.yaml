@@ -1,0 +1,3 @@
+# @package _global_
+defaults:
+  - printed_strip_varactor

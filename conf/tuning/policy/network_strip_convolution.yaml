@@ -1,0 +1,3 @@
+# @package policy
+defaults:
+  - printed_strip_convolution

@@ -1,0 +1,57 @@
+"""`risnet link`."""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from risnet.cli.output import print_json
+from risnet.designer import link
+from risnet.files.columns import columns_format, listed
+
+_MOST_LISTED = 256
+
+
+def run(options: Namespace) -> None:
+    """Find the loads for the transmission between two ports."""
+    if options.out is not None:
+        columns_format(options.out)
+    found = link(
+        options.network,
+        options.sender,
+        options.receiver,
+        matched=options.matched,
+        frequency_hz=options.frequency,
+        settings=options.overrides,
+    )
+    if options.out is not None:
+        found.save(options.out)
+    columns, report = dict(found.columns()), found.report
+    if options.json:
+        levels = {"transmission_db": found.transmission_db, "matched_db": found.matched_db}
+        checks = {key: value for key, value in asdict(report).items() if value is not None}
+        files = {} if options.out is None else {"loads": options.out}
+        print_json(levels | checks | listed(columns) | {"files": files})
+        return
+    print(
+        f"From port {options.sender} to port {options.receiver} at "
+        f"{report.frequency_hz / 1e9:.7g} GHz: {found.transmission_db:.2f} dB, against "
+        f"{found.matched_db:.2f} dB with matched loads.\n"
+    )
+    if len(found.ports) > _MOST_LISTED:
+        print("--out and --json list what to set each load to.")
+    else:
+        texts = [
+            [
+                name,
+                *(f"{v:.5g}" if isinstance(v, float | complex) else str(v) for v in part.tolist()),
+            ]
+            for name, part in columns.items()
+        ]
+        for row in zip(*texts, strict=True):
+            print("  ".join(v.rjust(max(map(len, t))) for v, t in zip(row, texts, strict=True)))
+    passive, reciprocal = ("" if ok else "NOT " for ok in (report.passive, report.reciprocal))
+    print(
+        f"\nS is {passive}passive and {reciprocal}reciprocal. No finer check exists for an "
+        "imported network."
+    )
+    if options.out is not None:
+        print(f"Wrote the loads to {options.out}")

@@ -1,0 +1,1 @@
+"""The ports of a panel as other solvers describe them."""

@@ -1,0 +1,134 @@
+"""The table of the ports' places, and that of the waves whose scattering is known."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from risnet.errors import InputError
+from risnet.files.text.decoding import read_text
+from risnet.files.text.table import MOST_BYTES, Row, Table, parse_table
+from risnet.units import (
+    LENGTH_UNITS,
+    parse_degrees,
+    parse_number,
+    parse_quantity,
+    plain,
+    unit_size,
+)
+
+_SYNONYMS = {"port number": "port", "port no": "port", "port name": "name", "file name": "file"}
+_HFSS_HEADER = re.compile(r"\A\s*Source Name\s+File Name")
+_POLARIZATIONS = {"tm": 0.0, "te": 90.0, "slant": 45.0}
+
+
+@dataclass(frozen=True)
+class Places:
+    """Each port's place `(N, 3)`, and perhaps its name and its pattern's file."""
+
+    positions_m: np.ndarray
+    names: list[str] | None
+    files: list[Path] | None
+
+
+def read_places(path: Path, ports: int, known: Sequence[str] | None, network: Path) -> Places:
+    """Rows go to ports by their number, else by the `known` names, else in their order."""
+    text = _HFSS_HEADER.sub("name file", read_text(path, MOST_BYTES))
+    table = parse_table(
+        path, text, lambda cells: any(_title(cell)[0] == "x" for cell in cells), "the column 'x_m'"
+    )
+    columns, rows = _columns(table, ("port", "name", "file", "x", "y", "z")), table.rows
+    if len(rows) != ports:
+        raise InputError(f"{path} lists {len(rows)} ports, but {network} has {ports}")
+    if "port" in columns and not any(re.match(r"'?\d", r.cells[columns["port"]]) for r in rows):
+        columns.setdefault("name", columns.pop("port"))
+    if "port" in columns:
+        numbers = [table.value(row, columns["port"], parse_number) for row in rows]
+        if missing := set(range(1, ports + 1)) - set(numbers):
+            raise InputError(
+                f"{path}: has no row for port {min(missing)}. Ports count from 1, as in {network}"
+            )
+        rows = [rows[index] for index in np.argsort(numbers)]
+    elif "name" in columns and known:
+        by_name = {row.cells[columns["name"]].casefold(): row for row in rows}
+        if by_name.keys() == {name.casefold() for name in known} and len(by_name) == ports:
+            rows = [by_name[name.casefold()] for name in known]
+        elif by_name.keys() & {name.casefold() for name in known}:
+            absent = next((name for name in known if name.casefold() not in by_name), known[0])
+            raise InputError(f"{path}: needs one row for the port '{absent}' of {network}")
+    positions = np.zeros((ports, 3))
+    for axis, name in enumerate("xyz"):
+        if name in columns:
+            unit = _title(table.header[columns[name]])[1]
+            length = partial(parse_quantity, units=LENGTH_UNITS, default=unit)
+            positions[:, axis] = [table.value(row, columns[name], length) for row in rows]
+    return Places(
+        positions,
+        [row.cells[columns["name"]] for row in rows] if "name" in columns else None,
+        _files(table, rows, columns["file"]) if "file" in columns else None,
+    )
+
+
+def read_waves(path: Path) -> tuple[np.ndarray, list[Path]]:
+    """(θ, φ, ψ) of each wave, `(K, 3)`, and the file of the field that it scatters."""
+    names = "file", "incidence", "polarization", "incidence phi"
+    table = parse_table(
+        path,
+        read_text(path, MOST_BYTES),
+        lambda cells: set(names[:3]) <= {_title(cell)[0] for cell in cells},
+        "the columns 'file', 'incidence_deg' and 'polarization'",
+    )
+    columns = _columns(table, names)
+
+    def angle(text: str) -> float:
+        return (
+            _POLARIZATIONS[text.lower()] if text.lower() in _POLARIZATIONS else parse_degrees(text)
+        )
+
+    waves = [
+        [
+            table.value(row, columns[name], parse) if name in columns else 0.0
+            for name, parse in (
+                ("incidence", parse_degrees),
+                ("incidence phi", parse_degrees),
+                ("polarization", angle),
+            )
+        ]
+        for row in table.rows
+    ]
+    return np.array(waves), _files(table, table.rows, columns["file"])
+
+
+def _files(table: Table, rows: list[Row], column: int) -> list[Path]:
+    """They lie relative to the table. HFSS leaves out their suffix."""
+    names = (table.value(row, column, str).replace("\\", "/") for row in rows)
+    paths = (Path(table.path).parent / name for name in names)
+    return [path if path.suffix else path.with_suffix(".ffd") for path in paths]
+
+
+def _columns(table: Table, names: Sequence[str]) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for index, title in enumerate(table.header):
+        name = _title(title)[0]
+        if name in columns:
+            raise InputError(f"{table.path}: the column '{title}' appears twice. Remove one")
+        if name in names:
+            columns[name] = index
+        elif name[:2] in ("x ", "y ", "z ") and name[0] in names:
+            raise InputError(
+                f"{table.path}: the column '{title}' needs one of the units "
+                f"{', '.join(LENGTH_UNITS)}, as in '{name[0]}_mm'"
+            )
+    return columns
+
+
+def _title(title: str) -> tuple[str, float]:
+    """A column's name without its unit, and the size of that unit if it is a length."""
+    words = re.findall(r"[^\W_]+", plain(title).lower().replace("isation", "ization"))
+    words = [word for word in words if word not in ("deg", "degrees", "position", "pos")]
+    size = unit_size(words[-1], LENGTH_UNITS) if len(words) > 1 else None
+    name = " ".join(words[:-1] if size else words)
+    return _SYNONYMS.get(name, name), size or 1.0

@@ -1,0 +1,1 @@
+"""Any panel, as the ports that another solver or a measurement gives."""

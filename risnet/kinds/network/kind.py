@@ -1,0 +1,251 @@
+"""What a network answers, as a plate or as a strip."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from risnet.errors import InputError
+from risnet.files.disk import as_path
+from risnet.files.networks.archive import digest, held_network
+from risnet.files.networks.data import NetworkData
+from risnet.kinds.network.fit import Fit, fit_of
+from risnet.kinds.network.layout import Layout, layout_of
+from risnet.kinds.network.report import report_of
+from risnet.kinds.network.waves import strip_part
+from risnet.kinds.plate.kind import AnyPlate
+from risnet.kinds.strip.kind import AnyStrip
+from risnet.kinds.strip.model import CHECK_SAMPLES
+from risnet.surface.design import DesignValue
+from risnet.surface.geometry import Panel, Resolution
+from risnet.surface.kind import Kind, Picture, Shape
+from risnet.surface.metrics import Metrics
+from risnet.surface.model import Plan
+from risnet.surface.ports import PortMatrices, PortModel
+from risnet.surface.sky_waves import pattern_samples
+from risnet.surface.unit_cell import UnitCell
+
+_CONFIGS = {1: "network_strip", 2: "network"}
+_LIVE_MATRICES = 8
+_ONE_AXIS = 10
+"""The ratio of powers from which the ports feel only one of Ex and Ey."""
+
+
+class AnyNetwork(Kind):
+    """Each port has a load. The file fixes the size, the cells and the frequencies."""
+
+    name = "network"
+    loaded = True
+    design_samples: int
+
+    def completed(self, values: dict[str, Any]) -> dict[str, Any]:
+        named = values["network"]
+        named = dict(named) if isinstance(named, dict) else {"path": getattr(named, "path", named)}
+        if not isinstance(named.get("path"), str):
+            raise InputError("give the .npz of `risnet network` as surface.network.path=FILE")
+        path = named["path"] = str(as_path(named["path"]).resolve())
+        named["sha256"] = str(named.get("sha256") or digest(path))
+        network = held_network(path, named["sha256"])
+        layout = layout_of(network)
+        if named.pop("sides", sides := len(layout.size_m)) != sides:
+            raise InputError(f"{path} needs surface={_CONFIGS[sides]}")
+        fixed = {"size_m": layout.size_m} | ({"cells": layout.cells} if "cells" in values else {})
+        for key, own in fixed.items():
+            if (given := values.get(key)) is not None and not _same(given, own):
+                raise InputError(f"{key} is fixed by the network, as {list(own)}, got {given}")
+        assert network.patterns is not None
+        defaults = {
+            "frequency_hz": float(network.frequency_hz[network.index_of(None)]),
+            "polarization": ("tm", "te")[sides == 1 and _strip_part(network)],
+        }
+        chosen = {key: own for key, own in defaults.items() if values.get(key) is None}
+        return values | fixed | chosen | {"network": named}
+
+    def require_solvable(self, panel: Panel) -> None:
+        _network(panel).index_of(panel.frequency_hz)
+
+    def cells(self, panel: Panel) -> tuple[int, ...]:
+        return _layout(panel).cells
+
+    def loads_per_cell(self, panel: Panel) -> int:
+        return _layout(panel).ports.size // math.prod(_layout(panel).cells)
+
+    def regular(self, panel: Panel) -> bool:
+        return _layout(panel).regular
+
+    def places(self, panel: Panel) -> list[Any]:
+        return (_layout(panel).places_m / panel.wavelength_m).tolist()
+
+    def ports(self, panel: Panel) -> dict[str, np.ndarray]:
+        network, order = _network(panel), _layout(panel).ports
+        assert network.positions_m is not None
+        names = {"port_name": np.array(network.port_names)[order]} if network.port_names else {}
+        axes = zip(("x_m", "y_m")[: panel.sides], network.positions_m.T, strict=False)
+        return {"port": order + 1} | names | {name: values[order] for name, values in axes}
+
+    def caveat(self, panel: Panel) -> str:
+        fit = _fit(panel)
+        report = report_of(fit.network, fit.index)
+        passive, reciprocal = ("" if ok else "NOT " for ok in (report.passive, report.reciprocal))
+        text = (
+            "No finer check exists for an imported network: these figures are as good as its data. "
+            f"Its S is {passive}passive and {reciprocal}reciprocal, and its patterns are fitted to "
+            f"{100 * fit.misfit:.2g} %."
+        )
+        if fit.complete:
+            return text
+        count = 0 if fit.network.incidence_deg is None else len(fit.network.incidence_deg)
+        which = f" for all but the {count} incident wave{'s' * (count > 1)} given" * bool(count)
+        return (
+            f"{text} The board's own scattering is estimated{which}, which can move the efficiency "
+            "of a small panel by tenths."
+        )
+
+    def qualified(self, metrics: Metrics, panel: Panel) -> Metrics:
+        network = _network(panel)
+        report = report_of(network, network.index_of(panel.frequency_hz))
+        flags: dict[str, Any] = {"converged": None, "reciprocal": report.reciprocal}
+        return replace(metrics, passive=metrics.passive and report.passive, **flags)
+
+    def mirrors(self, panel: Panel) -> tuple[bool, bool]:
+        """A policy asks this, and answers half of its goals by reversing the cells' order."""
+        if not self.regular(panel):
+            raise InputError(
+                "a policy needs ports on a grid, and these lie elsewhere. Use `risnet design` or "
+                "`risnet codebook` with --method optimize"
+            )
+        return False, False
+
+    def unit_cell(self, panel: Panel) -> UnitCell:
+        return _unit_cell(_network(panel), panel.frequency_hz, panel.polarization == "te")
+
+    def unit_cells(self, panel: Panel, incidence: Tensor) -> list[UnitCell]:
+        if incidence[:, 0].any():
+            raise InputError("a network's cell is known at normal incidence only")
+        return [self.unit_cell(panel)] * len(incidence)
+
+    def check_samples(self, panel: Panel) -> int:
+        """The points per beamwidth that a finished design's pattern is searched with."""
+        raise NotImplementedError
+
+    def design_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
+        sharp = resolution.patches
+        return _plan(panel, resolution, self.check_samples(panel) if sharp else self.design_samples)
+
+    def check_plans(self, panel: Panel, shape: Shape, resolution: Resolution) -> list[Plan]:
+        """There is one model, so it stands for both."""
+        return [_plan(panel, resolution, self.check_samples(panel))] * 2
+
+
+class NetworkPlate(AnyNetwork, AnyPlate):
+    """Finite along x and y."""
+
+    polarizations = ("tm", "te", "slant")
+    design_samples = 2
+    check_samples = staticmethod(pattern_samples)
+
+    def sharper(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
+        return Resolution(patches=2)
+
+    def served_plane(self, panel: Panel) -> float | None:
+        powers = np.linalg.norm(_fit(panel).head_on, axis=1) ** 2
+        if powers.max() <= _ONE_AXIS * powers.min() or panel.polarization == "slant":
+            return None
+        return math.pi / 2 * (int(powers.argmax()) != (panel.polarization == "te"))
+
+    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
+        from risnet.kinds.network.plots import draw_ports
+        from risnet.kinds.printed_plate.plots import draw_loads
+
+        shared = super().picture(design, baseline)
+        loads = partial(draw_loads if self.regular(design.panel) else draw_ports, design=design)
+        views = {name: shared.views[name] for name in ("pattern", "cut")}
+        views["loads"] = loads
+        return replace(shared, views=views, mosaic=[["pattern", "loads"], ["cut", "cut"]])
+
+
+class NetworkStrip(AnyNetwork, AnyStrip):
+    """Periodic along y. Its ports are those of one period."""
+
+    design_samples = 5
+
+    def check_samples(self, panel: Panel) -> int:
+        return CHECK_SAMPLES
+
+    def require_solvable(self, panel: Panel) -> None:
+        super().require_solvable(panel)
+        if panel.polarization != (own := ("tm", "te")[_strip_part(_network(panel))]):
+            raise InputError(f"this strip's patterns are {own}, so that is its polarization")
+        if not self.regular(panel):
+            raise InputError("a strip needs one port in each cell, mirrored about its centre")
+
+    def interference_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
+        return self.design_plan(panel, shape, resolution)
+
+    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
+        from risnet.kinds.printed_strip.plots import draw_loads
+
+        shared = super().picture(design, baseline)
+        views = {name: shared.views[name] for name in ("pattern", "transfer_map")}
+        views["loads"] = partial(draw_loads, design=design, baseline=baseline)
+        mosaic = [["pattern", "transfer_map"], ["loads", "transfer_map"]]
+        return replace(shared, views=views, mosaic=mosaic)
+
+
+def _network(panel: Panel) -> NetworkData:
+    assert panel.network is not None
+    return held_network(panel.network.path, panel.network.sha256)
+
+
+def _layout(panel: Panel) -> Layout:
+    return layout_of(_network(panel))
+
+
+def _fit(panel: Panel) -> Fit:
+    network = _network(panel)
+    return fit_of(network, network.index_of(panel.frequency_hz))
+
+
+def _same(given: Any, own: tuple[float, ...]) -> bool:
+    try:
+        return np.size(given) == len(own) and np.allclose(given, own, 1e-6, 0)
+    except (TypeError, ValueError):
+        return False
+
+
+@lru_cache(maxsize=8)
+def _strip_part(network: NetworkData) -> int:
+    assert network.patterns is not None
+    return strip_part(network.patterns)
+
+
+@lru_cache(maxsize=256)
+def _unit_cell(network: NetworkData, frequency_hz: float, te: bool) -> UnitCell:
+    return fit_of(network, network.index_of(frequency_hz)).unit_cell(int(te))
+
+
+@lru_cache(maxsize=2)
+def _matrices(fit: Fit) -> PortMatrices:
+    report_of(fit.network, fit.index).warn()
+    with torch.inference_mode(False):
+        return fit.matrices()
+
+
+def _build(panel: Panel, samples: int) -> PortModel:
+    fit = _fit(panel)
+    return fit.waves.model(panel, _matrices(fit), samples)
+
+
+def _plan(panel: Panel, resolution: Resolution, samples: int) -> Plan:
+    if resolution not in (Resolution(), Resolution(patches=2)):
+        raise InputError("modes, patches and self_coupling are an ideal surface's settings")
+    ports = _network(panel).ports
+    memory = _LIVE_MATRICES * 16 * ports**2
+    return Plan(_build, (panel, samples), ports, memory, max(1, min(16, int(1e8 / memory))))
+
+
+KIND = {1: NetworkStrip(), 2: NetworkPlate()}

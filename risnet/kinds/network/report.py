@@ -1,0 +1,100 @@
+"""What can be checked of a network without another solver."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from risnet.errors import RisnetWarning
+from risnet.files.networks.data import NetworkData
+from risnet.kinds.network.fit import fit_of
+
+_SLACK = 0.005
+"""What a solver's noise may add to S."""
+_POWER_SLACK = 0.1
+_LEAST_RADIATED = 0.1
+_MOST_MISFIT = 0.03
+
+
+@dataclass(frozen=True)
+class NetworkReport:
+    """A network at one frequency. The last three are None without patterns.
+
+    Attributes:
+        largest_gain: the largest singular value of S, at most 1 if it is passive.
+        asymmetry: the largest entry of |S − Sᵀ|, 0 if it is reciprocal.
+        radiated_share: what the patterns carry to the front, over what S says the ports accept.
+        power_balance: the largest share of any drive that ports and patterns return together.
+        pattern_misfit: the rms error of the far fields in risnet's basis, relative.
+    """
+
+    frequency_hz: float
+    passive: bool
+    reciprocal: bool
+    largest_gain: float
+    asymmetry: float
+    radiated_share: float | None = None
+    power_balance: float | None = None
+    pattern_misfit: float | None = None
+
+    def doubts(self) -> list[str]:
+        """A sentence for each check that fails."""
+        found = []
+        if not self.passive:
+            found.append(
+                f"S is not passive: its largest gain is {self.largest_gain:.4g}. An optimiser "
+                "will exploit that. Simulate it with tighter tolerances"
+            )
+        if not self.reciprocal:
+            patterns = ", yet the patterns serve for receiving too" * bool(self.power_balance)
+            found.append(f"S is not reciprocal: it is off by up to {self.asymmetry:.2g}{patterns}")
+        if self.radiated_share is None or self.power_balance is None:
+            return found
+        if not _LEAST_RADIATED < self.radiated_share < 1 + _POWER_SLACK:
+            found.append(
+                f"the patterns radiate {self.radiated_share:.3g} times the power that the ports "
+                "accept. Check the incident power that they were exported for"
+            )
+        elif self.power_balance > max(1, self.largest_gain**2) + _POWER_SLACK:
+            found.append(
+                f"S and the patterns together return {self.power_balance:.3g} times the power "
+                "sent in. Check the patterns' order, scale and origin, and the reference impedance"
+            )
+        if (self.pattern_misfit or 0) > _MOST_MISFIT:
+            found.append(
+                f"the far fields miss those of a flat panel of this size by "
+                f"{100 * (self.pattern_misfit or 0):.2g} %. Check the ports' places, the rim, and "
+                "that the panel faces +z"
+            )
+        return found
+
+    def warn(self) -> None:
+        """Warn of each doubt."""
+        for doubt in self.doubts():
+            message = f"at {self.frequency_hz / 1e9:.7g} GHz {doubt}"
+            warnings.warn(message, RisnetWarning, stacklevel=3)
+
+
+def matrix_report(network: NetworkData, index: int) -> NetworkReport:
+    """The checks of S alone."""
+    s = network.s[index]
+    gain, asymmetry = float(np.linalg.norm(s, 2)), float(np.abs(s - s.T).max())
+    frequency = float(network.frequency_hz[index])
+    return NetworkReport(frequency, gain <= 1 + _SLACK, asymmetry <= _SLACK, gain, asymmetry)
+
+
+@lru_cache(maxsize=64)
+def report_of(network: NetworkData, index: int) -> NetworkReport:
+    """All the checks."""
+    report = matrix_report(network, index)
+    if network.patterns is None:
+        return report
+    fit, returned = fit_of(network, index), network.s[index].conj().T @ network.s[index]
+    accepted = max(network.ports - returned.trace().real, 1e-12)
+    return replace(
+        report,
+        radiated_share=float(fit.radiated.trace().real / accepted),
+        power_balance=float(np.linalg.eigvalsh(returned + fit.radiated)[-1]),
+        pattern_misfit=fit.misfit,
+    )
