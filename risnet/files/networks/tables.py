@@ -21,6 +21,7 @@ from risnet.units import (
 )
 
 _SYNONYMS = {"port number": "port", "port no": "port", "port name": "name", "file name": "file"}
+_FILLERS = ("deg", "degrees", "position", "pos")
 _HFSS_HEADER = re.compile(r"\A\s*Source Name\s+File Name")
 _POLARIZATIONS = {"tm": 0.0, "te": 90.0, "slant": 45.0}
 
@@ -41,6 +42,8 @@ def read_places(path: Path, ports: int, known: Sequence[str] | None, network: Pa
         path, text, lambda cells: any(_title(cell)[0] == "x" for cell in cells), "the column 'x_m'"
     )
     columns, rows = _columns(table, ("port", "name", "file", "x", "y", "z")), table.rows
+    if "y" not in columns:
+        raise InputError(f"{path}: has no column 'y_m'. On a strip, fill it with 0")
     if len(rows) != ports:
         raise InputError(f"{path} lists {len(rows)} ports, but {network} has {ports}")
     if "port" in columns and not any(re.match(r"'?\d", r.cells[columns["port"]]) for r in rows):
@@ -83,23 +86,27 @@ def read_waves(path: Path) -> tuple[np.ndarray, list[Path]]:
     )
     columns = _columns(table, names)
 
-    def angle(text: str) -> float:
-        return (
-            _POLARIZATIONS[text.lower()] if text.lower() in _POLARIZATIONS else parse_degrees(text)
-        )
-
     waves = [
         [
             table.value(row, columns[name], parse) if name in columns else 0.0
             for name, parse in (
                 ("incidence", parse_degrees),
                 ("incidence phi", parse_degrees),
-                ("polarization", angle),
+                ("polarization", _polarization),
             )
         ]
         for row in table.rows
     ]
     return np.array(waves), _files(table, table.rows, columns["file"])
+
+
+def _polarization(text: str) -> float:
+    try:
+        return _POLARIZATIONS[plain(text).lower()]
+    except KeyError:
+        if not re.search(r"\d", text):
+            raise ValueError(f"{text!r:.40} is not tm, te, slant or an angle from TM") from None
+    return parse_degrees(text)
 
 
 def _files(table: Table, rows: list[Row], column: int) -> list[Path]:
@@ -128,7 +135,7 @@ def _columns(table: Table, names: Sequence[str]) -> dict[str, int]:
 def _title(title: str) -> tuple[str, float]:
     """A column's name without its unit, and the size of that unit if it is a length."""
     words = re.findall(r"[^\W_]+", plain(title).lower().replace("isation", "ization"))
-    words = [word for word in words if word not in ("deg", "degrees", "position", "pos")]
+    words = [word for word in dict.fromkeys(words) if word not in _FILLERS]
     size = unit_size(words[-1], LENGTH_UNITS) if len(words) > 1 else None
     name = " ".join(words[:-1] if size else words)
     return _SYNONYMS.get(name, name), size or 1.0

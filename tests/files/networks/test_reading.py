@@ -115,9 +115,10 @@ def test_places_that_count_from_another_point_are_moved(load):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
+        ({"table": "x_m\n" + "0\n" * 6}, "has no column 'y_m'"),
         ({"count": 5}, "panel.s6p has 6 ports, but there are 5 pattern files"),
         ({"table": "x_m,y_m\n0,0\n1,1\n"}, "ports.csv lists 2 ports, but panel.s6p has 6"),
-        ({"table": "port,x\n" + "".join(f"{n},0\n" for n in range(6))}, "no row for port 6"),
+        ({"table": "port,x,y\n" + "".join(f"{n},0,0\n" for n in range(6))}, "no row for port 6"),
         ({"write": lambda f, n: ffd(f, n, frequency=3e9)}, "3 GHz, but panel.s6p holds 3.4, 3.5"),
         ({"write": lambda f, n: ffd(f, n)[:-200]}, "need 360 rows of four numbers"),
         ({"write": export("Dir.", "dBi")}, "does not say how strongly"),

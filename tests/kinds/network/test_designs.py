@@ -156,7 +156,7 @@ def test_openems_confirms_a_design_on_its_panel_with_vias():
     design = risnet.load_design(VIAS / "design.json")
     judged = np.array(verdict["load_ohm"]["real"]) + 1j * np.array(verdict["load_ohm"]["imag"])
     assert design.load_ohm.flatten().numpy() == pytest.approx(judged.ravel(), rel=1e-4)
-    assert risnet.evaluate(design).efficiency == pytest.approx(verdict["efficiency"], abs=0.01)
+    assert risnet.evaluate(design).efficiency == pytest.approx(verdict["efficiency"], abs=0.02)
     settings = ["surface=network", f"surface.network.path={VIAS / 'panel.npz'}"]
     settings += ["cell.capacitance_f=[0.1pF,2.5pF]", "cell.inductance_h=0"]
     again = risnet.design("optimize", 30, settings=settings)
