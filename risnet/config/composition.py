@@ -80,7 +80,7 @@ def _resolve_cell(values: dict[str, Any], panel: Callable[[], Panel]) -> None:
     # A board's tuning clears the ideal cell's keys by setting them to null.
     cell = values["cell"] = {k: v for k, v in values["cell"].items() if v is not None}
     if cell.get("kind") == "table" and "table" not in cell:
-        values["cell"] = read_cell(CellSource.parse(cell, "cell"))
+        values["cell"] = read_cell(CellSource.parse(cell, "cell"), panel().frequency_hz)
     elif cell.get("kind") == "varactor_steps":
         values["cell"] = VaractorSteps.parse(cell, "cell").on(panel())
 
