@@ -52,7 +52,10 @@ def cells(policies: dict[str, str]) -> None:
     ):
         designs = {
             method: [
-                risnet.design(method, a, settings=[f"cell={cell}"], stuck=stuck) for a in ANGLES
+                risnet.design(
+                    method, a, settings=[f"cell={cell}", "surface.model=sheet"], stuck=stuck
+                )
+                for a in ANGLES
             ]
             for method in ("phase-gradient", "optimize")
         }

@@ -30,6 +30,11 @@ HELD_OUT = {
         "cell.inductance_h=0.3nH", pitch_m="[14mm,12mm]", feature_m="1.5mm", height_m="1.6mm",
         permittivity=2.65, loss_tangent=0.002, rim_m="4mm",
     ),
+    "held out: TM, 10 GHz": board(
+        "surface.frequency_hz=10GHz", "surface.cells=40", "cell.capacitance_f=[0.03pF,0.4pF]",
+        "cell.inductance_h=0.15nH", pitch_m="[6.8mm,6.8mm]", feature_m="1.2mm", height_m="0.762mm",
+        permittivity=3.38, loss_tangent=0.0027, rim_m="2mm",
+    ),
     "held out: TE, 2.6 GHz": board(
         TE, "surface.frequency_hz=2.6GHz", "surface.cells=28", "cell.capacitance_f=[0.15pF,1.5pF]",
         pitch_m="[36mm,14mm]", feature_m="5mm", height_m="4mm", permittivity=4.3, loss_tangent=0.01,

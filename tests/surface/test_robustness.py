@@ -25,7 +25,9 @@ def test_a_sweep_shows_the_squint_and_the_band_of_a_grating(cli, policy):
 
 
 def test_a_sweep_follows_the_varactors_own_dispersion(cli):
-    risnet.design("phase-gradient", -35, settings=["cell=varactor"]).save("d.json")
+    risnet.design("phase-gradient", -35, settings=["cell=varactor", "surface.model=sheet"]).save(
+        "d.json"
+    )
     (point,) = cli("evaluate", "d.json", "--sweep", "2.9GHz", "--json").json["sweep"]
     farads = np.array(json.loads(Path("d.json").read_text())["bias"]["capacitance_f"])
     s = 2j * np.pi * 2.9e9

@@ -139,7 +139,9 @@ def test_a_design_works_around_faulty_cells(tmp_path, cell, value):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*LeafSpec")
-@pytest.mark.parametrize("cell", [["cell=two_bit"], ["cell=varactor"], ["--cell-table", TABLE]])
+@pytest.mark.parametrize(
+    "cell", [["cell=two_bit"], ["cell=varactor"], ["--cell-table", TABLE, "surface.model=sheet"]]
+)
 def test_real_cells_train_infer_and_refine(cli, cell):
     assert cli("train", *TINY_RUN, *cell, "--out", "run").code == 0
     command = ("infer", "--policy", "run", "--target", 65, "--out", "d.json", "--json")
@@ -178,5 +180,10 @@ def test_real_cells_on_a_plate(cell, value):
         risnet.design(method, (40, 30), settings=settings, stuck={(1, 2): value})
         for method in ("phase-gradient", "optimize")
     )
-    assert risnet.evaluate(optimum).efficiency > risnet.evaluate(gradient).efficiency
+    # Where the board is not known, it is the worst one that must gain.
+    best, start = (
+        min(found.efficiency_range or [found.efficiency])
+        for found in map(risnet.evaluate, (optimum, gradient))
+    )
+    assert best > start
     assert optimum.sheet.impedance[1, 2] == gradient.sheet.impedance[1, 2]
