@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         pattern,
     )
     from risnet.designer import Link, board_network, design, link
+    from risnet.panel_module import PanelModule, panel
 
 __all__ = [
     "Design",
@@ -26,6 +27,7 @@ __all__ = [
     "Link",
     "Metrics",
     "Network",
+    "PanelModule",
     "Pattern",
     "Policy",
     "RisnetWarning",
@@ -37,14 +39,17 @@ __all__ = [
     "load_design",
     "load_network",
     "load_policy",
+    "panel",
     "pattern",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # Importing PyTorch takes seconds, which `risnet --help` should not wait for.
-    if name == "scene":
-        return import_module("risnet.scene")
+    if name in ("channels", "scene", "sionna"):
+        return import_module(f"risnet.{name}")
+    if name in ("PanelModule", "panel"):
+        return getattr(import_module("risnet.panel_module"), name)
     if name in __all__:
         composed = name in ("Link", "board_network", "design", "link")
         return getattr(import_module("risnet.designer" if composed else "risnet.api"), name)

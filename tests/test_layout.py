@@ -23,6 +23,9 @@ ROOMS = [
     "api",
     "scene",
     "designer",
+    "panel_module",
+    "channels",
+    "sionna",
     "training",
     "cli",
 ]

@@ -14,7 +14,7 @@ from risnet.errors import SolveError
 from risnet.policy.spec import Attempt
 from risnet.surface.geometry import Surface
 from risnet.surface.goal import Goal
-from risnet.surface.plans import surface_plan
+from risnet.surface.physics import PanelPhysics
 from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells
 from risnet.synthesis.objective import Lagrangian
@@ -43,8 +43,8 @@ class PolicyTraining(lightning.LightningModule):
         self.network = config.build()
         precision = torch.float64 if config.trainer.precision == 64 else torch.float32
         self.sizes = [config, *map(config.resized, config.trainer.other_cells)]
-        self.models = nn.ModuleList(
-            surface_plan(board).given(config.cell).build().to(precision)
+        self.panels = nn.ModuleList(
+            PanelPhysics(board, config.cell).to(precision)
             for size in self.sizes
             for board in config.tolerance.boards(size.surface, _BOARDS)
         )
@@ -56,8 +56,8 @@ class PolicyTraining(lightning.LightningModule):
     def physics(self) -> Any:
         """This step's `SurfaceModel`. Sizes, and boards of several permittivities, take turns."""
         rounds, size = divmod(self.global_step, len(self.sizes))
-        boards = len(self.models) // len(self.sizes)
-        return self.models[size * boards + rounds * _BOARD_STRIDE % boards]
+        boards = len(self.panels) // len(self.sizes)
+        return self.panels[size * boards + rounds * _BOARD_STRIDE % boards].model
 
     def goals(self, step: int) -> Goal:
         """This process's share of a step's batch."""
