@@ -18,7 +18,7 @@ from risnet.sionna.tracing import PROBE, require_options, sionna_rt, standing_in
 _SAMPLES_PER_BEAMWIDTH = 8
 _FEWEST_STEPS = 90
 _CHUNK = 2048
-_RANGE_DB = 60
+_RANGE_DB, _RISE_DB = 60, 15
 _RESERVED = ("precoding_vec", "measurement_surface", "modified_scene")
 
 
@@ -41,28 +41,40 @@ class Coverage:
     panel_m: Tensor
 
     def plot(self, path: PathLike) -> None:
-        """Draw both maps from above, each cell with its best transmitter. White has no path."""
+        """Draw both maps from above, and what the panel adds.
+
+        Each cell takes its best transmitter, and one that no path reaches is white. The
+        difference counts only what rises above the bottom of the scale.
+        """
         picture_format(path)
-        figure = new_figure(11.5, 4.8)
-        pair = figure.subplots(1, 2, sharex=True, sharey=True)
-        top = decibels(self.with_panel.max()).item()
-        maps = {"without the panel": self.without_panel, "with the panel": self.with_panel}
+        figure = new_figure(13.0, 5.0)
+        row = figure.subplots(1, 3, sharex=True, sharey=True)
+        before, after = (decibels(gains.amax(0)) for gains in (self.without_panel, self.with_panel))
+        top = after.max().item()
+        floor = top - _RANGE_DB
+        gain = {"vmin": floor, "vmax": top}
+        rise = {"vmin": 0, "vmax": _RISE_DB, "cmap": "cividis"}
+        maps: dict[str, tuple[Tensor, Tensor, dict[str, Any]]] = {
+            "without the panel": (before, self.without_panel, gain),
+            "with the panel": (after, self.with_panel, gain),
+            "the difference": (after - before.clamp(min=floor), self.with_panel, rise),
+        }
         marks = (
             ("transmitter", self.transmitters_m, "^", "red"),
             ("receiver", self.receivers_m, "o", "white"),
             ("panel", self.panel_m, "s", "orange"),
         )
         x, y = self.centres_m[..., 0].numpy(), self.centres_m[..., 1].numpy()
-        for axes, (title, gains) in zip(pair, maps.items(), strict=True):
-            best = gains.amax(0)
-            levels = decibels(best).where(best > 0, torch.nan).numpy()
-            image = axes.pcolormesh(x, y, levels, vmin=top - _RANGE_DB, vmax=top, shading="nearest")
+        for axes, (title, (levels, reached, scale)) in zip(row, maps.items(), strict=True):
+            shown = levels.where(reached.any(0), torch.nan).numpy()
+            image = axes.pcolormesh(x, y, shown, shading="nearest", **scale)
             for name, places, marker, colour in marks:
                 axes.plot(*places[:, :2].T.numpy(), marker, mfc=colour, mec="black", label=name)
             axes.set(title=title, xlabel="x (m)", aspect="equal")
-        pair[0].set_ylabel("y (m)")
-        pair[0].legend(loc="best", fontsize="small")
-        figure.colorbar(image, ax=pair, label="path gain (dB)", extend="min")
+            label, extend = ("path gain (dB)", "min") if scale is gain else ("dB", "max")
+            figure.colorbar(image, ax=axes, label=label, extend=extend, location="bottom")
+        row[0].set_ylabel("y (m)")
+        row[2].legend(loc="best", fontsize="small")
         save_figure(figure, path)
 
 
@@ -103,8 +115,8 @@ def _patterns(mount: Mount, controls: Tensor, arriving: Waves) -> Tensor:
     table = torch.zeros(len(vectors), 2, senders, dtype=torch.complex128)
     for chunk in (vectors[:, 0] @ mount.axes[:, 2] > 0).nonzero()[:, 0].split(_CHUNK):
         angles, basis, rise = mount.frame(vectors[chunk, 0])
-        parts = leaving(angles, rise).sum((-2, -1)).cpu().cdouble() / math.sqrt(antennas)
-        table[chunk] = (vectors[chunk, 1:] @ basis.mT).cdouble() @ parts
+        parts = leaving(angles, rise).sum((-2, -1)).to("cpu", table.dtype) / math.sqrt(antennas)
+        table[chunk] = (vectors[chunk, 1:] @ basis.mT + 0j) @ parts
     return table.permute(2, 1, 0).unflatten(-1, (len(theta), len(phi)))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from risnet.channels.mount import Mount
+from risnet.channels.mount import Mount, Waves
 from risnet.errors import InputError
 from risnet.panel_module import PanelModule
 from risnet.scene.arguments import Rotation, Values
@@ -47,7 +47,9 @@ class Site(nn.Module):
         require_options(rt.PathSolver(), options, ("synthetic_array",))
         self._positions = _positions(scene.transmitters), _positions(scene.receivers)
         self._paths = trace(scene, panel.frequency_hz, options)
-        pose, waves, self._delays = (mount.centre.detach(), mount.axes[:, 2].detach()), [], []
+        pose = mount.centre.detach(), mount.axes[:, 2].detach()
+        waves: list[Waves] = []
+        self._delays: list[Tensor] = []
         for name, positions in zip(("transmitter", "receiver"), self._positions, strict=True):
             mount.warn_of_near_field(positions, name)
             rays, delays = trace_panel(scene, pose, panel.frequency_hz, options, arriving=not waves)

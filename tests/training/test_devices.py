@@ -2,6 +2,8 @@ import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
+import risnet
+from risnet.channels import Antennas, Channel
 from risnet.config.composition import compose
 from risnet.surface.response import respond
 from risnet.training.module import PolicyTraining
@@ -56,3 +58,16 @@ def test_cuda_equals_the_cpu(kind):
         loss.sum().backward()
         results.append((loss.detach().cpu(), module.network.head.weight.grad.cpu()))
     torch.testing.assert_close(*results, atol=1e-2, rtol=1e-2)
+
+
+@pytest.mark.parametrize("cell", ["varactor", "two_bit"])
+def test_the_panel_and_its_channel_follow_a_move(cell):
+    panel = risnet.panel(["surface=printed_strip", "surface.cells=[12]", f"cell={cell}"])
+    ends = (Antennas(place, polarization=[1, 0, 0]) for place in ([0, 0, 9], [5, 0, 9]))
+    channel = Channel(panel, *ends).to("meta", torch.float32)
+    controls = torch.rand(2, 12, device="meta", requires_grad=True)
+    angles = torch.zeros(2, device="meta")
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        found = channel(controls)
+        (found.abs().sum() + panel.efficiency(controls, angles, angles).sum()).backward()
+    assert (found.device.type, found.dtype) == ("meta", torch.complex64)
