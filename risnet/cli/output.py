@@ -180,6 +180,9 @@ def _table(metrics: Metrics, non_local: bool) -> str:
             for figures, sign in columns.values()
         )
         lines.append(f"{name:<16}" + "".join(f"{cell:>19}" for cell in cells))
+    if metrics.efficiency_range:
+        span = " to ".join(f"{end:.3f}" for end in metrics.efficiency_range)
+        lines.append(f"{'efficiency_range':<16}{span:>19}")
     for name in ("interference_db", "nonspecular_db"):
         if (value := getattr(metrics, name)) is not None:
             lines.append(f"{name:<16}{value:>19.1f}")

@@ -87,6 +87,8 @@ def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     names = ["efficiency", "power_ratio", "floquet_db", "sidelobe_db"]
     names += ["null_db"] * bool(design.nulls_deg) + ["interferer_db"] * bool(design.interferers_deg)
     row |= {name: getattr(metrics, name) for name in (*names, "converged")}
+    if metrics.efficiency_range:
+        row["efficiency_low"], row["efficiency_high"] = metrics.efficiency_range
     return row | {f"{name}_change": getattr(metrics.refinement_change, name) for name in names}
 
 
