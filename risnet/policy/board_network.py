@@ -19,6 +19,8 @@ from risnet.synthesis.phase_gradient import gradient_phase
 
 _RIPPLES = 4
 _FEATURES = GOAL_FEATURES + 4 + 4 * _RIPPLES
+_SATURATED, _STRAIN_PRICE = 4.0, 0.01
+"""Loads at an end of their range would drive their logits on until no gradient came back."""
 _SMALL_SIDE = 6
 """In cells. The network sees a side's length only while it is a few times this."""
 
@@ -73,11 +75,12 @@ class BoardNetwork(nn.Module):
         for block in self.blocks:
             hidden = block(hidden, context)
         correction = self.head(hidden).unflatten(-1, (surface.loads_per_cell, -1))
-        setting = (anchor(start)[..., None, :] + correction).sigmoid()
+        logits = anchor(start)[..., None, :] + correction
+        setting, strain = logits.sigmoid(), (logits.abs() - _SATURATED).relu().square().mean()
         for axis, sign in zip((1, 2), signs.unbind(-1), strict=True):
             setting = torch.where(sign[:, None, None, None, None] < 0, setting.flip(axis), setting)
         setting = setting.reshape(*batch, *surface.shape, self.cell.controls)
-        return Trial(self.cell.sheet(setting, surface), cost.reshape(batch))
+        return Trial(self.cell.sheet(setting, surface), cost.reshape(batch), _STRAIN_PRICE * strain)
 
     def _panel_features(self, shift: Tensor, signs: Tensor) -> list[Tensor]:
         columns = []

@@ -36,14 +36,18 @@ class Draw:
 
 @dataclass(frozen=True)
 class Trial:
-    """Cells from offsets that were drawn, with the costs that were expected of them."""
+    """Cells from offsets that were drawn, with the costs that were expected of them.
+
+    `strain` is any further loss that keeps the network in its working range.
+    """
 
     cells: Cells
     expected: Tensor
+    strain: Tensor | float = 0.0
 
     def lesson(self, cost: Tensor) -> Tensor:
-        """The loss that teaches the chooser."""
-        return _LESSON_WEIGHT * (self.expected - cost.detach()).abs().mean()
+        """The loss beside the objective."""
+        return _LESSON_WEIGHT * (self.expected - cost.detach()).abs().mean() + self.strain
 
 
 class Chooser(nn.Sequential):

@@ -38,8 +38,9 @@ def first_design(cells: int) -> None:
         1e9 if sys.platform == "darwin" else 1e6
     )
     print(
-        f"{cells} × {cells} cells: the first verified design takes {time.perf_counter() - start:.0f} s "
-        f"({time.process_time() - work:.0f} s of CPU) and {peak:.2f} GB. Its efficiency is "
+        f"{cells} × {cells} cells: the first verified design takes "
+        f"{time.perf_counter() - start:.0f} s ({time.process_time() - work:.0f} s of CPU) "
+        f"and {peak:.2f} GB. Its efficiency is "
         f"{found.efficiency:.3f}, and the last refinement moved it by "
         f"{found.refinement_change.efficiency:+.3f}."
     )

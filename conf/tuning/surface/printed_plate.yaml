@@ -9,7 +9,7 @@ objective:
 trainer:
   max_steps: 3000
   batch_size: 8
-  learning_rate: 0.007
+  learning_rate: 0.004
   checkpoint_every: 250
   validate_every: 1000
   validation_grid: [2, 6] # target azimuths by target elevations

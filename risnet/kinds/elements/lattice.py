@@ -71,7 +71,7 @@ class Lattice:
         passed = torch.stack([1 / (1 + w * tm), w / (w + te)], -1) * metal[..., None]
         gains = (
             torch.where(metal, 1j * w * passed[..., 0], 1),
-            torch.where(metal, 1j * passed[..., 1], w),
+            torch.where(metal, 1j * passed[..., 1], w + 0j),
         )
         along = (cos, sin), (-sin, cos)
         shapes = [self._shape(rows, port, sine * cos, sine * sin) for port in self.ports]

@@ -181,10 +181,27 @@ class CellMesh:
         )
 
     def modes(self, tolerance: float) -> Modes:
-        """The fewest currents that hold, to a tolerance, those of endless arrays of this cell.
+        """The fewest currents that hold, to a tolerance, those of endless arrays of this cell."""
+        root = self._root
+        kept, parities = [], []
+        for signs in itertools.product(*((1, -1) if same else (0,) for same in self.symmetric)):
+            part = self._snapshots
+            for axis, sign in enumerate(signs):
+                part = (part + sign * self._mirrored(part + 0j, axis).real) / 2 if sign else part
+            vectors, sizes, _ = torch.linalg.svd(root * part, full_matrices=False)
+            kept.append(vectors[:, sizes > tolerance] / root)
+            parities += [(signs[0], signs[1])] * kept[-1].shape[-1]
+        return Modes(torch.cat(kept, -1) + 0j, parities)
 
-        The arrays are phased across the Brillouin zone, and driven by their loads and by waves.
-        """
+    @cached_property
+    def _root(self) -> Tensor:
+        """The square root of each unknown's area, which weighs it in a norm."""
+        return self.uniform_fields(0.0, 0.0).real.sum(-1, keepdim=True).sqrt()
+
+    @cached_property
+    def _snapshots(self) -> Tensor:
+        """Real currents of arrays that are phased across the Brillouin zone, and driven by their
+        loads and by waves."""
         edge = [math.pi / pitch for pitch in self.pitch]
         found = []
         for a, b in ((0.0, 0.0), (0.25, 0.2), (0.5, -0.7), (1.0, 0.0), (0.0, 1.0), (0.9, 0.6)):
@@ -199,18 +216,9 @@ class CellMesh:
             )
             found += [currents[:, :count], opened]
         snapshots = torch.cat(found, -1)
-        root = self.uniform_fields(0.0, 0.0).real.sum(-1, keepdim=True).sqrt()
+        root = self._root
         snapshots = root * snapshots / (root * snapshots).norm(dim=0)
-        snapshots = torch.cat([snapshots.real, snapshots.imag], -1) / root
-        kept, parities = [], []
-        for signs in itertools.product(*((1, -1) if same else (0,) for same in self.symmetric)):
-            part = snapshots
-            for axis, sign in enumerate(signs):
-                part = (part + sign * self._mirrored(part + 0j, axis).real) / 2 if sign else part
-            vectors, sizes, _ = torch.linalg.svd(root * part, full_matrices=False)
-            kept.append(vectors[:, sizes > tolerance] / root)
-            parities += [(signs[0], signs[1])] * kept[-1].shape[-1]
-        return Modes(torch.cat(kept, -1) + 0j, parities)
+        return torch.cat([snapshots.real, snapshots.imag], -1) / root
 
     def _functions(self, axis: int) -> tuple[Functions, Functions]:
         """Those of x and of y that carry a current along an axis."""

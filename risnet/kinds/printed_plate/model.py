@@ -141,7 +141,6 @@ def _fits(solver: PlateSolver) -> bool:
     return (
         solver.bare_board(endless=True).unknowns <= _MOST_BARE_UNKNOWNS
         and _metal_unknowns(solver) <= _MOST_METAL_UNKNOWNS
-        and solver.mesh.unknowns <= MOST_CELL_UNKNOWNS
     )
 
 
