@@ -1,5 +1,6 @@
 """`risnet simulate`."""
 
+import math
 import warnings
 from argparse import Namespace
 from dataclasses import asdict
@@ -13,9 +14,11 @@ from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.text.arrays import encode_complex
 from risnet.scene.file import SceneFile, read_scene
+from risnet.scene.horn import Horn
 from risnet.scene.model import Scene
 from risnet.scene.objects import Wire
 from risnet.scene.solution import Solution
+from risnet.surface.metrics import format_level
 
 _COARSER = 0.6
 _WORRYING_CHANGE = 0.05
@@ -73,7 +76,20 @@ def _results(request: SceneFile, scene: Scene, solution: Solution) -> dict[str, 
         "far_field": solution.far_field(request.far_field_deg) if request.far_field_deg else empty,
         "port_current": torch.tensor([solution.port_current(name) for name in wires]),
         "power": torch.tensor(powers),
+        "received": torch.tensor(
+            [10 ** (solution.received_power_dbm(name) / 20) for name in _receivers(scene)]
+        ),
     }
+
+
+def _receivers(scene: Scene) -> list[str]:
+    """The horns and the loaded wires that do not send."""
+    return [
+        name
+        for name, thing in scene.objects.items()
+        if (isinstance(thing, Horn) and thing.power_dbm is None)
+        or (isinstance(thing, Wire) and thing.voltage_v is None and thing.load_ohm.real > 0)
+    ]
 
 
 def _check(request: SceneFile, scene: Scene, results: dict[str, Tensor]) -> dict[str, Any] | None:
@@ -117,6 +133,13 @@ def _objects(scene: Scene, solution: Solution) -> dict[str, dict[str, Any]]:
         }
         if isinstance(thing, Wire):
             described[name]["port_current_a"] = encode_complex(solution.port_current(name))
+    for name in _receivers(scene):
+        levels = {"received_power_dbm": solution.received_power_dbm(name)}
+        if isinstance(scene.objects[name], Horn):
+            levels["scattered_power_dbm"] = solution.received_power_dbm(name, "scattered")
+        if not scene.layout.waves:
+            levels["path_gain_db"] = solution.path_gain_db(name)
+        described[name] |= {k: float(v) if math.isfinite(v) else None for k, v in levels.items()}
     return described
 
 
@@ -139,6 +162,13 @@ def _sections(report: dict[str, Any], results: dict[str, Tensor], checking: bool
     ]
     sections += _table(["direction (°)", "r E_θ (V)", "r E_φ (V)"], far)
     sections += _object_table(objects)
+    keys = "received_power_dbm", "scattered_power_dbm", "path_gain_db"
+    links = [
+        [name, *(format_level(entry[key]) if key in entry else "" for key in keys)]
+        for name, entry in objects.items()
+        if keys[0] in entry
+    ]
+    sections += _table(["receiver", "power (dBm)", "scattered (dBm)", "path gain (dB)"], links)
     edges = [
         [
             " ↔ ".join(dict.fromkeys(edge["between"])),

@@ -6,6 +6,7 @@ docs/scenes.md is the guide.
 from risnet.files.disk import PathLike
 from risnet.scene.designs import design_surface
 from risnet.scene.file import read_scene
+from risnet.scene.horn import Horn
 from risnet.scene.materials import HarmonicSheet, ImpedanceSheet, NonLocal, Opaque, Sheet
 from risnet.scene.model import Scene
 from risnet.scene.objects import Dipole, LineSource, Wire
@@ -17,6 +18,7 @@ __all__ = [
     "Dipole",
     "HarmonicCurrent",
     "HarmonicSheet",
+    "Horn",
     "ImpedanceSheet",
     "LineSource",
     "NonLocal",

@@ -121,11 +121,11 @@ def rotation_matrix(rotation: Rotation | None) -> Tensor:
     return matrix
 
 
-def frame_along(axis: Values) -> Tensor:
+def frame_along(axis: Values, key: str = "axis") -> Tensor:
     """A rotation whose first column points along `axis`."""
-    first = reals(axis, "axis", (3,))
+    first = reals(axis, key, (3,))
     if not first.norm() > 0:
-        raise InputError("axis must not be zero. Give a direction such as [1, 0, 0]")
+        raise InputError(f"{key} must not be zero. Give a direction such as [1, 0, 0]")
     first = first / first.norm()
     second = torch.linalg.cross(first, torch.eye(3, dtype=torch.float64)[first.abs().argmin()])
     second = second / second.norm()

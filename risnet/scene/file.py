@@ -18,6 +18,7 @@ from risnet.scene import materials, objects, sources
 from risnet.scene.arguments import naming
 from risnet.scene.designs import design_surface, warn_of_detuning
 from risnet.scene.file_values import ANY_CASE, Complex
+from risnet.scene.horn import Horn
 from risnet.scene.model import MOST_OBJECTS, Scene
 from risnet.scene.surface import Surface
 from risnet.settings import Settings
@@ -66,6 +67,16 @@ class _Dipole(_Placed):
     magnetic_moment_vm: Complex = None
     polarizability_m3: Complex = None
     magnetic_polarizability_m3: Complex = None
+    power_dbm: values.Dbm | None = None
+
+
+class _Horn(_Placed):
+    builds = Horn
+    facing: values.Axis
+    polarization: values.ComplexAxis
+    gain_dbi: values.Dbi | None = None
+    exponent: Number | None = None
+    power_dbm: values.Dbm | None = None
 
 
 class _Straight(_Placed):
@@ -175,6 +186,7 @@ _LAWS = (
 )
 _KINDS: dict[str, type[_Object]] = {
     "dipole": _Dipole,
+    "horn": _Horn,
     "line_source": _LineSource,
     "wire": _Wire,
     "surface": _Surface,

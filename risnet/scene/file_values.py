@@ -59,8 +59,17 @@ def word(value: Any) -> Any:
 
 
 def _axis(value: Any) -> Any:
-    letter = word(value)
-    return [float(letter == name) for name in "xyz"] if letter in ("x", "y", "z") else value
+    found = (
+        re.fullmatch(r"([+-]?)([xyz])", plain(value).lower()) if isinstance(value, str) else None
+    )
+    return [f"{found[1]}1" if found[2] == name else "0" for name in "xyz"] if found else value
+
+
+def _without(unit: str) -> BeforeValidator:
+    def strip(value: Any) -> Any:
+        return re.sub(rf"(?i)\s*{unit}\s*$", "", value) if isinstance(value, str) else value
+
+    return BeforeValidator(strip)
 
 
 def _rows(value: Any) -> Any:
@@ -83,6 +92,9 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Flag = Annotated[bool, BeforeValidator(lambda value: _FLAGS.get(str(word(value)), value))]
 Point = Annotated[tuple[Metres, Metres, Metres], _THREE]
 Axis = Annotated[tuple[Number, Number, Number], _THREE, BeforeValidator(_axis)]
+ComplexAxis = Annotated[Complex, BeforeValidator(_axis)]
+Dbm = Annotated[Number, _without("dbm")]
+Dbi = Annotated[Number, _without("dbi?")]
 Size = Annotated[tuple[Metres, Metres], _TWO]
 Pair = Annotated[tuple[Number, Number], _TWO]
 Counts = Annotated[tuple[Whole, Whole], _TWO]

@@ -1,7 +1,7 @@
 """The objects of a scene with their modes, and what their currents radiate together."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 
 import torch
@@ -47,9 +47,11 @@ class Layout:
             raise InputError(f"object {name!r} is a wave, which has no modes. Name another")
         return self.bodies[name]
 
-    def require_clear(self, points: Tensor) -> None:
-        """Refuse electrical positions `(P, 3)` that lie on an object."""
+    def require_clear(self, points: Tensor, but: Container[str] = ()) -> None:
+        """Refuse electrical positions `(P, 3)` that lie on an object, `but` for those named."""
         for name, body in self.bodies.items():
+            if name in but:
+                continue
             distances = body.distances(points)
             if distances.min() <= body.basis.radius + TOUCHING:
                 index = int(distances.argmin())

@@ -27,6 +27,7 @@ from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Values, naming
 from risnet.scene.footprint import count_unknowns, require_room
+from risnet.scene.horn import Horn
 from risnet.scene.layout import Layout
 from risnet.scene.objects import FEED, Finite, SceneObject, Wire
 from risnet.scene.solution import Solution
@@ -153,8 +154,8 @@ class Scene:
                 incident[name, source] = _from_waves(self._incident[name, wave.name])
         if not impressed:
             raise InputError(
-                "the scene has no source. Add a plane wave, or give a dipole a moment_am or a "
-                "wire a voltage_v"
+                "the scene has no source. Add a plane wave, or give a dipole a moment_am, a "
+                "horn a power_dbm or a wire a voltage_v"
             )
         solved = self._solve(impressed, incident, plain)
         omitted = self._graph_edges(pruned=True)
@@ -300,6 +301,7 @@ class Scene:
         }
         # The flux through a surface needs both fields, whichever currents it carries.
         felt = carried | {n: KINDS for n, body in self._bodies.items() if body.basis.dimension == 2}
+        felt |= {n: (ELECTRIC,) for n, thing in self._finite.items() if isinstance(thing, Horn)}
         edges = {}
         for (a, b), link in self._links.items():
             if self._pruned((a, b)) != pruned:

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
 from risnet.em.space.bodies import KINDS, Basis, Body, apply_along, channel
+from risnet.em.space.horns import RESISTANCE
 from risnet.em.space.lines import POINT, Line
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, Constitutive
@@ -24,6 +25,7 @@ FEED = "feed"
 WAVELENGTH = 2 * math.pi
 _SHORTEST = 1e-4 * WAVELENGTH
 _MOST_FUNCTIONS = 1200
+_MOST_DBM = 200
 _SCALES = (IMPEDANCE, 1.0)
 
 
@@ -82,6 +84,7 @@ class Dipole(Finite):
         polarizability_m3: α in p = ε₀ α E, without radiation damping, which the graph adds.
             A real value is lossless, and a negative imaginary part absorbs.
         magnetic_polarizability_m3: α in m = α H.
+        power_dbm: in place of `moment_am`, what that moment radiates in free space.
     """
 
     axis: Values = None
@@ -89,6 +92,7 @@ class Dipole(Finite):
     magnetic_moment_vm: Values = None
     polarizability_m3: Values = None
     magnetic_polarizability_m3: Values = None
+    power_dbm: Values = None
 
     @property
     def kinds(self) -> tuple[str, ...]:
@@ -106,8 +110,12 @@ class Dipole(Finite):
 
     def impressed(self, basis: Basis, wavenumber: float) -> dict[str, Tensor]:
         moments = self._given("moment_am", "magnetic_moment_vm")
-        if moments and self.axis is None:
+        if (moments or self.power_dbm is not None) and self.axis is None:
             raise InputError("a dipole with a moment needs an axis, such as [1, 0, 0]")
+        if self.power_dbm is not None:
+            if moments:
+                raise InputError("power_dbm sets a dipole's moment. Give one or the other")
+            return {channel(ELECTRIC, 0): amplitude_for(self.power_dbm, wavenumber)}
         if not moments and not self.kinds:
             raise InputError("a dipole needs a moment_am to radiate or a polarizability_m3")
         return {
@@ -241,6 +249,15 @@ class Wire(Finite):
 
     def _frame(self) -> Tensor:
         return arguments.frame_along(self.axis)
+
+
+def amplitude_for(power_dbm: Values, wavenumber: float) -> Tensor:
+    """The amplitude `(1, 1)` with which the mode of a point radiates that power."""
+    level = arguments.reals(power_dbm, "power_dbm", ())
+    if level.abs() > _MOST_DBM:
+        raise InputError(f"power_dbm must be from -{_MOST_DBM} to {_MOST_DBM}, got {level:g}")
+    root_watts = 10 ** ((level - 30) / 20)
+    return (wavenumber * math.sqrt(2 * IMPEDANCE / RESISTANCE) * root_watts + 0j).reshape(1, 1)
 
 
 def electrical_lengths(

@@ -9,25 +9,29 @@ import torch
 from torch import Tensor
 
 from risnet.em.constants import IMPEDANCE
-from risnet.em.space.bodies import Basis, Body, apply_along
+from risnet.em.space.bodies import Basis, Body, apply_along, channel
 from risnet.em.space.couplings import TOUCHING
+from risnet.em.space.horns import RESISTANCE, HornBody
 from risnet.em.space.integrals import between
 from risnet.em.space.lines import Line, composite_gauss, wave_degree
 from risnet.em.space.points import point_fields
 from risnet.em.space.rules import Panels
 from risnet.errors import InputError
 from risnet.graph import feedback as graph
+from risnet.graph.constitutive import ELECTRIC
 from risnet.graph.system import Signals, add_signals
 from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Rotation, Values, naming
+from risnet.scene.horn import Horn
 from risnet.scene.layout import Layout, owned
-from risnet.scene.objects import FEED
+from risnet.scene.objects import FEED, Wire
 
 Part = Literal["total", "scattered", "incident"]
 """The field of all currents, of the induced ones, or of the impressed ones and the waves."""
 
 _MOST_DIRECTIONS = 2e7
+_PORT = channel(ELECTRIC, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,9 @@ class Solution:
         given = arguments.reals(points_m, "points_m", *shapes)
         layout = self._layout
         points = layout.wavenumber * given.reshape(-1, 3)
-        layout.require_clear(points)
+        # A pure source has no part in the scattered field, which is therefore finite on it.
+        silent = [name for name in layout.bodies if not self._solved.currents(name)]
+        layout.require_clear(points, but=silent if part == "scattered" else ())
         total = torch.zeros(len(points), 2, 3, dtype=torch.complex128)
         for _, body, currents in layout.expanded(self._currents(part)):
             total = total + point_fields(body, currents, points, tolerance or layout.tolerance)
@@ -136,6 +142,8 @@ class Solution:
                 ]
             )
         impressed = owned(self._solved.impressed, name)
+        if isinstance(self._layout.objects[name], Horn):
+            return self._watts([RESISTANCE * _reaction(impressed, impressed)])
         if FEED in impressed:
             current = self._layout.port_current(self._solved, name)
             return self._watts([(impressed[FEED] * current.conj()).sum()])
@@ -147,13 +155,46 @@ class Solution:
         induced = self._solved.currents(name)
         return self._watts([_reaction(self._solved.field(name), induced)] if induced else [])
 
+    def received_power_dbm(self, name: str, part: Part = "total") -> Tensor:
+        """What a horn or a wire's load takes. A horn can take one `part` of the field alone."""
+        thing, signals = self._layout.find(name), self._currents(part)
+        if isinstance(thing, Horn):
+            edges = {by: g for (to, by), g in self._solved.edges.items() if to == name != by}
+            felt = graph.Solution(signals, {}, {}).observe(edges)
+            watts = self._watts([_reaction(felt, {k: v for k, v in felt.items() if k == _PORT})])
+            watts = watts / (4 * RESISTANCE)
+        elif isinstance(thing, Wire) and part == "total":
+            load = arguments.numbers(thing.load_ohm, "load_ohm", ()).real
+            if load <= 0:
+                raise InputError(f"the wire {name!r} needs a load_ohm with resistance to receive")
+            watts = load * torch.view_as_real(self.port_current(name)).square().sum() / 2
+        else:
+            raise InputError(
+                f"a horn receives any part of the field and a wire the total, got {name!r} and "
+                f"{part!r}"
+            )
+        return 10 * watts.log10() + 30
+
+    def path_gain_db(self, name: str, part: Part = "total") -> Tensor:
+        """`received_power_dbm` over the power that all sources supply."""
+        if self._layout.waves:
+            raise InputError(
+                "a path gain needs sources of finite power, and "
+                f"{next(iter(self._layout.waves))!r} is an endless wave. Use received_power_dbm"
+            )
+        sent = torch.stack([self.supplied_power(source) for source in self._layout.bodies]).sum()
+        return self.received_power_dbm(name, part) - 30 - 10 * sent.log10()
+
     def radiated_power(self) -> Tensor:
         """The watts in `far_field`, over all directions."""
         corners = np.concatenate(
             [np.zeros((0, 3)), *map(Body.corners, self._layout.bodies.values())]
         )
         span = float(np.linalg.norm(np.ptp(corners, axis=0))) if len(corners) else 0.0
-        count = wave_degree(span) // 2 + 2
+        gains = [body.gain for body in self._layout.bodies.values() if isinstance(body, HornBody)]
+        count = (
+            wave_degree(span) // 2 + 2 + math.ceil(max((20 + 3 * g**0.5 for g in gains), default=0))
+        )
         if 2 * count**2 > _MOST_DIRECTIONS:
             raise InputError(
                 f"the scene spans {span / (2 * math.pi):.3g} wavelengths, too many to integrate "

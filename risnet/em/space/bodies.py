@@ -184,7 +184,8 @@ class Body:
     def matches(self, other: "Body") -> bool:
         """Whether the couplings of `other` hold for this body too."""
         return (
-            not (self.moves or other.moves)
+            type(self) is type(other)
+            and not (self.moves or other.moves)
             and self.basis == other.basis
             and torch.equal(self.position, other.position)
             and torch.equal(self.frame, other.frame)

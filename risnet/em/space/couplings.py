@@ -12,6 +12,7 @@ import torch
 
 from risnet.em.space import waves
 from risnet.em.space.bodies import KINDS, Basis, Body, channel
+from risnet.em.space.horns import HornBody, horn_coupling
 from risnet.em.space.integrals import Coupling, Form, Integral, between, clearance
 from risnet.errors import InputError, RisnetWarning
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC
@@ -101,7 +102,8 @@ def require_apart(names: str, first: Body, second: Body, *, sources: bool) -> No
     bases = first.basis, second.basis
     if between(first, second).distance() > TOUCHING + bases[0].radius + bases[1].radius:
         return
-    if sources and bases[0].dimension == bases[1].dimension == 0:
+    horns = isinstance(first, HornBody) or isinstance(second, HornBody)
+    if sources and not horns and bases[0].dimension == bases[1].dimension == 0:
         return
     closed = all(basis.dimension == 2 and basis.ends == "closed" for basis in bases)
     margin = min(1e-3, *(min(basis.half_sizes) / 2 for basis in bases))
@@ -119,6 +121,11 @@ def mutual_link(
     names: str, first: Body, second: Body, method: str | None, tolerance: float
 ) -> Link:
     """G from the second body to the first, by `method` or by the cheapest that is accurate."""
+    if method in (None, "integral"):
+        if isinstance(second, HornBody):
+            return Link(horn_coupling(first, second), "integral", None)
+        if isinstance(first, HornBody):
+            return Link(horn_coupling(second, first).reversed(), "integral", None)
     distance = between(first, second).distance()
     far_error = waves.far_coupling_error(first, second)
     gap = clearance(first, second)

@@ -10,6 +10,7 @@ from torch import Tensor
 from risnet.em.quadrature import Array
 from risnet.em.space import kernels
 from risnet.em.space.bodies import Basis, Body, apply_along
+from risnet.em.space.horns import HornBody
 from risnet.em.space.rules import Nearest, Panels
 
 _MOST_NODES = 50_000
@@ -18,6 +19,8 @@ _CHUNK = 1 << 16
 
 def point_fields(body: Body, currents: Tensor, points: Tensor, tolerance: float) -> Tensor:
     """E and H `(P, 2, 3)` of expanded currents `(2, 3, nx, ny, 1)` at points `(P, 3)`."""
+    if isinstance(body, HornBody):
+        return body.fields(points) * currents[0, 0, 0, 0]
     local = body.to_local(points)
     # Points at a like distance share a rule.
     octaves = np.floor(np.log2(body.distances(points).clip(max=body.diameter + 1e-9)))
