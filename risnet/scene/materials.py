@@ -31,6 +31,7 @@ _TERMS = {
 }
 _SLOWEST_WAVE = 3.0
 _HIGHEST_CONTRAST = 300
+_OPEN = 1e7
 
 
 class Separable(Operator):
@@ -91,6 +92,11 @@ class Material:
         return False
 
     @property
+    def stark(self) -> bool:
+        """Whether its cells differ as metal and air do, so that harmonics cannot follow them."""
+        return False
+
+    @property
     def slowness(self) -> float:
         """κ/k of the slowest wave that a uniform surface guides, if it is worth resolving."""
         return 1.0
@@ -122,6 +128,10 @@ class _Local(Material):
         return tuple(self.impedances)
 
     @property
+    def stark(self) -> bool:
+        return not (self.crossed or all(map(_mild, self.impedances.values())))
+
+    @property
     def slowness(self) -> float:
         if self.cells != (1, 1):
             return 1.0
@@ -142,7 +152,9 @@ class _Local(Material):
                 if basis.lines[across].harmonic and self.cells[across] > 1 and _mild(impedance):
                     on_fields[key] = _factorized(impedance, products, component.direction)
                 else:
-                    on_currents[key] = Separable.weighted(impedance, *products)
+                    # Beyond this a cell is air, and its rounding would swamp the other cells.
+                    capped = impedance / (impedance.detach().abs() / _OPEN).clamp(min=1)
+                    on_currents[key] = Separable.weighted(capped, *products)
         return Constitutive(on_currents, on_fields)
 
 

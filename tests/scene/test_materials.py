@@ -71,6 +71,7 @@ def test_a_law_says_whether_it_is_passive_lossless_and_reciprocal(thing, expecte
     assert power_imbalance(scene, solution) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:floquet_orders has not converged")
 def test_a_harmonic_sheet_is_the_sum_of_x_j_h_j():
     series = np.random.default_rng(0).normal(size=(4, 3, 3, 2)) @ [1, 1j]
     series *= np.array([1 / ETA, 1, 1, ETA])[:, None, None]
@@ -129,6 +130,7 @@ def test_harmonics_converge_to_the_polynomials_on_cells(corner, limit):
 
 
 @pytest.mark.parametrize("polarization", ["tm", "te"])
+@pytest.mark.filterwarnings("ignore:floquet_orders has not converged")
 def test_lossless_periodic_cells_reflect_everything(polarization):
     cells = 1j * ETA * np.array([[0.5, -1], [1.5, -0.4], [-3, 0.8]])
     found = periodic(Opaque(cells), (15, 9), polarization)

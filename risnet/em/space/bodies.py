@@ -52,8 +52,9 @@ class Basis:
 
     Attributes:
         directions: the local axes along which currents flow.
-        ends: `closed` currents vanish where they meet an edge, `open` ones need not, and a
-            `sinusoid` is the single mode sin(L/2 − |x|) of a thin wire.
+        ends: `closed` currents vanish where they meet an edge, `open` ones need not,
+            `periodic` ones return at the opposite edge, and a `sinusoid` is the single mode
+            sin(L/2 − |x|) of a thin wire.
         mirrors: the axes along which the object is uniform, so that its modes can be split
             into even and odd ones.
         radius: a wire's radius.
@@ -61,7 +62,7 @@ class Basis:
 
     lines: tuple[Line, Line]
     directions: tuple[int, ...]
-    ends: Literal["closed", "open", "sinusoid"] = "open"
+    ends: Literal["closed", "open", "periodic", "sinusoid"] = "open"
     mirrors: tuple[bool, bool] = (False, False)
     radius: float = 0.0
 
@@ -107,6 +108,10 @@ class Basis:
                 parity = 1 - parity  # A mirror also reverses the current that crosses it.
             if not along or self.ends == "open":
                 shapes.append(line.open_shapes(parity))
+            elif self.ends == "periodic":
+                shapes.append(
+                    line.open_shapes() if line.harmonic else line.closed_shapes(periodic=True)
+                )
             else:
                 closed = self.ends == "closed"
                 shapes.append(line.closed_shapes(parity) if closed else _sinusoid(line))

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 import torch
 from numpy.polynomial import legendre
-from scipy import linalg
+from scipy import linalg, special
 from torch import Tensor
 
 from risnet.em import fourier
@@ -114,6 +114,18 @@ class Line:
         moments = torch.from_numpy(weights[:, None] * self.values(nodes) + 0j)
         return torch.exp(1j * wavenumbers[:, None] * torch.from_numpy(nodes)) @ moments
 
+    def fourier_series(self, count: int) -> Tensor:
+        """`from_harmonics` in closed form, which serves for thousands of orders."""
+        if self.harmonic:
+            return self.from_harmonics(count)
+        wavenumbers = 2 * np.pi * (np.arange(count) - count // 2) / self.length
+        widths, degrees = np.diff(self.breaks)[:, None, None], np.arange(self.count)[:, None]
+        centres = np.array(self.breaks[:-1])[:, None, None] + widths / 2
+        bessels = special.spherical_jn(degrees, np.abs(wavenumbers) * widths / 2)
+        turns = (1j * np.sign(wavenumbers)) ** degrees * np.exp(1j * wavenumbers * centres)
+        norms = np.sqrt((2 * degrees + 1) * widths / self.length)
+        return torch.from_numpy(norms * turns * bessels).flatten(0, 1)
+
     def from_harmonics(self, count: int) -> Tensor:
         """⟨φ, exp(j2πnx/L)/√L⟩ for `count` orders around zero, `(size, count)`."""
         if not self.length:
@@ -130,16 +142,20 @@ class Line:
         keep = index < (self.count if self.harmonic or not self.length else self.count - 1)
         return np.eye(self.size)[:, keep if parity is None else keep & (index % 2 == parity)]
 
-    def closed_shapes(self, parity: int | None = None) -> Array:
+    def closed_shapes(self, parity: int | None = None, *, periodic: bool = False) -> Array:
         """Columns for continuous modes that vanish at both ends, as a current along x must.
 
-        For harmonics this is the edge constraint Σ (−1)ⁿ cₙ = 0.
+        For harmonics this is the edge constraint Σ (−1)ⁿ cₙ = 0. With `periodic` the two ends
+        are joined instead.
         """
         elements = len(self.breaks) - 1
         ends = self.local(np.array([-1.0, 1.0]))
         jumps = np.zeros((elements + 1, elements, self.count))
         for element, width in enumerate(np.diff(self.breaks)):
             jumps[element : element + 2, element] = ends * [[1], [-1]] / math.sqrt(width)
+        if periodic:
+            jumps[0] += jumps[-1]
+            jumps[-1] = 0
         chosen = np.eye(self.size)[:, slice(None) if parity is None else slice(parity, None, 2)]
         if not chosen.size:
             return chosen

@@ -5,6 +5,7 @@ A wave goes as exp(−jK·r) with K·K = 1, so its tangential wave vector κ is 
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -12,6 +13,7 @@ from torch import Tensor
 from risnet.em import fourier
 from risnet.em.space.bodies import Basis, Body, channel
 from risnet.em.space.integrals import Coupling
+from risnet.em.space.lines import Line
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC
 
@@ -90,26 +92,42 @@ def far_coupling_error(receiver: Body, sender: Body) -> float:
     return (reach**2 / 2 + 2 * reach + 3) / distance if distance > reach else math.inf
 
 
-def floquet_vectors(basis: Basis, shift: Tensor) -> Tensor:
+def floquet_vectors(basis: Basis, shift: Tensor, counts: Sequence[int]) -> Tensor:
     """κ `(Nx·Ny, 2)` of each harmonic exp(j2πn·x/L) under the Bloch wave exp(−j shift·ρ)."""
     axes = [
-        2 * math.pi * fourier.orders(line.count // 2, shift) / line.length for line in basis.lines
+        2 * math.pi * fourier.orders(count // 2, shift) / line.length
+        for line, count in zip(basis.lines, counts, strict=True)
     ]
     return shift - torch.cartesian_prod(*axes)
 
 
 def diagonal_coupling(basis: Basis, shift: Tensor) -> Coupling:
-    """The self-coupling of a periodic surface in harmonics, which a large one approaches."""
-    tangential = floquet_vectors(basis, shift)
-    dyads = sheet_wave(tangential, 1.0, unit_electric_currents(len(tangential)))[:, 0]
-    overlaps = basis.from_harmonics(tuple(line.count for line in basis.lines))
-    parts = list(enumerate(zip(basis.components, overlaps, strict=True)))
-    direct = {
-        (row, column): (left * dyads[:, one.direction, other.direction]) @ right.mH
-        for (row, (one, left)), (column, (other, right)) in itertools.product(parts, parts)
-        if one.symmetry == other.symmetry
-    }
+    """The self-coupling of a periodic surface, which a large one approaches.
+
+    It is diagonal in harmonics, and any other modes are summed over as many as resolve them.
+    """
+    counts = [summed_orders(line) for line in basis.lines]
+    vectors = wave_vectors(floquet_vectors(basis, shift, counts), 1.0).unflatten(0, counts)
+    series = [line.fourier_series(count) for line, count in zip(basis.lines, counts, strict=True)]
+    spectra = [
+        [torch.from_numpy(s.T + 0j) @ part for s, part in zip(one.shapes, series, strict=True)]
+        for one in basis.components
+    ]
+    direct = {}
+    for (row, one), (column, other) in itertools.product(enumerate(basis.components), repeat=2):
+        if one.symmetry == other.symmetry:
+            dyad = vectors[..., one.direction] * vectors[..., other.direction]
+            dyad = (dyad - float(one.direction == other.direction)) / (2 * vectors[..., 2])
+            pairs = zip(spectra[row], spectra[column], strict=True)
+            x, y = (left[:, None] * right.conj() for left, right in pairs)
+            block = torch.einsum("acj,bdj->abcd", x @ dyad, y)
+            direct[row, column] = block.reshape(one.size, other.size)
     return Coupling(direct, {})
+
+
+def summed_orders(line: Line) -> int:
+    """The harmonics that resolve a line's functions. A polynomial is steepest at its ends."""
+    return line.count if line.harmonic else 2 * line.size * line.count + 1
 
 
 def unit_electric_currents(count: int) -> Tensor:
