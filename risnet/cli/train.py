@@ -1,13 +1,15 @@
 """`risnet train`."""
 
 import os
+import re
 import shlex
 import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -20,18 +22,20 @@ from risnet.cli.parser import settings
 from risnet.config.composition import (
     CONFIG_FOLDER,
     CONFIG_NAME,
+    FOLDER_KEYS,
     compose,
     explained,
     quote_path,
+    quoted,
     validate,
 )
 from risnet.config.run import RunConfig
-from risnet.errors import InputError
+from risnet.errors import InputError, SolveError
 from risnet.files.disk import as_path, require_writable
 from risnet.training.folder import RunFolder
-from risnet.training.run import Report, is_first_process, require_feasible, train
+from risnet.training.hardware import HARDWARE_KEYS, find_place, fitted
+from risnet.training.run import Report, require_feasible, train
 
-_FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 _NO_DDP_SWEEP = "--multirun cannot start several processes for a run. Leave out trainer=ddp"
 
 
@@ -42,46 +46,104 @@ def run(options: Namespace) -> None:
         return
     words = settings(options)
     sweep = any(word in ("-m", "--multirun", "hydra.mode=MULTIRUN") for word in words)
-    if options.out is not None:
-        words.insert(0, f"{_FOLDER_KEYS[sweep]}={options.out}")
     for key, _, folder in (word.partition("=") for word in words):
-        if key in _FOLDER_KEYS and not any(mark in folder for mark in "$'\""):
+        if key in FOLDER_KEYS and not any(mark in folder for mark in "$'\""):
             require_writable(folder, folder=True)
+    if options.out is not None:
+        if "${" not in options.out:
+            require_writable(options.out, folder=True)
+        words.insert(0, f"{FOLDER_KEYS[sweep]}={quoted(options.out)}")
     # Hydra's parser wants its flags before all the overrides or after them.
-    flags = [word for word in words if word in ("-m", "--multirun")]
-    words = flags + [quote_path(word) for word in words if word not in flags]
+    overrides = [word for word in words if re.match("~[^/]|[^-].*=", word)]
+    flags = [word for word in words if word not in overrides]
+    words = [quote_path(word, sweep=sweep) for word in overrides] + flags
     # Hydra makes the folder before it calls the job, so bad settings must stop here.
     if sweep and "trainer=ddp" in words:
         raise InputError(_NO_DDP_SWEEP)
     if not sweep and not any(word.startswith("-") for word in words):
         require_feasible(compose(words))
     command_line = sys.argv
+    trials = _Trials()
 
     def job(config: DictConfig) -> float | None:
         sys.argv = command_line
         chosen, running = validate(config), HydraConfig.get()
-        if running.mode == RunMode.MULTIRUN and chosen.trainer.processes > 1:
+        path = Path(running.runtime.output_dir)
+        if running.mode != RunMode.MULTIRUN:
+            return _score(_train(chosen, path))
+        if chosen.trainer.processes > 1:
             raise InputError(_NO_DDP_SWEEP)
-        report = _train(chosen, Path(running.runtime.output_dir))
-        return report.columns["policy"]["efficiency, mean"] if report else None
+        return trials.run(chosen, path, running.runtime.choices["hydra/sweeper"])
 
     with explained(), _hydra_command_line(words):
         hydra.main(str(CONFIG_FOLDER), CONFIG_NAME, version_base="1.3")(job)()
+    trials.require_success()
+
+
+class _Trials:
+    """The runs of a sweep, which goes on after one has failed."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.failed: list[str] = []
+        self.is_search = False
+
+    def run(self, config: RunConfig, path: Path, sweeper: str) -> float | None:
+        """A run's score. A failure scores 0, which steers a search away from its settings."""
+        self.count += 1
+        self.is_search = sweeper != "basic"
+        try:
+            return _score(_train(config, path))
+        except SolveError as error:
+            self.failed.append(_shown(path))
+            print(f"warning: {_shown(path)} failed: {error}", file=sys.stderr)
+            return 0.0
+
+    def require_success(self) -> None:
+        """A search needs one finished run, and a plain sweep all that were asked for."""
+        if self.failed and (not self.is_search or len(self.failed) == self.count):
+            names = ", ".join(self.failed)
+            raise SolveError(f"{len(self.failed)} of {self.count} runs failed: {names}")
+
+
+def _score(report: Report | None) -> float | None:
+    return report.columns["policy"]["efficiency, mean"] if report else None
 
 
 def _resume(folder: str, overrides: Sequence[str]) -> None:
-    if overrides:
-        raise InputError(f"--resume uses the run's own settings. Leave out {' '.join(overrides)}")
+    chosen = _hardware(overrides)
     path = as_path(folder)
     stored = RunFolder(path).stored_run()
     if stored is None:
         raise InputError(f"{path}: holds no run to resume. Give a folder that `train` made")
-    _train(stored[0], path)
+    _train(fitted(stored[0], chosen), path)
+
+
+def _hardware(overrides: Sequence[str]) -> dict[str, Any]:
+    """The trainer's settings that may change when a run is resumed."""
+    keys = {"accelerator": "accelerator"} | {f"trainer.{key}": key for key in HARDWARE_KEYS}
+    chosen: dict[str, Any] = {}
+    refused = []
+    for word in overrides:
+        key, _, value = word.partition("=")
+        if key in keys:
+            chosen[keys[key]] = int(value) if value.isdecimal() else value
+        else:
+            refused.append(word)
+    if refused:
+        raise InputError(
+            "--resume uses the run's own settings, but for accelerator, trainer.devices and "
+            f"trainer.num_nodes. Leave out {' '.join(refused)}"
+        )
+    return chosen
 
 
 def _train(config: RunConfig, path: Path) -> Report | None:
-    if not is_first_process():
-        return train(config, path, Progress(disable=True))
+    if not find_place(config.trainer).is_first:
+        train(config, path, Progress(disable=True))
+        with suppress(OSError):
+            path.rmdir()  # Without --out, Hydra has made an empty folder for this process too.
+        return None
     folder = _shown(path)
     watch = f"{_program('tensorboard')} --logdir {folder}"
     print(f"Training in {folder}. Watch it with: {watch}", file=sys.stderr)

@@ -1,6 +1,7 @@
 """Compose `conf/` with a user's overrides, and explain what Hydra refuses."""
 
 import difflib
+import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -29,7 +30,9 @@ from risnet.synthesis.optimize import OptimizeSettings
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
 CONFIG_NAME = "config"
-_PATH_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "cell.path", "surface.network.path")
+FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+_FILE_KEYS = ("cell.path", "surface.network.path")
+_SWEEP_FUNCTION = re.compile(r"(choice|sort|shuffle)\(.*\)")
 
 
 class LoadConfig(Settings):
@@ -85,12 +88,27 @@ def _resolve_cell(values: dict[str, Any], panel: Callable[[], Panel]) -> None:
         values["cell"] = VaractorSteps.parse(cell, "cell").on(panel())
 
 
-def quote_path(override: str) -> str:
-    """Let a setting that names a file take any path, whatever Hydra's grammar makes of it."""
+def quote_path(override: str, *, sweep: bool = False) -> str:
+    """Let a setting that names a file take any path, whatever Hydra's grammar makes of it.
+
+    In a sweep, commas separate input files, unless a file has that whole name.
+    """
     key, _, path = override.partition("=")
-    if key not in _PATH_KEYS or not path or path.startswith(("'", '"', "[")) or "${" in path:
+    name = key.lstrip("+")
+    if name not in (*FOLDER_KEYS, *_FILE_KEYS) or not path:
         return override
-    return f"{key}={QuotedString(str(as_path(path)), Quote.single).with_quotes()}"
+    if path.startswith(("'", '"', "[")) or "${" in path:
+        return override
+    if not sweep or name in FOLDER_KEYS or os.path.lexists(as_path(path)):
+        return f"{key}={quoted(path)}"
+    if _SWEEP_FUNCTION.fullmatch(path) or re.search(r""",['"\[]""", path):
+        return override
+    return f"{key}={','.join(map(quoted, path.split(',')))}"
+
+
+def quoted(path: str) -> str:
+    """A path as one string of Hydra's grammar."""
+    return QuotedString(str(as_path(path)), Quote.single).with_quotes()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The files of one run, and its checkpoint format."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,11 @@ from typing import Any
 import lightning
 import torch
 import yaml
+from lightning.pytorch.plugins import CheckpointIO
 
 from risnet.config.run import RunConfig
 from risnet.errors import InputError, SolveError
-from risnet.files.disk import replacing
+from risnet.files.disk import PathLike, write_bytes
 from risnet.files.policies.file import FILE_NAME
 from risnet.files.text.documents import open_document
 from risnet.training.module import PolicyTraining
@@ -66,6 +68,25 @@ class RunFolder:
         return RunConfig.parse(values, str(self.checkpoint)), step
 
 
+class LocalCheckpointIO(CheckpointIO):
+    """Takes a path as a path. Lightning's own reads `http…` as a URL and `a::b` as a chain."""
+
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: PathLike, storage_options: Any = None
+    ) -> None:
+        data = io.BytesIO()
+        torch.save(checkpoint, data)
+        write_bytes(path, data.getvalue())
+
+    def load_checkpoint(
+        self, path: PathLike, map_location: Any = None, weights_only: bool | None = None
+    ) -> dict[str, Any]:
+        return torch.load(path, map_location="cpu", weights_only=True)
+
+    def remove_checkpoint(self, path: PathLike) -> None:
+        Path(path).unlink(missing_ok=True)
+
+
 class Checkpoints(lightning.Callback):
     """Replaces the checkpoint after each epoch, atomically and only with a healthy state."""
 
@@ -77,12 +98,8 @@ class Checkpoints(lightning.Callback):
         module.require_finite()
         if not all(value.isfinite().all() for value in module.state_dict().values()):
             raise SolveError("the loss is not finite: its gradient has spoiled the weights")
-        if not trainer.is_global_zero:
-            # Every process must take part, though only the first writes.
-            trainer.save_checkpoint(self.folder.checkpoint, weights_only=False)
-            return
-        with replacing(self.folder.checkpoint) as scratch:
-            trainer.save_checkpoint(scratch, weights_only=False)
+        # Every process must take part, though only the first writes.
+        trainer.save_checkpoint(self.folder.checkpoint, weights_only=False)
 
     def on_save_checkpoint(
         self, trainer: lightning.Trainer, module: Any, checkpoint: dict[str, Any]

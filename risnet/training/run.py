@@ -1,10 +1,12 @@
 """One run, from a config to a folder with a policy and a report."""
 
 import logging
+import os
+import re
 import shlex
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +14,6 @@ import lightning
 import torch
 import yaml
 from lightning.pytorch.strategies import DDPStrategy
-from lightning.pytorch.utilities import rank_zero_only
 from rich.progress import Progress
 
 from risnet.config.run import RunConfig
@@ -23,9 +24,15 @@ from risnet.files.text.documents import format_json
 from risnet.memory import require_memory
 from risnet.surface.plans import surface_plan
 from risnet.training import summary
-from risnet.training.folder import Checkpoints, RunFolder
+from risnet.training.folder import Checkpoints, LocalCheckpointIO, RunFolder
+from risnet.training.hardware import Place, find_place, is_same_run, require_devices, uses_cuda
+from risnet.training.lockstep import Lockstep, Stopped, dismiss_children
 from risnet.training.module import PolicyTraining
 from risnet.training.monitor import Monitor
+
+# Only PyTorch's own CUDA allocator raises `OutOfMemoryError`; the libraries have their own words.
+_OUT_OF_MEMORY = re.compile("out of memory|_ALLOC(ATION)?_FAILED|can't allocate memory")
+_LIGHTNING_ADVICE = (".*LeafSpec", "[GT]PU available but not used", "The `srun` command is")
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,6 @@ class Report:
         return f"{title}\n\n{summary.format_summary(self.columns)}\n"
 
 
-def is_first_process() -> bool:
-    """Whether this is rank 0, which is also known before the processes have met."""
-    return getattr(rank_zero_only, "rank", 0) == 0
-
-
 def require_feasible(config: RunConfig) -> None:
     """Raise `InputError`, before anything is built, if this machine cannot run the config."""
     settings = config.trainer
@@ -56,32 +58,32 @@ def require_feasible(config: RunConfig) -> None:
         "the network",
         "Lower policy.channels, trainer.batch_size or trainer.validation_grid.",
     )
-    if settings.accelerator in ("cuda", "gpu") and not torch.cuda.is_available():
-        raise InputError("accelerator: PyTorch finds no CUDA device here. Use accelerator=auto")
-    if settings.accelerator != "cpu" and 0 < torch.cuda.device_count() < settings.devices:
-        raise InputError(
-            f"trainer.devices is {settings.devices}, but there are {torch.cuda.device_count()} "
-            "CUDA devices. Lower it, or use accelerator=cpu"
-        )
+    require_devices(settings)
+    find_place(settings)
 
 
 def train(config: RunConfig, path: Path, progress: Progress) -> Report | None:
     """Train in a folder, going on from its checkpoint if it holds a run of the same config.
 
-    Of several processes only the first writes, and only it gets the report.
+    The hardware may differ from that run's. Of several processes only the first writes,
+    and only it gets the report.
 
     Raises:
         KeyboardInterrupt: after Ctrl-C or SIGTERM.
-        SolveError: if the run diverges. The last good checkpoint stays.
+        SolveError: if the run diverges or runs out of memory. The last good checkpoint stays.
     """
     require_feasible(config)
     folder = RunFolder(require_writable(path, folder=True))
-    if is_first_process():
-        _claim(folder, config, progress)
+    place = find_place(config.trainer)
+    step = _require_free(folder, config)  # All refuse, so that none waits for the first.
+    if place.is_first:
+        if step:
+            progress.console.print(f"resuming at step {step}")
+        write_text(folder.config, yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False))
     lightning.seed_everything(config.seed, verbose=False)
     module = PolicyTraining(config)
-    _fit(module, folder, progress)
-    if not is_first_process():
+    _fit(module, folder, place, progress)
+    if not place.is_first:
         return None
     write_policy(folder.policy, config, module.network)
 
@@ -102,60 +104,106 @@ def train(config: RunConfig, path: Path, progress: Progress) -> Report | None:
     return report
 
 
-def _claim(folder: RunFolder, config: RunConfig, progress: Progress) -> None:
+def _require_free(folder: RunFolder, config: RunConfig) -> int:
+    """The step to go on from, unless the folder belongs to something else."""
     stored = folder.stored_run()
-    if stored and stored[0] != config:
+    if stored and not is_same_run(stored[0], config):
         raise InputError(
             f"{folder.path}: holds a run with other settings. Choose another folder, or go on "
             f"with that run: risnet train --resume {shlex.quote(str(folder.path))}"
         )
     if folder.policy.exists() and not stored:
         raise InputError(f"{folder.policy}: would be overwritten. Choose another folder")
-    if stored and stored[1]:
-        progress.console.print(f"resuming at step {stored[1]}")
-    values = config.model_dump(mode="json")
-    write_text(folder.config, yaml.safe_dump(values, sort_keys=False))
+    return stored[1] if stored else 0
 
 
-def _fit(module: PolicyTraining, folder: RunFolder, progress: Progress) -> None:
-    settings = module.config.trainer
-    monitor = Monitor(module.config, folder, progress)
-    # Lightning's own `auto` would take Apple's MPS, which has no complex LU factorisation.
-    cuda = settings.accelerator != "cpu" and torch.cuda.is_available()
-    with _quiet_lightning():
-        trainer = lightning.Trainer(
-            accelerator="cuda" if cuda else "cpu",
-            devices=settings.devices,
-            num_nodes=settings.num_nodes,
-            # The buffers are the geometry and the multiplier, which every process has already.
-            strategy=DDPStrategy(broadcast_buffers=False) if settings.processes > 1 else "auto",
-            max_steps=settings.max_steps,
-            max_epochs=-1,
-            gradient_clip_val=settings.gradient_clip,
-            callbacks=[*[monitor] * is_first_process(), Checkpoints(folder)],
-            default_root_dir=folder.path,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-        )
-        checkpoint = folder.checkpoint if folder.checkpoint.is_file() else None
+def _fit(module: PolicyTraining, folder: RunFolder, place: Place, progress: Progress) -> None:
+    several = module.config.trainer.processes > 1
+    lockstep, monitor = Lockstep(), Monitor(module.config, folder, progress)
+    callbacks = [*[lockstep] * several, *[monitor] * place.is_first, Checkpoints(folder)]
+    checkpoint = folder.checkpoint.absolute() if folder.checkpoint.is_file() else None
+    with _quiet_lightning(), _restoring_kernel_choice():
+        trainer = _trainer(module.config, place, callbacks)
         try:
-            trainer.fit(module, ckpt_path=checkpoint, weights_only=True)
+            with lockstep.guarding(trainer) if several else nullcontext():
+                trainer.fit(module, ckpt_path=checkpoint, weights_only=True)
         except SystemExit:
             raise KeyboardInterrupt from None  # Lightning answers both signals by exiting.
-        except SolveError as error:
-            kept = (
-                f"The last good checkpoint is kept in {folder.checkpoint}"
-                if folder.checkpoint.is_file()
-                else "No checkpoint had been written yet"
-            )
-            raise SolveError(
-                f"training stopped at step {trainer.global_step}: {str(error).rstrip('.')}. "
-                f"{kept}. Try a lower trainer.learning_rate, or trainer.precision=64"
-            ) from None
+        except Exception as error:
+            diverged = isinstance(error, SolveError) and not module.finite
+            if not (diverged or isinstance(error, Stopped)):
+                dismiss_children(trainer)
+            elif place.is_child:
+                return  # Lightning would kill a failed child's parent before that had reported.
+            if isinstance(error, Stopped):
+                raise KeyboardInterrupt from None
+            if explanation := _explanation(error, folder):
+                raise SolveError(
+                    f"training stopped at step {trainer.global_step}: {explanation}"
+                ) from None
+            raise
         finally:
             monitor.close()
+
+
+def _trainer(
+    config: RunConfig, place: Place, callbacks: list[lightning.Callback]
+) -> lightning.Trainer:
+    settings = config.trainer
+    cuda = uses_cuda(settings)
+    return lightning.Trainer(
+        accelerator="cuda" if cuda else "cpu",
+        devices=settings.devices,
+        num_nodes=settings.num_nodes,
+        # The buffers are the geometry and the multiplier, which every process has already.
+        strategy=DDPStrategy(broadcast_buffers=False) if settings.processes > 1 else "auto",
+        plugins=[place.environment, LocalCheckpointIO()],
+        deterministic="warn" if cuda else None,
+        max_steps=settings.max_steps,
+        max_epochs=-1,
+        gradient_clip_val=settings.gradient_clip,
+        callbacks=callbacks,
+        # Under Slurm, Lightning would resume from any checkpoint of its own that it found here.
+        default_root_dir=os.devnull,
+        logger=False,
+        enable_checkpointing=False,
+        enable_progress_bar=False,
+        enable_model_summary=False,
+    )
+
+
+def _explanation(error: Exception, folder: RunFolder) -> str | None:
+    """The cause and the remedy of a failure that is no fault of the program."""
+    if isinstance(error, SolveError):
+        cause = str(error).rstrip(".")
+        remedy = "Try a lower trainer.learning_rate, or trainer.precision=64"
+    elif isinstance(error, MemoryError | torch.OutOfMemoryError) or (
+        isinstance(error, RuntimeError) and _OUT_OF_MEMORY.search(str(error))
+    ):
+        cause = "the device ran out of memory"
+        remedy = (
+            "Go on with more trainer.devices or another accelerator, or start a run with a lower "
+            "trainer.batch_size"
+        )
+    else:
+        return None
+    if folder.checkpoint.is_file():
+        return f"{cause}. The last good checkpoint is kept in {folder.checkpoint}. {remedy}"
+    return f"{cause}. No checkpoint had been written yet. {remedy}"
+
+
+@contextmanager
+def _restoring_kernel_choice() -> Iterator[None]:
+    """Lightning's `deterministic` would outlast the run."""
+    deterministic = torch.are_deterministic_algorithms_enabled()
+    warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
+    benchmark = torch.backends.cudnn.benchmark
+    try:
+        yield
+    finally:
+        if torch.are_deterministic_algorithms_enabled():
+            torch.use_deterministic_algorithms(deterministic, warn_only=warn_only)
+        torch.backends.cudnn.benchmark = benchmark
 
 
 @contextmanager
@@ -165,7 +213,8 @@ def _quiet_lightning() -> Iterator[None]:
     for logger in loggers:
         logger.setLevel(logging.WARNING)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*LeafSpec.*")
+        for advice in _LIGHTNING_ADVICE:
+            warnings.filterwarnings("ignore", message=advice)
         try:
             yield
         finally:

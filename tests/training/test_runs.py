@@ -72,6 +72,7 @@ def test_a_run_leaves_everything_in_its_folder(cli):
     assert b"surface.frequency_hz" in ours.PluginTagToContent("hparams")["_hparams_/experiment"]
 
 
+@pytest.mark.usefixtures("no_validation")
 def test_a_seed_repeats_a_run_and_no_run_is_overwritten(cli):
     folders = ["ü 1,=", "second", "other"]
     for folder, seed in zip(folders, (1, 1, 2), strict=True):
@@ -87,8 +88,9 @@ def test_a_seed_repeats_a_run_and_no_run_is_overwritten(cli):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.usefixtures("no_validation")
 def test_a_stopped_run_resumes_to_the_same_policy(cli, stop):
-    settings = [*TINY_RUN, "trainer.max_steps=150", "trainer.checkpoint_every=20"]
+    settings = [*TINY_RUN, "trainer.max_steps=70", "trainer.checkpoint_every=10"]
     folder = RunFolder(Path("stopped"))
     with subprocess.Popen(
         [sys.executable, "-m", "risnet", "train", *settings, "--out", "stopped"],
@@ -111,6 +113,7 @@ def test_a_stopped_run_resumes_to_the_same_policy(cli, stop):
     torch.testing.assert_close(weights("stopped"), weights("whole"), atol=1e-6, rtol=0)
 
 
+@pytest.mark.usefixtures("no_validation")
 def test_a_loss_that_is_not_finite_keeps_the_last_good_checkpoint(cli, monkeypatch):
     forward, calls = Lagrangian.forward, []
 

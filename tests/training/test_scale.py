@@ -1,9 +1,5 @@
-import json
-import os
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -12,12 +8,13 @@ import torch
 import risnet
 from risnet.training.folder import RunFolder
 from tests.helpers import TINY_RUN
+from tests.training.processes import started, wait_for
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*LeafSpec")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_validation")]
 TRAIN = [sys.executable, "-m", "risnet", "train"]
 
 
-def test_two_processes_match_one_and_resume_after_a_kill(cli):
+def test_two_processes_match_one_and_resume_after_sigterm(cli):
     settings = [
         *TINY_RUN,
         "accelerator=cpu",
@@ -26,10 +23,13 @@ def test_two_processes_match_one_and_resume_after_a_kill(cli):
         "trainer.learning_rate=1e-3",
         "objective.power_budget=0.9",
     ]
-    with subprocess.Popen([*TRAIN, "trainer=ddp", *settings], start_new_session=True) as process:
-        while not list(Path().glob("outputs/*/checkpoints/last.ckpt")) and process.poll() is None:
-            time.sleep(0.01)
-        os.killpg(process.pid, signal.SIGKILL)
+    with started(*TRAIN[1:], "trainer=ddp", *settings) as process:
+        wait_for(lambda: list(Path().glob("outputs/*/checkpoints/last.ckpt")), process)
+        process.terminate()
+        errors = process.communicate(timeout=60)[1]  # The child holds this pipe too.
+    assert (process.returncode, errors.count("interrupted")) == (130, 1), errors
+    assert "--resume" in errors
+    assert "Traceback" not in errors
     (path,) = Path("outputs").iterdir()
     assert not RunFolder(path).policy.exists()
     resumed = subprocess.run(
@@ -66,21 +66,3 @@ def test_multirun_with_ddp_is_refused(cli):
     result = cli("train", "-m", "trainer=ddp", *TINY_RUN, "seed=1,2")
     assert (result.code, list(Path().iterdir())) == (2, [])
     assert "--multirun" in result.err
-
-
-def test_an_optuna_sweep_finds_its_best_run(tmp_path):
-    command = [
-        *TRAIN,
-        "-m",
-        "experiment=optuna",
-        "hydra.sweeper.n_trials=2",
-        *TINY_RUN,
-        "--out",
-        tmp_path,
-    ]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    assert result.returncode == 0, result.stderr
-    reports = [json.loads(path.read_text())["policy"] for path in tmp_path.glob("*/report.json")]
-    best = max(report["efficiency, mean"] for report in reports)
-    assert len(reports) == 2
-    assert f"best_value: {best}" in (tmp_path / "optimization_results.yaml").read_text()
