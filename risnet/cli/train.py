@@ -64,19 +64,26 @@ def run(options: Namespace) -> None:
         require_feasible(compose(words))
     command_line = sys.argv
     trials = _Trials()
+    failures: list[Exception] = []
 
     def job(config: DictConfig) -> float | None:
         sys.argv = command_line
         chosen, running = validate(config), HydraConfig.get()
         path = Path(running.runtime.output_dir)
         if running.mode != RunMode.MULTIRUN:
-            return _score(_train(chosen, path))
+            try:
+                _train(chosen, path)
+            except (InputError, SolveError) as error:
+                failures.append(error)  # Hydra would put a line of its own before the message.
+            return None
         if chosen.trainer.processes > 1:
             raise InputError(_NO_DDP_SWEEP)
         return trials.run(chosen, path, running.runtime.choices["hydra/sweeper"])
 
     with explained(), _hydra_command_line(words):
         hydra.main(str(CONFIG_FOLDER), CONFIG_NAME, version_base="1.3")(job)()
+    if failures:
+        raise failures[0]
     trials.require_success()
 
 
@@ -93,21 +100,18 @@ class _Trials:
         self.count += 1
         self.is_search = sweeper != "basic"
         try:
-            return _score(_train(config, path))
+            report = _train(config, path)
         except SolveError as error:
             self.failed.append(_shown(path))
             print(f"warning: {_shown(path)} failed: {error}", file=sys.stderr)
             return 0.0
+        return report.columns["policy"]["efficiency, mean"] if report else None
 
     def require_success(self) -> None:
         """A search needs one finished run, and a plain sweep all that were asked for."""
         if self.failed and (not self.is_search or len(self.failed) == self.count):
             names = ", ".join(self.failed)
             raise SolveError(f"{len(self.failed)} of {self.count} runs failed: {names}")
-
-
-def _score(report: Report | None) -> float | None:
-    return report.columns["policy"]["efficiency, mean"] if report else None
 
 
 def _resume(folder: str, overrides: Sequence[str]) -> None:

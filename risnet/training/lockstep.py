@@ -15,7 +15,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import lightning
-import torch
 
 from risnet.errors import InputError
 
@@ -32,15 +31,16 @@ class Stopped(Exception):
 class Lockstep(lightning.Callback):
     """Must come before any callback that only some processes have."""
 
-    def __init__(self) -> None:
+    def __init__(self, first_step: int) -> None:
+        self.first_step = first_step
         self.signalled = False
 
-    def on_train_start(self, trainer: lightning.Trainer, module: Any) -> None:
-        steps = trainer.strategy.all_gather(torch.tensor(trainer.global_step, device=module.device))
-        if steps.min() != steps.max():
+    def setup(self, trainer: lightning.Trainer, pl_module: Any, stage: str) -> None:
+        agrees = trainer.strategy.broadcast(self.first_step) == self.first_step
+        if not trainer.strategy.reduce_boolean_decision(agrees):
             raise InputError(
-                f"the processes would start at steps {steps.tolist()}, since they do not see the "
-                "same checkpoint. Put the run's folder on a shared file system"
+                "the processes do not see the same checkpoint. Put the run's folder on a shared "
+                "file system"
             )
 
     def on_train_batch_end(self, trainer: lightning.Trainer, module: Any, *_: Any) -> None:

@@ -32,7 +32,12 @@ from risnet.training.monitor import Monitor
 
 # Only PyTorch's own CUDA allocator raises `OutOfMemoryError`; the libraries have their own words.
 _OUT_OF_MEMORY = re.compile("out of memory|_ALLOC(ATION)?_FAILED|can't allocate memory")
-_LIGHTNING_ADVICE = (".*LeafSpec", "[GT]PU available but not used", "The `srun` command is")
+_IDLE_ADVICE = (
+    ".*LeafSpec",
+    "[GT]PU available but not used",
+    "The `srun` command is",
+    "`broadcast_buffers` is deprecated",
+)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ def train(config: RunConfig, path: Path, progress: Progress) -> Report | None:
         write_text(folder.config, yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False))
     lightning.seed_everything(config.seed, verbose=False)
     module = PolicyTraining(config)
-    _fit(module, folder, place, progress)
+    _fit(module, folder, step, place, progress)
     if not place.is_first:
         return None
     write_policy(folder.policy, config, module.network)
@@ -117,9 +122,11 @@ def _require_free(folder: RunFolder, config: RunConfig) -> int:
     return stored[1] if stored else 0
 
 
-def _fit(module: PolicyTraining, folder: RunFolder, place: Place, progress: Progress) -> None:
+def _fit(
+    module: PolicyTraining, folder: RunFolder, step: int, place: Place, progress: Progress
+) -> None:
     several = module.config.trainer.processes > 1
-    lockstep, monitor = Lockstep(), Monitor(module.config, folder, progress)
+    lockstep, monitor = Lockstep(step), Monitor(module.config, folder, progress)
     callbacks = [*[lockstep] * several, *[monitor] * place.is_first, Checkpoints(folder)]
     checkpoint = folder.checkpoint.absolute() if folder.checkpoint.is_file() else None
     with _quiet_lightning(), _restoring_kernel_choice():
@@ -213,7 +220,7 @@ def _quiet_lightning() -> Iterator[None]:
     for logger in loggers:
         logger.setLevel(logging.WARNING)
     with warnings.catch_warnings():
-        for advice in _LIGHTNING_ADVICE:
+        for advice in _IDLE_ADVICE:
             warnings.filterwarnings("ignore", message=advice)
         try:
             yield

@@ -99,6 +99,7 @@ def test_a_run_goes_on_on_other_hardware_under_any_name(cli, monkeypatch):
     spoil(monkeypatch, {3}, torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2 GiB"))
     stopped = cli("train", *RUN, "--out", "run")
     assert stopped.code == 1
+    assert "Error executing job" not in stopped.err
     assert "step 2: the device ran out of memory. The last good checkpoint" in stopped.err
 
     path = RunFolder(Path("run")).checkpoint
@@ -203,6 +204,7 @@ def test_sigterm_to_one_node_stops_both(cli):
     assert "--resume run" in first
     assert second.splitlines()[-1] == "interrupted."
     assert "Training in" not in second
+    assert "deprecated" not in first + second
 
 
 def test_sigterm_ends_a_process_that_waits_for_a_missing_one(cli):
