@@ -18,6 +18,7 @@ from risnet.scene.horn import Horn
 from risnet.scene.model import Scene
 from risnet.scene.objects import Wire
 from risnet.scene.solution import Solution
+from risnet.scene.wave_node import WaveNode
 from risnet.surface.metrics import format_level
 
 _COARSER = 0.6
@@ -61,6 +62,9 @@ def run(options: Namespace) -> None:
         print_json({key: encode_complex(results[key]) for key in ("E", "H", "far_field")} | report)
         return
     print(*_sections(report, results, request.check), sep="\n\n")
+    for name, node in scene.layout.nodes.items():
+        if isinstance(node, WaveNode):
+            print(f"The field behind {name!r}, and so the power that it absorbs, is an estimate.")
     if options.plot is not None:
         print(f"Wrote the plot to {options.plot}")
 
@@ -99,7 +103,7 @@ def _check(request: SceneFile, scene: Scene, results: dict[str, Tensor]) -> dict
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RisnetWarning)  # The same geometry has been warned of.
         coarse = scene.refined(_COARSER)
-    if coarse.unknowns == scene.unknowns:
+    if coarse.unknowns == scene.unknowns and not scene.layout.nodes:
         return None
     others = _results(request, coarse, coarse.solve())
     sizes = {key: _largest(value) for key, value in results.items() if value.numel()}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from risnet.em.space.bodies import Basis, Body
 from risnet.graph.elimination import dominant
 from risnet.memory import require_memory
+from risnet.scene.designs import Modelled
 from risnet.scene.objects import Finite
 
 _BYTES = 16
@@ -24,7 +25,9 @@ def require_room(
 ) -> None:
     """Refuse a scene whose solve, and whose couplings unless they are `built`, will not fit."""
     bases = {name: body.basis for name, body in bodies.items()}
-    unknowns = count_unknowns(bodies, objects)
+    # A design's own model answers for the memory of its loop.
+    solved = {name: thing for name, thing in objects.items() if not isinstance(thing, Modelled)}
+    unknowns = count_unknowns(bodies, solved)
     total = sum(unknowns.values())
     largest = max(unknowns, key=unknowns.__getitem__, default="")
     entries = _COPIES * total**2
@@ -34,8 +37,8 @@ def require_room(
         loop = max(bases[largest].loops) * (2 if material and material.crossed else 1)
         entries = _COPIES * (loop**2 + rest**2) + 8 * total * rest
     if not built:
-        entries = max(entries, max(map(_quadrature, bases.values()), default=0))
-        entries += sum(2 * size**2 for basis in bases.values() for size in basis.loops)
+        entries = max([entries, *(_quadrature(bases[name]) for name in solved)])
+        entries += sum(2 * size**2 for name in solved for size in bases[name].loops)
         entries += sum(4 * a.size * b.size for a, b in itertools.combinations(bases.values(), 2))
     share = f", {unknowns[largest]} of them on {largest!r}," if unknowns else ""
     require_memory(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -15,20 +15,24 @@ from risnet.graph import feedback as graph
 from risnet.graph.constitutive import ELECTRIC
 from risnet.graph.system import Signals
 from risnet.scene.arguments import naming
+from risnet.scene.designs import TRAVELLING_ONLY, require_distance
+from risnet.scene.mesh_node import MeshNode
 from risnet.scene.objects import SceneObject, Wire
 from risnet.scene.sources import Wave
+from risnet.scene.wave_node import WaveNode
 
 _CHUNK = 1 << 22
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Every object by name, and the bodies of those that are finite."""
+    """Every object by name, the bodies of the finite ones, and the nodes of placed designs."""
 
     objects: Mapping[str, SceneObject]
     bodies: Mapping[str, Body]
     wavenumber: float
     tolerance: float
+    nodes: Mapping[str, MeshNode | WaveNode]
 
     @property
     def waves(self) -> dict[str, Wave]:
@@ -63,9 +67,25 @@ class Layout:
 
     def expanded(self, currents: Signals, columns: int = 1) -> Iterator[tuple[str, Body, Tensor]]:
         """Each body that carries some of the currents, with `Basis.expand` of them."""
-        for name, body in self.bodies.items():
+        for name in self.bodies:
             if channels := owned(currents, name):
-                yield name, body, body.basis.expand(channels, columns)
+                yield name, *self.resolved(name, channels, columns)
+
+    def resolved(
+        self, name: str, channels: graph.Channels, columns: int = 1
+    ) -> tuple[Body, Tensor]:
+        """An object's body in its finest modes, and `Basis.expand` of its currents in them."""
+        body, node = self.body(name), self.nodes.get(name)
+        if isinstance(node, MeshNode) and channels:
+            return replace(body, basis=node.fine), node.currents(channels)
+        return body, body.basis.expand(channels, columns)
+
+    def require_beyond_reach(self, points: Tensor) -> None:
+        """Refuse, or warn of, positions too near a panel whose model knows only plane waves."""
+        for name, node in self.nodes.items():
+            if isinstance(node, WaveNode):
+                distances = self.bodies[name].distances(points)
+                require_distance(name, f"point {distances.argmin() + 1}", distances.min())
 
     def port_current(self, solved: graph.Solution, name: str) -> Tensor:
         """ηkI at a wire's port, `(1, columns)`."""
@@ -83,6 +103,8 @@ class Layout:
         total = torch.zeros(len(tangential), 2, 3, columns, dtype=torch.complex128)
         for name, body, expanded in self.expanded(currents, columns):
             with naming(name):
+                if isinstance(self.nodes.get(name), WaveNode) and tangential.norm(dim=1).max() > 1:
+                    raise InputError(TRAVELLING_ONLY)
                 parts = tangential.split(_step(expanded))
                 total = total + torch.cat(
                     [waves.to_plane_waves(body, expanded, part, height) for part in parts]

@@ -15,7 +15,6 @@ from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.em.space import couplings, waves
 from risnet.em.space.bodies import KINDS, Body, channel
 from risnet.em.space.couplings import Link
-from risnet.em.space.integrals import between
 from risnet.errors import InputError
 from risnet.graph import elimination, linear
 from risnet.graph import feedback as graph
@@ -26,9 +25,11 @@ from risnet.graph.waves import WAVE
 from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Values, naming
+from risnet.scene.designs import Modelled
 from risnet.scene.footprint import count_unknowns, require_room
 from risnet.scene.horn import Horn
 from risnet.scene.layout import Layout
+from risnet.scene.neighbours import gaps_to, settled, slowest_wave, warn_of_steep_waves
 from risnet.scene.objects import FEED, Finite, SceneObject, Wire
 from risnet.scene.solution import Solution
 from risnet.scene.sources import Wave
@@ -93,6 +94,7 @@ class Scene:
         if points_m is not None:
             self._points = arguments.reals(points_m, "points_m", (3,), (None, 3)).reshape(-1, 3)
         self._methods = dict(methods or {})
+        self._slowest = 0.0
         self._bodies: dict[str, Body] = {}
         self._links: dict[_Pair, Link] = {}
         self._build(objects)
@@ -105,7 +107,8 @@ class Scene:
     @property
     def unknowns(self) -> dict[str, int]:
         """The number of induced modes of each object that scatters."""
-        return count_unknowns(self._bodies, self._finite)
+        own = {name: node.unknowns for name, node in self.layout.nodes.items()}
+        return count_unknowns(self._bodies, self._finite) | own
 
     @property
     def edges(self) -> list[Edge]:
@@ -138,6 +141,9 @@ class Scene:
         """Whether an object's D is passive, lossless and reciprocal."""
         self.layout.find(name)
         law = self._laws.get(name)
+        if isinstance(thing := self._finite.get(name), Modelled):
+            with naming(name):
+                law = thing.material_law(self.layout.wavenumber)
         return Properties(True, True, True) if law is None else properties(law)
 
     def solve(self, *, plain: bool = False) -> Solution:
@@ -183,6 +189,14 @@ class Scene:
         """
         outgoing = arguments.reals(outgoing, "outgoing", (2,), (None, 2)).reshape(-1, 2)
         incoming = arguments.reals(incoming, "incoming", (2,), (None, 2)).reshape(-1, 2)
+        slowest = float(incoming.detach().norm(dim=1).max())
+        if self.layout.nodes and slowest > max(1, self._slowest):
+            scene = copy.copy(self)
+            scene._slowest = slowest
+            scene._build(list(self.objects.values()))
+            return scene.transfer_function(
+                outgoing, incoming, source_z_m=source_z_m, observed_z_m=observed_z_m
+            )
         wavenumber = self.layout.wavenumber
         source = wavenumber * arguments.constants(source_z_m, "source_z_m")[0]
         observed = wavenumber * arguments.constants(observed_z_m, "observed_z_m")[0]
@@ -211,7 +225,7 @@ class Scene:
         require_room(self._bodies, self._finite, plain=plain, built=True)
         nodes = dict.fromkeys([*self.objects, *impressed]) | self._laws
         edges = {**self._graph_edges(pruned=False), **incident}
-        return elimination.solve(nodes, edges, impressed, plain=plain)
+        return elimination.solve(nodes, edges, impressed, plain=plain, closed=self.layout.nodes)
 
     def _build(self, objects: Sequence[SceneObject]) -> None:
         self.objects = _by_name(objects)
@@ -220,24 +234,28 @@ class Scene:
         methods = self._checked_methods()
         old_bodies, old_links = self._bodies, self._links
         self._bodies, self._links, self._laws, self._impressed = {}, {}, {}, {}
-        alone = {}
+        slowest = max(self._slowest, slowest_wave(self.objects))
+        self._finite, alone = settled(
+            self._finite, wavenumber * self._points, slowest, methods, wavenumber, self.resolution
+        )
         for name, thing in self._finite.items():
             with naming(name):
-                alone[name] = thing.body(wavenumber, self.resolution)
-        for name, thing in self._finite.items():
-            with naming(name):
-                gaps = _gaps(alone[name], alone, wavenumber * self._points)
+                gaps = gaps_to(alone[name], alone, wavenumber * self._points)
                 body = thing.among(alone[name], gaps, wavenumber, self.resolution)
                 body = _modelled(body, methods.get((name, name)))
             same = name in old_bodies and body.matches(old_bodies[name])
             self._bodies[name] = old_bodies[name] if same else body
-        self.layout = Layout(self.objects, self._bodies, wavenumber, self.tolerance)
         require_room(self._bodies, self._finite, plain=False, built=False)
+        nodes = {}
         for name, thing in self._finite.items():
             with naming(name):
+                if isinstance(thing, Modelled):
+                    nodes[name] = thing.node(self._bodies[name].basis, self.resolution)
                 self._impressed[name] = thing.impressed(self._bodies[name].basis, wavenumber)
                 if (law := thing.law(self._bodies[name].basis, wavenumber)) is not None:
                     self._laws[name] = law
+        self.layout = Layout(self.objects, self._bodies, wavenumber, self.tolerance, nodes)
+        warn_of_steep_waves(self._finite, self.layout)
         self._incident = {}
         for (name, body), wave in itertools.product(
             self._bodies.items(), self.layout.waves.values()
@@ -251,7 +269,8 @@ class Scene:
         )
 
     def _connect(self, known: Mapping[_Pair, Link], methods: Mapping[_Pair, str]) -> None:
-        pairs = list(itertools.combinations_with_replacement(self._bodies, 2))
+        every = itertools.combinations_with_replacement(self._bodies, 2)
+        pairs = [(a, b) for a, b in every if a != b or a not in self.layout.nodes]
         for a, b in pairs:
             points = not (self._bodies[a].diameter or self._bodies[b].diameter)
             if a != b and (points or (a, b) not in known):
@@ -329,21 +348,6 @@ def _by_name(objects: Sequence[SceneObject]) -> dict[str, SceneObject]:
             raise InputError(f"two objects are named {thing.name!r}. Rename one")
         named[thing.name] = thing
     return named
-
-
-def _gaps(body: Body, bodies: Mapping[str, Body], points: Tensor) -> dict[str, float]:
-    """How far a surface is from the nearest of the points and from each much smaller body."""
-    if body.basis.dimension < 2:
-        return {}
-    gaps = {
-        repr(name): between(body, other).distance() - other.basis.radius
-        for name, other in bodies.items()
-        if other.basis.dimension < 2 or other.diameter < body.diameter / 2
-    }
-    if len(points):
-        distances = body.distances(points)
-        gaps[f"point {distances.argmin() + 1}"] = float(distances.min())
-    return gaps
 
 
 def _modelled(body: Body, method: str | None) -> Body:

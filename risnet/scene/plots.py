@@ -14,9 +14,11 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from risnet.em.quadrature import Array
 from risnet.plots.canvas import decibels, new_figure
+from risnet.scene.designs import TRUSTED
 from risnet.scene.layout import Layout
 from risnet.scene.solution import Solution
 from risnet.scene.sources import HarmonicCurrent, PlaneWave
+from risnet.scene.wave_node import WaveNode
 
 _PIXELS_PER_WAVELENGTH = 8
 _FEWEST_PIXELS, _MOST_PIXELS = 80, 160
@@ -105,13 +107,14 @@ def _choose_plane(
 
 
 def _field_maps(layout: Layout, solution: Solution, cut: _Plane) -> dict[str, Array]:
-    """|E| in dB by title, with NaN in the pixels that hold an object."""
+    """|E| in dB by title, with NaN in the pixels that hold an object or are too near one."""
     points = torch.from_numpy(cut.points())
     places = layout.wavenumber * points.reshape(-1, 3)
     reach = min(layout.wavenumber * (cut.grids[0][1] - cut.grids[0][0]) / 2, 1.0)
     clear = np.ones(len(places), dtype=bool)
-    for body in layout.bodies.values():
-        clear &= body.distances(places) > reach + body.basis.radius
+    for name, body in layout.bodies.items():
+        unknown = TRUSTED if isinstance(layout.nodes.get(name), WaveNode) else 0.0
+        clear &= body.distances(places) > max(reach + body.basis.radius, unknown)
     for wave in layout.waves.values():
         if isinstance(wave, HarmonicCurrent):
             clear &= (places[:, 2] - layout.wavenumber * wave.z_m).abs().numpy() > reach

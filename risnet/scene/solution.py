@@ -25,6 +25,7 @@ from risnet.scene import arguments
 from risnet.scene.arguments import Rotation, Values, naming
 from risnet.scene.horn import Horn
 from risnet.scene.layout import Layout, owned
+from risnet.scene.mesh_node import MeshNode
 from risnet.scene.objects import FEED, Wire
 
 Part = Literal["total", "scattered", "incident"]
@@ -68,6 +69,8 @@ class Solution:
         # A pure source has no part in the scattered field, which is therefore finite on it.
         silent = [name for name in layout.bodies if not self._solved.currents(name)]
         layout.require_clear(points, but=silent if part == "scattered" else ())
+        if part != "incident":
+            layout.require_beyond_reach(points)
         total = torch.zeros(len(points), 2, 3, dtype=torch.complex128)
         for _, body, currents in layout.expanded(self._currents(part)):
             total = total + point_fields(body, currents, points, tolerance or layout.tolerance)
@@ -100,24 +103,24 @@ class Solution:
         `at_m` is `(..., 2)`: (x, y) from a surface's centre along its own axes, or (s, 0) along
         a line.
         """
-        body = self._layout.body(name)
+        body, expanded = self._layout.resolved(name, owned(self._currents(part), name))
         given = arguments.reals(at_m, "at_m", (2,), (None, 2), (None, None, 2))
         places = self._layout.wavenumber * given.detach().reshape(-1, 2).numpy()
         if (np.abs(places) > body.basis.half_sizes + TOUCHING).any():
             raise InputError(f"object {name!r}: at_m reaches beyond it. Measure from its centre")
         x, y = (torch.from_numpy(v + 0j) for v in map(Line.values, body.basis.lines, places.T))
-        expanded = body.basis.expand(owned(self._currents(part), name))[..., 0]
-        values = torch.einsum("pm,sdmn,pn->spd", x, expanded, y) @ (body.frame.T + 0j)
+        values = torch.einsum("pm,sdmn,pn->spd", x, expanded[..., 0], y) @ (body.frame.T + 0j)
         values = values.reshape(2, *given.shape[:-1], 3)
         electric, magnetic = values / self._layout.wavenumber ** (2 - body.basis.dimension)
         return Currents(electric / IMPEDANCE, magnetic)
 
     def harmonics(self, name: str, modes: tuple[int, int], part: Part = "total") -> Currents:
         """The paper's coefficients of an object's currents, `(3, Nx, Ny)` along its own axes."""
-        basis = self._layout.body(name).basis
+        body, expanded = self._layout.resolved(name, owned(self._currents(part), name))
+        basis = body.basis
         counts = arguments.counts(modes, "modes", (2,), odd=True)
         x, y = (line.from_harmonics(n).mH for line, n in zip(basis.lines, counts, strict=True))
-        values = apply_along(basis.expand(owned(self._currents(part), name)), x, y)[..., 0]
+        values = apply_along(expanded, x, y)[..., 0]
         electric, magnetic = values / self._layout.wavenumber ** (2 - basis.dimension / 2)
         return Currents(electric / IMPEDANCE, magnetic)
 
@@ -152,8 +155,12 @@ class Solution:
     def absorbed_power(self, name: str) -> Tensor:
         """The watts that an object's material or load takes; negative if it is active."""
         self._layout.find(name)
-        induced = self._solved.currents(name)
-        return self._watts([_reaction(self._solved.field(name), induced)] if induced else [])
+        induced, node = self._solved.currents(name), self._layout.nodes.get(name)
+        if isinstance(node, MeshNode):
+            return self._watts([(node.fields(induced) * node.currents(induced).conj()).sum()])
+        taken = self._watts([_reaction(self._solved.field(name), induced)] if induced else [])
+        # The field on a closed node leaves out its own, which carries what it radiates.
+        return taken if node is None else taken - self._radiated([name])
 
     def received_power_dbm(self, name: str, part: Part = "total") -> Tensor:
         """What a horn or a wire's load takes. A horn can take one `part` of the field alone."""
@@ -187,11 +194,13 @@ class Solution:
 
     def radiated_power(self) -> Tensor:
         """The watts in `far_field`, over all directions."""
-        corners = np.concatenate(
-            [np.zeros((0, 3)), *map(Body.corners, self._layout.bodies.values())]
-        )
+        return self._radiated(list(self._layout.bodies))
+
+    def _radiated(self, names: list[str]) -> Tensor:
+        bodies = [self._layout.bodies[name] for name in names]
+        corners = np.concatenate([np.zeros((0, 3)), *map(Body.corners, bodies)])
         span = float(np.linalg.norm(np.ptp(corners, axis=0))) if len(corners) else 0.0
-        gains = [body.gain for body in self._layout.bodies.values() if isinstance(body, HornBody)]
+        gains = [body.gain for body in bodies if isinstance(body, HornBody)]
         count = (
             wave_degree(span) // 2 + 2 + math.ceil(max((20 + 3 * g**0.5 for g in gains), default=0))
         )
@@ -203,8 +212,10 @@ class Solution:
         require_memory(2000 * count**2, "the far field of this scene", "Use the supplied power.")
         cosines, weights = map(torch.from_numpy, composite_gauss(np.array([-1.0, 1.0]), [count]))
         azimuths = torch.arange(2 * count, dtype=torch.float64) * 180 / count
-        angles = torch.cartesian_prod(cosines.acos().rad2deg(), azimuths).reshape(count, -1, 2)
-        density = torch.view_as_real(self.far_field(angles)).square().sum((1, 2, 3))
+        angles = torch.cartesian_prod(cosines.acos().rad2deg(), azimuths)
+        currents = {port: b for port, b in self._currents("total").items() if port[0] in names}
+        fields = self._layout.far_field(currents, arguments.unit_vectors(angles)[:, 0])
+        density = torch.view_as_real(fields).square().reshape(count, -1).sum(1)
         return density @ weights * math.pi / count / (2 * IMPEDANCE)
 
     def flux(self, name: str, side: int = 1) -> Tensor:
@@ -219,8 +230,12 @@ class Solution:
                 f"flux needs a surface with a material and the side 1 or -1, got {name!r} and "
                 f"{side!r}. For any other rectangle use flux_through"
             )
-        electric, magnetic = basis.expand(self._solved.field(name))[:, :2]
-        along, across = basis.expand(owned(self._currents("total"), name))[:, :2]
+        currents, node = owned(self._currents("total"), name), self._layout.nodes.get(name)
+        if isinstance(node, MeshNode):
+            electric, magnetic = node.fields(currents)[:, :2]
+        else:
+            electric, magnetic = basis.expand(self._solved.field(name))[:, :2]
+        along, across = self._layout.resolved(name, currents)[1][:, :2]
         # The fields jump by ẑ × M and −ẑ × J across the surface.
         electric = electric + side / 2 * torch.stack([-across[1], across[0]])
         magnetic = magnetic - side / 2 * torch.stack([-along[1], along[0]])

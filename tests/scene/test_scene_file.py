@@ -112,7 +112,7 @@ def test_yaml_keeps_scalars_as_text_and_merges_anchors():
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("kind: dipole", "kind: horn", "object 'tx': unknown kind 'horn'. Use one of dipole"),
+        ("kind: dipole", "kind: dish", "object 'tx': unknown kind 'dish'. Use one of dipole"),
         ("kind: dipole, ", "", "object 'tx': the key 'kind' is missing"),
         ("moment_am", "moment", "object 'tx': unknown key 'moment'. Did you mean 'moment_am'"),
         ("moment_am", "colour", "object 'tx': unknown key 'colour'"),

@@ -1,0 +1,139 @@
+"""A panel whose model knows only plane waves, as a node of a scene's graph.
+
+Its front scatters as the model says. It casts a shadow, and its back is metal, both by physical
+optics.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from functools import lru_cache, singledispatch
+
+import torch
+from torch import Tensor
+
+from risnet.em.space.bodies import Basis
+from risnet.em.space.lines import Line
+from risnet.graph.constitutive import Constitutive
+from risnet.graph.feedback import Channels
+from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Tridiagonal
+from risnet.graph.waves import WAVE, solve_waves
+from risnet.kinds.elements.model import ElementModel
+from risnet.memory import require_memory
+from risnet.scene.aperture import BACK, FRONT, Aperture
+from risnet.surface.goal import in_plane
+from risnet.surface.model import SurfaceModel
+from risnet.surface.ports import PORT, PortModel, PortRadiation
+from risnet.surface.sheets import Cells, Sheet
+from risnet.surface.sky import plate_angles
+
+Scattering = Callable[[Tensor], Tensor]
+"""From the waves that arrive on the front to those that leave it; see `Aperture`."""
+
+_METAL, _SHADOW = -1, 0
+_POLARIZATIONS = ("tm", "te")
+
+
+class WaveNode:
+    """From the field of all other objects on a basis to the panel's equivalent currents."""
+
+    def __init__(self, model: SurfaceModel, sheet: Sheet, basis: Basis) -> None:
+        self.basis, columns = basis, model.panel.sides == 1
+        self.unknowns = model.unknowns
+        self.aperture = _aperture(basis.lines, columns)
+        self.board = self.aperture.over(tuple(line.length for line in basis.lines))
+        self.front = (_extruded if columns else _scattering)(model, sheet, self.aperture)
+
+    def __call__(self, fields: Channels) -> dict[str, Tensor]:
+        columns = next(iter(fields.values())).shape[-1]
+        aperture = self.aperture
+        waves = aperture.arriving(self.basis.expand(fields, columns)[:, :2].flatten(0, 1))
+        own = {
+            FRONT: self.front(waves[FRONT]),
+            BACK: aperture.optics(self.board, waves[BACK], BACK, _METAL),
+        }
+        leaving = {s: own[s] + aperture.optics(self.board, waves[-s], -s, _SHADOW) for s in own}
+        return self.basis.project(aperture.currents(leaving).unflatten(0, (2, 2)))
+
+
+_aperture: Callable[[tuple[Line, Line], bool], Aperture] = lru_cache(maxsize=2)(Aperture)
+
+
+def _sides(model: SurfaceModel) -> tuple[float, ...]:
+    return tuple(model.panel.wavenumber * side for side in model.panel.size_m)
+
+
+def _extruded(model: SurfaceModel, sheet: Sheet, aperture: Aperture) -> Scattering:
+    """Each height of a strip scatters as the endless strip does, and is metal to the other wave."""
+    board = aperture.over(tuple(line.length for line in aperture.lines))
+    served = _POLARIZATIONS.index(model.panel.polarization)
+    u = aperture.directions[:, 0, 0]
+    field = model(sheet, in_plane(-u.asin())).field(torch.stack([u, 0 * u], -1))
+    matrix = -2 * _sides(model)[0] * field[:, served]
+    other = torch.tensor([[served], [1 - served]])
+
+    def scatter(waves: Tensor) -> Tensor:
+        heights = torch.einsum("abn,abk->ank", board.y, waves[:, :, served])
+        sent = torch.einsum("abn,ank->abk", board.y, torch.tensordot(matrix, heights, 1))
+        metal = aperture.optics(board, other * waves, FRONT, _METAL)
+        return other * metal + (1 - other) * sent[:, :, None]
+
+    return scatter
+
+
+@singledispatch
+def _scattering(model: SurfaceModel, sheet: Sheet, aperture: Aperture) -> Scattering:
+    raise TypeError(f"a scene has no node for a {type(model).__name__}")
+
+
+@_scattering.register
+def _ports(model: PortModel, sheet: Sheet, aperture: Aperture) -> Scattering:
+    directions = aperture.directions[..., :2].flatten(0, 1)
+    incidence = plate_angles(directions) * directions.new_tensor([-1, 1])
+    waves = len(model.coupling("probe", "source"))
+    require_memory(500 * waves * len(directions), "this panel's waves", "Use a smaller panel.")
+    sent = []
+    for polarization in _POLARIZATIONS:
+        lit = copy.copy(model)
+        lit.panel = model.panel.model_copy(update={"polarization": polarization})
+        sent.append(lit(sheet, incidence).waves)
+    matrix = -2 * math.prod(_sides(model)) * torch.stack(sent, -1).flatten(1)
+
+    def scatter(waves: Tensor) -> Tensor:
+        radiation = PortRadiation(model, matrix @ waves.flatten(0, 2))
+        return radiation.field(directions).reshape(waves.shape)
+
+    return scatter
+
+
+@_scattering.register
+def _elements(model: ElementModel, sheet: Sheet, aperture: Aperture) -> Scattering:
+    assert isinstance(sheet, Cells)
+    shape, sides = model.lattice.shape, _sides(model)
+    patterns, bare = (
+        part[0] for part in model.patterns(plate_angles(aperture.directions[..., :2]).flatten(0, 1))
+    )
+    patterns = patterns.unflatten(0, aperture.directions.shape[:2])
+    bare = bare.reshape(*aperture.directions.shape[:2], 2, 1)
+    board = aperture.over(sides)
+    cells = aperture.at(
+        *(
+            pitch * (torch.arange(count, dtype=torch.float64) - (count - 1) / 2)
+            for pitch, count in zip(model.lattice.pitch, shape, strict=True)
+        )
+    )
+    loads = model.loads(model.cast(sheet.impedance).flatten(-2)).tile(len(model.lattice.ports))
+    iterated = model.coupling.iterated
+    own = Tridiagonal(loads, torch.zeros_like(loads[..., 1:])) if iterated else Diagonal(loads)
+    node = Constitutive({(PORT, PORT): own}, {(PORT, PORT): Identity(model.unknowns, loads)})
+
+    def scatter(waves: Tensor) -> Tensor:
+        drive = 2 * cells.gather(patterns.mT @ waves).flatten(0, 2)
+        source = BlockMatrix({(PORT, WAVE): drive[None]})
+        currents = solve_waves(model.graph, "ports", node, source, plain=False).currents("ports")
+        sent = patterns @ cells.spread(currents[PORT][0].unflatten(0, (-1, *shape)))
+        mirrored = bare * aperture.optics(board, waves, FRONT, 1)
+        mirrored = mirrored + aperture.optics(board, bare * waves, FRONT, 1)
+        return mirrored / 2 - 2 * math.prod(model.lattice.pitch) * sent
+
+    return scatter
