@@ -14,8 +14,18 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
-    """No test reads or fills the user's cache of boards."""
-    os.environ["RISNET_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    """No test reads or fills the user's cache of boards. The processes of one run share theirs."""
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    os.environ["RISNET_CACHE"] = str(shared / "cache")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file stays in one process, and so do all that solve printed plates, which take long."""
+    for item in items:
+        plates = "printed_plate" in item.path.as_posix() or "network" in item.path.as_posix()
+        item.add_marker(pytest.mark.xdist_group("plates" if plates else item.nodeid.split("::")[0]))
 
 
 @dataclass

@@ -5,4 +5,6 @@ defaults:
   - override /surface: printed_plate
 
 trainer:
+  max_steps: 3000
+  batch_size: 8
   other_cells: [[8, 8], [12, 12]]

@@ -190,7 +190,8 @@ def _write_sum(region: Tensor, terms: Sequence[Tensor]) -> None:
         pairs = (torch.view_as_real(part.resolve_conj()) for part in parts)
         torch.add(*pairs, out=torch.view_as_real(region))
     else:
-        region.copy_(first)
+        # One matrix that serves a whole batch is turned into columns only once.
+        region.copy_(first.mT.contiguous().mT if first.ndim == 2 < region.ndim else first)
     for term in others:
         region.add_(term)
 

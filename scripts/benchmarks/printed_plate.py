@@ -73,7 +73,7 @@ def step_rows(batch: int) -> list[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("ports", "step", "large"))
-    parser.add_argument("--batch", type=int, default=8)
+    parser.add_argument("--batch", type=int, default=16)
     options = parser.parse_args()
     if options.part == "step":
         print(*(row.markdown() for row in step_rows(options.batch)), sep="\n")

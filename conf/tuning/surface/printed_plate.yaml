@@ -7,11 +7,11 @@ objective:
   sidelobe_weight: 0.5
   power_constraint: none # a passive board needs none, and its rim lets the ratio pass 1
 trainer:
-  max_steps: 3000
-  batch_size: 8
+  max_steps: 1500
+  batch_size: 16
   learning_rate: 0.004
   checkpoint_every: 250
-  validate_every: 1000
+  validate_every: 500
   validation_grid: [2, 6] # target azimuths by target elevations
 optimize:
   starts: 6
