@@ -63,7 +63,8 @@ def solve(
     driven = {(name, key): a for name, channels in impressed.items() for key, a in channels.items()}
     rest = {(name, key): n for name in sizes if name != large for key, n in sizes[name].items()}
     widths = [next(iter(driven.values())).shape[-1], *rest.values()]
-    drive, *units = torch.eye(sum(widths), dtype=torch.complex128).split(widths)
+    device = next(iter(driven.values())).device
+    drive, *units = torch.eye(sum(widths), dtype=torch.complex128, device=device).split(widths)
     trials: dict[str, dict[str, Tensor]] = {name: {} for name in nodes}
     for (name, key), values in (
         *((port, a @ drive) for port, a in driven.items()),

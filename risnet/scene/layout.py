@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -13,9 +14,11 @@ from risnet.em.space.couplings import TOUCHING
 from risnet.errors import InputError
 from risnet.graph import feedback as graph
 from risnet.graph.constitutive import ELECTRIC
+from risnet.graph.elimination import Response
 from risnet.graph.system import Signals
 from risnet.scene.arguments import naming
 from risnet.scene.designs import TRAVELLING_ONLY, require_distance
+from risnet.scene.devices import CPU, moved
 from risnet.scene.mesh_node import MeshNode
 from risnet.scene.objects import SceneObject, Wire
 from risnet.scene.sources import Wave
@@ -79,6 +82,17 @@ class Layout:
         if isinstance(node, MeshNode) and channels:
             return replace(body, basis=node.fine), node.currents(channels)
         return body, body.basis.expand(channels, columns)
+
+    def responses(self, device: torch.device) -> dict[str, Response]:
+        """The designs as closed nodes of a graph on a device. A mesh is solved there too."""
+
+        def respond(node: MeshNode | WaveNode, fields: graph.Channels) -> dict[str, Tensor]:
+            fields = moved(fields, CPU)
+            return moved(
+                node(fields, device) if isinstance(node, MeshNode) else node(fields), device
+            )
+
+        return {name: partial(respond, node) for name, node in self.nodes.items()}
 
     def require_beyond_reach(self, points: Tensor) -> None:
         """Refuse, or warn of, positions too near a panel whose model knows only plane waves."""

@@ -16,6 +16,7 @@ from risnet.graph.feedback import Channels
 from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.plate.model import PlateModel
+from risnet.scene.devices import CPU, moved
 from risnet.surface.sheets import Sheet
 
 ROOFTOPS = "rooftops"
@@ -40,16 +41,17 @@ class MeshNode:
         overlaps = list(map(_overlap, basis.lines, (x, y)))
         self._smooth = [list(map(torch.matmul, overlaps, pair)) for pair in self._pieces]
 
-    def __call__(self, fields: Channels) -> dict[str, Tensor]:
+    def __call__(self, fields: Channels, device: torch.device = CPU) -> dict[str, Tensor]:
         expanded = self.basis.expand(fields, next(iter(fields.values())).shape[-1])
         parts = (
             apply_along(expanded[:, axis], x.T, y.T).movedim(-1, 1)
             for axis, (x, y) in enumerate(self._smooth)
         )
-        tested = self.plate.mesh.join(*parts).mT
+        tested = self.plate.mesh.join(*parts).mT.to(device)
         source = BlockMatrix({(kind, WAVE): f for kind, f in zip(KINDS, tested, strict=True)})
-        solved = solve_waves(self.plate.graph, "plate", self.law, source, plain=False)
-        currents = torch.cat([solved.currents("plate")[kind] for kind in KINDS])
+        graph, law = moved(self.plate.graph, device), moved(self.law, device)
+        solved = solve_waves(graph, "plate", law, source, plain=False)
+        currents = torch.cat([solved.currents("plate")[kind] for kind in KINDS]).cpu()
         return self.basis.project(self._expand(currents, self._smooth)) | {ROOFTOPS: currents}
 
     def currents(self, channels: Channels) -> Tensor:

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -26,6 +26,7 @@ from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Values, naming
 from risnet.scene.designs import Modelled
+from risnet.scene.devices import CPU, moved, usable
 from risnet.scene.footprint import count_unknowns, require_room
 from risnet.scene.horn import Horn
 from risnet.scene.layout import Layout
@@ -95,6 +96,7 @@ class Scene:
             self._points = arguments.reals(points_m, "points_m", (3,), (None, 3)).reshape(-1, 3)
         self._methods = dict(methods or {})
         self._slowest = 0.0
+        self.device = CPU
         self._bodies: dict[str, Body] = {}
         self._links: dict[_Pair, Link] = {}
         self._build(objects)
@@ -117,6 +119,11 @@ class Scene:
             Edge(pair, link.method, link.error, self._strength(pair), self._pruned(pair))
             for pair, link in self._links.items()
         ]
+
+    def to(self, device: torch.device | str) -> Self:
+        """Solve on a device from now on, and give results there."""
+        self.device = usable(device)
+        return self
 
     def replace(self, name: str, /, **changes: Any) -> "Scene":
         """This scene with some of one object's arguments changed, such as its `material`."""
@@ -165,7 +172,7 @@ class Scene:
             )
         solved = self._solve(impressed, incident, plain)
         omitted = self._graph_edges(pruned=True)
-        return Solution(self.layout, solved, omitted)
+        return Solution(self.layout, solved, omitted, self.device)
 
     def impedance_matrix(self) -> Tensor:
         """Z in ohms between the ports of all wires, in the scene's order, without their loads."""
@@ -176,7 +183,8 @@ class Scene:
         solved = self._solve({name: {FEED: unit[[i]]} for i, name in enumerate(wires)}, {})
         admittance = torch.cat([self.layout.port_current(solved, name) for name in wires])
         loads = [arguments.numbers(wire.load_ohm, "load_ohm", ()) for wire in wires.values()]
-        return IMPEDANCE * linear.solve(admittance, unit) - torch.stack(loads).diag()
+        impedance = IMPEDANCE * linear.solve(admittance, unit) - torch.stack(loads).diag()
+        return impedance.to(self.device)
 
     def transfer_function(
         self, outgoing: Values, incoming: Values, *, source_z_m: float, observed_z_m: float
@@ -217,7 +225,8 @@ class Scene:
         solved = self._solve({_PROBE: {WAVE: torch.eye(columns, dtype=currents.dtype)}}, incident)
         spectrum = self.layout.spectrum(solved.induced, outgoing, observed, columns)[:, 0]
         scattered = IMPEDANCE * spectrum.unflatten(-1, (-1, 3)).movedim(2, 1)
-        return Transfer.of(scattered, outgoing, incoming, observed - source, wavenumber)
+        transfer = Transfer.of(scattered, outgoing, incoming, observed - source, wavenumber)
+        return moved(transfer, self.device)
 
     def _solve(
         self, impressed: Mapping[str, graph.Channels], incident: graph.Edges, plain: bool = False
@@ -225,7 +234,14 @@ class Scene:
         require_room(self._bodies, self._finite, plain=plain, built=True)
         nodes = dict.fromkeys([*self.objects, *impressed]) | self._laws
         edges = {**self._graph_edges(pruned=False), **incident}
-        return elimination.solve(nodes, edges, impressed, plain=plain, closed=self.layout.nodes)
+        solved = elimination.solve(
+            moved(nodes, self.device),
+            moved(edges, self.device),
+            moved(impressed, self.device),
+            plain=plain,
+            closed=self.layout.responses(self.device),
+        )
+        return graph.Solution(moved(solved.impressed, CPU), moved(solved.induced, CPU), edges)
 
     def _build(self, objects: Sequence[SceneObject]) -> None:
         self.objects = _by_name(objects)

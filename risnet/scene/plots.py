@@ -54,7 +54,7 @@ def scene_figure(
     marks = np.array(points_m, dtype=float).reshape(-1, 3)
     cut = _choose_plane(layout, list(corners.values()), marks, plane, offset_m)
     maps = _field_maps(layout, solution, cut)
-    figure = new_figure(4.6 * (1 + len(maps)), 4.6)
+    figure = new_figure(4.6 * (1 + len(maps)), 5.2)
     space = figure.add_subplot(1, 1 + len(maps), 1, projection="3d")
     _draw_space(space, layout, corners, marks, cut)
     finite = np.concatenate([levels[np.isfinite(levels)] for levels in maps.values()] + [[-400.0]])

@@ -23,6 +23,7 @@ from risnet.graph.system import Signals, add_signals
 from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Rotation, Values, naming
+from risnet.scene.devices import Delivering, delivered
 from risnet.scene.horn import Horn
 from risnet.scene.layout import Layout, owned
 from risnet.scene.mesh_node import MeshNode
@@ -52,12 +53,16 @@ class Currents:
     magnetic: Tensor
 
 
-class Solution:
+class Solution(Delivering):
     """The currents of a scene. Every result is a tensor that gradients flow through."""
 
-    def __init__(self, layout: Layout, solved: graph.Solution, omitted: graph.Edges) -> None:
+    def __init__(
+        self, layout: Layout, solved: graph.Solution, omitted: graph.Edges, device: torch.device
+    ) -> None:
+        self.device = device
         self._layout, self._solved, self._omitted = layout, solved, omitted
 
+    @delivered
     def fields(
         self, points_m: Values, part: Part = "total", *, tolerance: float | None = None
     ) -> Fields:
@@ -80,6 +85,7 @@ class Solution:
         electric, magnetic = (values.reshape(given.shape) for values in total.unbind(1))
         return Fields(electric, magnetic / IMPEDANCE)
 
+    @delivered
     def far_field(self, directions_deg: Values, part: Part = "total") -> Tensor:
         """r exp(jkr) (E_θ, E_φ) in volts toward (θ, φ), both `(..., 2)`. Waves are left out."""
         angles = arguments.reals(directions_deg, "directions_deg", (2,), (None, 2), (None, None, 2))
@@ -87,6 +93,7 @@ class Solution:
         fields = self._layout.far_field(self._currents(part), vectors[:, 0])
         return (vectors[:, 1:] * fields[:, None]).sum(-1).reshape(angles.shape)
 
+    @delivered
     def spectrum(self, wave_vectors: Values, z_m: float, part: Part = "total") -> Fields:
         """The plane-wave probe: ∫ E exp(jκ·ρ) dρ and the same of H over the plane z = `z_m`.
 
@@ -97,6 +104,7 @@ class Solution:
         spectra = self._layout.spectrum(self._currents(part), tangential, height, 1)[..., 0]
         return Fields(spectra[:, 0], spectra[:, 1] / IMPEDANCE)
 
+    @delivered
     def currents(self, name: str, at_m: Values = (0.0, 0.0), part: Part = "total") -> Currents:
         """An object's currents `(..., 3)` along the scene's axes.
 
@@ -114,6 +122,7 @@ class Solution:
         electric, magnetic = values / self._layout.wavenumber ** (2 - body.basis.dimension)
         return Currents(electric / IMPEDANCE, magnetic)
 
+    @delivered
     def harmonics(self, name: str, modes: tuple[int, int], part: Part = "total") -> Currents:
         """The paper's coefficients of an object's currents, `(3, Nx, Ny)` along its own axes."""
         body, expanded = self._layout.resolved(name, owned(self._currents(part), name))
@@ -124,11 +133,13 @@ class Solution:
         electric, magnetic = values / self._layout.wavenumber ** (2 - basis.dimension / 2)
         return Currents(electric / IMPEDANCE, magnetic)
 
+    @delivered
     def port_current(self, name: str) -> Tensor:
         """The current through a wire's port, in amperes along its axis."""
         current = self._layout.port_current(self._solved, name)[0, 0]
         return current / (IMPEDANCE * self._layout.wavenumber)
 
+    @delivered
     def supplied_power(self, name: str) -> Tensor:
         """The watts that an object's generator or impressed currents give, or that a wave loses."""
         self._layout.find(name)
@@ -152,6 +163,7 @@ class Solution:
             return self._watts([(impressed[FEED] * current.conj()).sum()])
         return self._watts([-_reaction(self._solved.field(name), impressed)] if impressed else [])
 
+    @delivered
     def absorbed_power(self, name: str) -> Tensor:
         """The watts that an object's material or load takes; negative if it is active."""
         self._layout.find(name)
@@ -162,6 +174,7 @@ class Solution:
         # The field on a closed node leaves out its own, which carries what it radiates.
         return taken if node is None else taken - self._radiated([name])
 
+    @delivered
     def received_power_dbm(self, name: str, part: Part = "total") -> Tensor:
         """What a horn or a wire's load takes. A horn can take one `part` of the field alone."""
         thing, signals = self._layout.find(name), self._currents(part)
@@ -182,6 +195,7 @@ class Solution:
             )
         return 10 * watts.log10() + 30
 
+    @delivered
     def path_gain_db(self, name: str, part: Part = "total") -> Tensor:
         """`received_power_dbm` over the power that all sources supply."""
         if self._layout.waves:
@@ -192,6 +206,7 @@ class Solution:
         sent = torch.stack([self.supplied_power(source) for source in self._layout.bodies]).sum()
         return self.received_power_dbm(name, part) - 30 - 10 * sent.log10()
 
+    @delivered
     def radiated_power(self) -> Tensor:
         """The watts in `far_field`, over all directions."""
         return self._radiated(list(self._layout.bodies))
@@ -218,6 +233,7 @@ class Solution:
         density = torch.view_as_real(fields).square().reshape(count, -1).sum(1)
         return density @ weights * math.pi / count / (2 * IMPEDANCE)
 
+    @delivered
     def flux(self, name: str, side: int = 1) -> Tensor:
         """½ ∫ E × H* · n̂ in watts on the side n̂ (+1) or −n̂ (−1) of a surface with a material.
 
@@ -242,6 +258,7 @@ class Solution:
         crossed = electric[0] * magnetic[1].conj() - electric[1] * magnetic[0].conj()
         return crossed.sum() / (2 * IMPEDANCE * self._layout.wavenumber**2)
 
+    @delivered
     def flux_through(
         self,
         size_m: Values,

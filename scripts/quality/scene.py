@@ -1,8 +1,12 @@
 """Print the tables of docs/scene-accuracy.md: `python -m scripts.quality.scene`."""
 
+import argparse
+import warnings
 from collections.abc import Iterable, Iterator
 
-from tests.scene import studies
+from risnet import RisnetWarning
+from tests.scene import placed, studies
+from tests.scene.test_periodic import grating_errors
 
 SIDES = (2.3, 4.3, 8.3)
 DISTANCES = (10, 100, 1000)
@@ -45,10 +49,34 @@ def errors() -> Iterator[tuple[str, str, Iterable[float]]]:
         yield f"Fast path: {path}", "the plain graph", [error]
 
 
-def main() -> None:
+def design_errors() -> Iterator[tuple[str, str, Iterable[float]]]:
+    """The same for placed designs and for metal gratings."""
+    for kind in placed.SETTINGS:
+        error = placed.pattern_error(placed.design_of(kind))
+        yield f"Far field of a placed {kind}", "its verifying model", [error]
+    plate = placed.design_of("ideal plate")
+    with warnings.catch_warnings(action="ignore", category=RisnetWarning):
+        near = [placed.near_error(plate, height) for height in (0.51, 1, 2, 4)]
+    yield "A plate known by plane waves, at 0.5, 1, 2, 4 λ", "its full field", near
+    errors, dense = placed.dense_errors(plate, (0.6, 1, 1.5))
+    yield "A placed ideal plate at resolution 0.6, 1, 1.5", "dense modes at 2", errors
+    yield "The same cells in dense modes", "dense modes at 2", dense
+    yield "Metal grating of period λ/2, TM and TE (absolute)", "Weinstein", grating_errors(0.5, 9)
+
+
+def print_errors(rows: Iterable[tuple[str, str, Iterable[float]]]) -> None:
     print("| what | against | error |\n| --- | --- | --- |")
-    for what, against, found in errors():
+    for what, against, found in rows:
         print(f"| {what} | {against} | {', '.join(f'{error:.2g}' for error in found)} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--designs", action="store_true", help="the table of placed designs")
+    if parser.parse_args().designs:
+        print_errors(design_errors())
+        return
+    print_errors(errors())
     print("\n| radius | NEC segments | alone: risnet | NEC | mutual: risnet | NEC | worst |")
     print("| --- " * 7 + "|")
     for case in studies.REFERENCES["dipoles"]:

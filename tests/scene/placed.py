@@ -53,6 +53,20 @@ def plain(surface):
     return Surface(surface.name, size_m=surface.size_m, material=surface.material)
 
 
+def dense_errors(design, resolutions):
+    """An ideal plate's scattered field on rooftops and in dense modes, against finer dense ones."""
+    ris = design_surface("ris", design)
+    own, dense = (
+        Scene(design.panel.frequency_hz, [PlaneWave("wave"), s]) for s in (ris, plain(ris))
+    )
+    toward = [[theta, 0] for theta in range(-80, 81, 10)]
+    expected = dense.refined(2).solve().far_field(toward)
+    return [
+        [relative(scene.refined(r).solve().far_field(toward), expected) for r in resolutions]
+        for scene in (own, dense)
+    ]
+
+
 @wave_node._scattering.register
 def _far_field_alone(model: PlateModel, sheet, aperture):
     """An ideal plate as a ports model knows a board: by travelling waves in front of it."""

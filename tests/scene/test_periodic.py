@@ -18,12 +18,17 @@ def weinstein(period):
     return np.sin(np.sum(np.arcsin(x / (n - 0.5)) - np.arcsin(x / n))) ** 2
 
 
+def grating_errors(period, modes, air=AIR):
+    across = weinstein(period)
+    return [
+        abs(float(orders([0, air], (period, 0.3), (modes, 1), 0, wave).reflectance.sum()) - exact)
+        for wave, exact in (("tm", across), ("te", 1 - across))
+    ]
+
+
 @pytest.mark.parametrize(("period", "modes", "air"), [(0.5, 9, AIR), (0.8, 1, 1e20)])
 def test_a_metal_grating_has_its_exact_reflectance(period, modes, air):
-    across = weinstein(period)
-    for polarization, expected in (("tm", across), ("te", 1 - across)):
-        found = orders([0, air], (period, 0.3), (modes, 1), 0, polarization)
-        assert float(found.reflectance.sum()) == pytest.approx(expected, abs=2e-3)
+    assert max(grating_errors(period, modes, air)) < 2e-3
 
 
 def test_patches_and_their_complement_obey_babinet():
