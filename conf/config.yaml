@@ -22,6 +22,7 @@ angles: # the ranges that a policy is trained for
 
 candidates: 1 # designs that a strip's policy proposes and chooses among
 protected: null # a null direction as a further input; see experiment=null_steering
+goals: null # a feed, a focus or several beams; see experiment=fixed_feed, focus and two_beams
 
 tolerance: # rms errors of a board that a policy is trained under, such as 0.03
   load: 0.0 # of each capacitance, or of each other load's impedance

@@ -20,9 +20,11 @@ if TYPE_CHECKING:
     )
     from risnet.designer import Link, board_network, design, link
     from risnet.panel_module import PanelModule, panel
+    from risnet.surface.feed import Feed
 
 __all__ = [
     "Design",
+    "Feed",
     "InputError",
     "Link",
     "Metrics",

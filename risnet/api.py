@@ -21,12 +21,15 @@ from risnet.files.networks.writing import write_network
 from risnet.files.policies.file import find_policy, read_policy, write_policy
 from risnet.files.policies.onnx_model import write_onnx
 from risnet.kinds.network.report import NetworkReport, report_of
+from risnet.policy.goals import Goals
 from risnet.policy.spec import PolicySpec
 from risnet.surface.cells import Faults
-from risnet.surface.design import DesignValue, Origin
-from risnet.surface.goal import Angle, Direction, Goal, as_direction, quiet_directions
+from risnet.surface.design import DesignValue, Origin, goal_batch
+from risnet.surface.feed import Feed
+from risnet.surface.goal import Angle, Goal, quiet_directions
 from risnet.surface.metrics import Metrics, full_metrics
 from risnet.surface.pattern import PatternValue, far_field
+from risnet.surface.request import checked_band, checked_goal, require_plane_wave
 from risnet.surface.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables
@@ -34,7 +37,6 @@ from risnet.synthesis.variables import CellVariables
 Place = int | tuple[int, ...]
 """A cell: ix or (ix, iy), counted from 0 at −x and −y."""
 
-_Request = tuple[Direction, Direction, tuple[Direction, ...]]
 _CELLS_PER_BATCH = 16_384
 
 
@@ -125,6 +127,10 @@ class Policy(nn.Module):
         The angles broadcast. They are θ, `(...)`, for a strip and (θ, φ), `(..., 2)`, for a plate.
         """
         self._require_null(null_deg is not None)
+        if self.spec.goals:
+            raise InputError(
+                "this policy is for a feed, a focus or several beams. Use its design()"
+            )
         device = next(self.parameters()).device
         given = [a for a in (incidence_deg, target_deg, null_deg) if a is not None]
         angles = (torch.as_tensor(angle, dtype=torch.float64).to(device) for angle in given)
@@ -133,39 +139,45 @@ class Policy(nn.Module):
         return Coefficients.of(sheet, self.spec.surface)
 
     def design(
-        self, target_deg: Angle, incidence_deg: Angle = 0.0, null_deg: Angle | None = None
+        self,
+        target_deg: Angle | None = None,
+        incidence_deg: Angle | None = None,
+        null_deg: Angle | None = None,
+        *,
+        targets_deg: Sequence[Angle] = (),
+        weights: Sequence[float] = (),
+        feed: Feed | Sequence[float] | None = None,
+        focus_m: Sequence[float] | None = None,
     ) -> Design:
         """Run the network, and no solver, for one request. Angles are θ or (θ, φ) in degrees.
 
-        `null_deg` is for a policy that was trained with a null input.
+        The incidence defaults to 0. The other arguments are those of `risnet.design`, for a policy
+        that was trained with them. A policy for a feed brings its own.
         """
-        nulls = None if null_deg is None else [null_deg]
-        return next(self.designs([target_deg], [incidence_deg], nulls))
+        further = {"targets_deg": targets_deg, "weights": weights, "focus_m": focus_m}
+        request = self._request(target_deg, incidence_deg, null_deg, feed, **further)
+        self._warn_outside([request])
+        return next(self._run([request]))
 
     def designs(
         self,
         targets_deg: Sequence[Angle],
-        incidences_deg: Sequence[Angle] | None = None,
+        incidences_deg: Sequence[Angle | None] | None = None,
         nulls_deg: Sequence[Angle] | None = None,
+        *,
+        feed: Feed | Sequence[float] | None = None,
     ) -> Iterator[Design]:
         """One design for each target, run in batches. The incidences default to 0."""
         self._require_null(nulls_deg is not None)
-        surface, count = self.spec.surface, len(targets_deg)
+        count = len(targets_deg)
         for name, angles in (("incidence", incidences_deg), ("null", nulls_deg)):
             if angles is not None and len(angles) != count:
                 raise InputError(
                     f"expected one {name} for each of {count} targets, got {len(angles)}"
                 )
-        requests = []
-        for index, angle in enumerate(targets_deg):
-            target = as_direction(angle, "the target", surface)
-            incidence = 0.0 if incidences_deg is None else incidences_deg[index]
-            nulls = (
-                ()
-                if nulls_deg is None
-                else quiet_directions([nulls_deg[index]], "null", target, surface)
-            )
-            requests.append((as_direction(incidence, "the incidence", surface), target, nulls))
+        columns = ([None] * count if one is None else one for one in (incidences_deg, nulls_deg))
+        rows: Iterator[tuple[Any, ...]] = zip(targets_deg, *columns, strict=True)
+        requests = [self._request(row[0], row[1], row[2], feed) for row in rows]
         self._warn_outside(requests)
         return self._run(requests)
 
@@ -177,6 +189,7 @@ class Policy(nn.Module):
         interferers_deg: Sequence[Angle] = (),
         stuck: Mapping[Place, float] | None = None,
         dead: Sequence[Place] = (),
+        band_hz: Sequence[float] | None = None,
     ) -> Design:
         """Polish a design on the full-wave model. The finer model never finds the result worse.
 
@@ -186,6 +199,7 @@ class Policy(nn.Module):
             stuck: for each stuck cell, ix or (ix, iy), its state, capacitance in farads or
                 reflection phase in degrees.
             dead: cells that reflect nothing.
+            band_hz: (low, high), to raise the efficiency at the worst frequency in it.
         """
         spec = self.spec
         if design.panel != spec.surface.panel:
@@ -196,6 +210,8 @@ class Policy(nn.Module):
         if design.cell is None and isinstance(design.sheet, Cells):
             design = replace(design, cell=spec.cell)
         design = with_conditions(design, nulls_deg, interferers_deg, stuck, dead)
+        if band_hz is not None:
+            design = replace(design, band_hz=checked_band(band_hz, design.panel))
         if design.cell and isinstance(variables, CellVariables):
             variables = CellVariables(design.cell, design.panel, design.faults)
         return refine(design, variables, spec.objective)
@@ -225,7 +241,18 @@ class Policy(nn.Module):
         if self.spec.protected and not given:
             raise InputError("this policy was trained with a null input, so it needs a null")
 
-    def _run(self, requests: list[_Request]) -> Iterator[Design]:
+    def _request(
+        self, target: Any, incidence: Any, null: Any, feed: Any, **further: Any
+    ) -> dict[str, Any]:
+        self._require_null(null is not None)
+        surface, feed = self.spec.surface, (self.spec.goals or Goals()).feed_for(feed)
+        request = checked_goal(surface, target, incidence, feed=feed, **further)
+        nulls = [] if null is None else [null]
+        return request | {
+            "nulls_deg": quiet_directions(nulls, "null", request["target_deg"], surface)
+        }
+
+    def _run(self, requests: list[dict[str, Any]]) -> Iterator[Design]:
         surface = self.spec.surface
         panel, origin = surface.panel, Origin(method="policy", resolution=surface.resolution)
         device = next(self.parameters()).device
@@ -235,25 +262,17 @@ class Policy(nn.Module):
         for start in range(0, len(requests), size):
             batch = requests[start : start + size]
             with torch.no_grad():
-                goals = Goal.from_degrees(*zip(*batch, strict=True)).to(device)
-                sheets = self.spec.run(self.network, goals).detached()
+                sheets = self.spec.run(self.network, goal_batch(batch).to(device)).detached()
             cell = self.spec.cell if isinstance(sheets, Cells) else None
-            for index, (incidence, target, nulls) in enumerate(batch):
-                yield Design(
-                    panel, sheets[index], incidence, target, origin, nulls_deg=nulls, cell=cell
-                )
+            for index, request in enumerate(batch):
+                yield Design(panel, sheets[index], origin=origin, cell=cell, **request)
 
-    def _warn_outside(self, requests: list[_Request]) -> None:
-        spec, outside = self.spec, []
-        for incidence, target, nulls in requests:
-            sentences = spec.angles.outside(spec.surface, incidence, target)
-            if spec.protected:
-                sentences += spec.protected.outside(nulls[0], target)
-            outside += [sentences] if sentences else []
+    def _warn_outside(self, requests: list[dict[str, Any]]) -> None:
+        outside = [sentences for sentences in map(self.spec.outside, requests) if sentences]
         if outside:
             others = f", as are {len(outside) - 1} more requests" if len(outside) > 1 else ""
             message = f"{'; '.join(outside[0])}{others}. Check the metrics, or refine the design"
-            warnings.warn(message, RisnetWarning, stacklevel=4)
+            warnings.warn(message, RisnetWarning, stacklevel=3)
 
 
 def with_conditions(
@@ -265,8 +284,10 @@ def with_conditions(
 ) -> Design:
     """The design with further quiet directions in its goal and further faults in its cells."""
     panel = design.panel
-    nulls = quiet_directions(nulls_deg, "null", design.target_deg, panel)
+    for target in design.targets_deg or [design.target_deg]:
+        nulls = quiet_directions(nulls_deg, "null", target, panel)
     others = quiet_directions(interferers_deg, "interferer", design.incidence_deg, panel)
+    require_plane_wave(design.feed, others)
     if nulls or others:
         nulls, others = design.nulls_deg + nulls, design.interferers_deg + others
         design = replace(design, nulls_deg=nulls, interferers_deg=others)
@@ -330,7 +351,7 @@ def evaluate(design: Design) -> Metrics:
     finer model, and there it is None.
     """
     _require_design(design)
-    return design.panel.kind.qualified(full_metrics(design), design.panel)
+    return full_metrics(design)
 
 
 def pattern(
@@ -346,7 +367,7 @@ def pattern(
     Args:
         theta_deg: one signed angle from −90 to 90, or a list, array or tensor of them.
         phi_deg: likewise, any azimuths. The default is the target's.
-        incidence_deg: θ or (θ, φ), in place of the design's own.
+        incidence_deg: θ or (θ, φ), a plane wave in place of the design's own or its feed.
         frequency_hz: in place of the design's own. Each cell keeps its state or bias, and a
             sheet without cells its admittances.
     """

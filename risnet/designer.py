@@ -1,28 +1,41 @@
 """What is made from the settings that `conf/` composes: a design, a link, a board's ports."""
 
+import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from risnet.api import Design, Network, Place, load_network, with_conditions
 from risnet.config.composition import compose, compose_loads, compose_surface
 from risnet.config.run import RunConfig
+from risnet.errors import RisnetWarning
 from risnet.files.designs.response import join_blocks
 from risnet.files.disk import PathLike
 from risnet.kinds.network.link import Link, LinkModel, best_link
 from risnet.kinds.network.sampling import sampled
-from risnet.surface.design import Origin
-from risnet.surface.goal import Angle, Goal, as_direction
+from risnet.surface.design import GOAL_KEYS, Origin, goal_batch
+from risnet.surface.feed import Feed
+from risnet.surface.goal import Angle
 from risnet.surface.plans import surface_plan
+from risnet.surface.request import checked_goal
 from risnet.synthesis.methods import apply_method
 from risnet.synthesis.phase_gradient import phase_gradient
+
+_MOST_CROSSED = 0.25
+"""The share of the incident power that may have E along x before it is worth a warning."""
 
 
 def design(
     method: str,
-    target_deg: Angle,
-    incidence_deg: Angle = 0.0,
+    target_deg: Angle | None = None,
+    incidence_deg: Angle | None = None,
     *,
     settings: Sequence[str] = (),
+    targets_deg: Sequence[Angle] = (),
+    weights: Sequence[float] = (),
+    band_hz: Sequence[float] | None = None,
+    feed: Feed | Sequence[float] | None = None,
+    focus_m: Sequence[float] | None = None,
     nulls_deg: Sequence[Angle] = (),
     interferers_deg: Sequence[Angle] = (),
     stuck: Mapping[Place, float] | None = None,
@@ -33,14 +46,21 @@ def design(
 
     Args:
         method: `phase-gradient`, `sinusoid`, `optimize`, `nonlocal` or `passive-nonlocal`.
+        target_deg, incidence_deg: θ or (θ, φ). The incidence defaults to 0.
         settings: Hydra overrides, such as `["cell=two_bit", "surface.frequency_hz=28GHz"]`.
+        targets_deg: several beams, in place of `target_deg`.
+        weights: the ratios that their efficiencies should have; equal by default.
+        band_hz: (low, high), to design for the worst frequency in it.
+        feed: a `Feed`, or its position (x, y, z) in metres, in place of the incidence.
+        focus_m: a point, in place of the target.
         nulls_deg, interferers_deg, stuck, dead: as for `Policy.refine`.
         response: for `nonlocal`, your own T in SI: the block JE, or a mapping of blocks.
     """
     config = compose(_listed(settings))
-    request = with_conditions(
-        gradient_request(config, target_deg, incidence_deg), nulls_deg, interferers_deg, stuck, dead
-    )
+    further = dict(zip(GOAL_KEYS, (targets_deg, weights, band_hz, feed, focus_m), strict=True))
+    request = gradient_request(config, target_deg, incidence_deg, **further)
+    request = with_conditions(request, nulls_deg, interferers_deg, stuck, dead)
+    warn_of_crossed_field(_listed(settings), request)
     return answer(method, request, config, response)
 
 
@@ -87,12 +107,29 @@ def answer(method: str, request: Design, config: RunConfig, response: Any = None
     return apply_method(method, request, config.surface, config.objective, config.optimize, matrix)
 
 
-def gradient_request(config: RunConfig, target_deg: Angle, incidence_deg: Angle) -> Design:
-    """The phase gradient's design, which every method starts from."""
+def gradient_request(
+    config: RunConfig, target_deg: Angle | None, incidence_deg: Angle | None, **further: Any
+) -> Design:
+    """The phase gradient's design for a `checked_goal`, which every method starts from."""
     surface = config.surface
-    incidence = as_direction(incidence_deg, "the incidence", surface)
-    target = as_direction(target_deg, "the target", surface)
+    goal = checked_goal(surface.panel, target_deg, incidence_deg, **further)
     surface_plan(surface)
-    sheet = phase_gradient(surface, config.cell, Goal.from_degrees(incidence, target))
+    sheet = phase_gradient(surface, config.cell, goal_batch([goal])[0])
     origin = Origin(method="phase-gradient")
-    return Design(surface.panel, sheet, incidence, target, origin, cell=config.cell)
+    return Design(surface.panel, sheet, origin=origin, cell=config.cell, **goal)
+
+
+def warn_of_crossed_field(settings: Sequence[str], request: Design) -> None:
+    """The Open Source RIS tunes only E along y."""
+    given = dict(word.lstrip("+").partition("=")[::2] for word in settings)
+    if "open_source_ris" not in (given.get("experiment"), given.get("cell")):
+        return
+    phi, (tm, te) = math.radians(request.incidence_deg[1]), request.panel.jones
+    if abs(tm * math.cos(phi) - te * math.sin(phi)) ** 2 > _MOST_CROSSED + 1e-9:
+        warnings.warn(
+            "the Open Source RIS works only with E along y, and much of this wave's E lies along "
+            "x, so the panel will fall short of the design. Use surface.polarization=te for an "
+            "incidence at φ = 0° or 180°, and tm at φ = ±90°",
+            RisnetWarning,
+            stacklevel=3,
+        )

@@ -4,9 +4,10 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from risnet.api import Design, with_conditions
+from risnet.cli.flags import conditions, feed
 from risnet.cli.infer import chosen_policy, policy_designs
 from risnet.cli.output import print_caveat, print_json, progress_bar, warn_unconverged
-from risnet.cli.parser import conditions, settings
+from risnet.cli.parser import settings
 from risnet.errors import InputError
 from risnet.files.designs.export import CODEBOOK_FORMATS, export_codebook
 from risnet.files.disk import require_writable, write_bytes
@@ -30,7 +31,7 @@ def run(options: Namespace) -> None:
     with progress_bar() as progress:
         beams = list(progress.track(verified(designs), count, description="designing"))
     write_bytes(out, export_codebook(beams, kind))
-    unconverged = sum(not metrics.converged for _, metrics in beams)
+    unconverged = sum(metrics.converged is False for _, metrics in beams)
     warn_unconverged(unconverged, out)
     efficiency = [metrics.efficiency for _, metrics in beams]
     if options.json:
@@ -44,7 +45,7 @@ def run(options: Namespace) -> None:
 
 
 def _designs(options: Namespace, targets: list[Angle]) -> Iterator[Design]:
-    incidence = options.incidence or 0.0
+    incidence = options.incidence
     if options.method is None:
         if settings(options):
             raise InputError("a policy brings its own surface and cell. Settings need --method")
@@ -54,11 +55,15 @@ def _designs(options: Namespace, targets: list[Angle]) -> Iterator[Design]:
     if options.method not in ("phase-gradient", "optimize"):
         raise InputError("a codebook needs cells, so --method must be phase-gradient or optimize")
     from risnet.config.composition import compose
-    from risnet.designer import answer, gradient_request
+    from risnet.designer import answer, gradient_request, warn_of_crossed_field
 
     config = compose(settings(options))
+    further = {"feed": feed(options), "band_hz": options.band}
     requests = [
-        with_conditions(gradient_request(config, target, incidence), **conditions(options))
+        with_conditions(
+            gradient_request(config, target, incidence, **further), **conditions(options)
+        )
         for target in targets
     ]
+    warn_of_crossed_field(settings(options), requests[0])
     return (answer(options.method, request, config) for request in requests)

@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 from risnet.api import evaluate
+from risnet.cli.flags import aim, conditions
 from risnet.cli.output import present, require_outputs
-from risnet.cli.parser import conditions, settings
+from risnet.cli.parser import settings
 from risnet.designer import design
 from risnet.files.designs.response import read_response
 
@@ -14,10 +15,10 @@ def run(options: Namespace) -> None:
     require_outputs(options)
     made = design(
         options.method,
-        options.target,
-        options.incidence or 0.0,
         settings=settings(options),
         response=None if options.response is None else read_response(options.response),
+        band_hz=options.band,
+        **aim(options),
         **conditions(options),
     )
     present(made, evaluate(made), options)

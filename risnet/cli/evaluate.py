@@ -44,7 +44,7 @@ def run(options: Namespace) -> None:
             points = list(progress.track(work, len(options.sweep), description="sweeping"))
         if spread:
             trials = list(progress.track(spread, options.trials, description="trying errors"))
-    if moving := sum(not m.converged for m in (*trials, *(point.metrics for point in points))):
+    if moving := sum(m.converged is False for m in (*trials, *(p.metrics for p in points))):
         message = f"{moving} of the {len(trials) + len(points)} cases have not converged"
         warnings.warn(message, RisnetWarning, stacklevel=1)
     nominal = evaluate(design)
@@ -112,5 +112,6 @@ def _spread(trials: Sequence[Metrics], title: str, key: str, sizes: dict[str, fl
 
 
 def _figures(metrics: Metrics) -> dict[str, Any]:
-    kept = ("efficiency", "power_ratio", *LEVELS, "converged")
+    kept = ["efficiency", "power_ratio", *LEVELS, "converged"]
+    kept += ["efficiencies"] * (len(metrics.efficiencies) > 1)
     return {name: value for name, value in asdict(metrics).items() if name in kept}

@@ -3,8 +3,10 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from risnet.api import Design, Policy, evaluate, load_policy
+from risnet.cli.flags import aim, conditions, feed
 from risnet.cli.output import (
     present,
     print_caveat,
@@ -13,7 +15,6 @@ from risnet.cli.output import (
     require_outputs,
     warn_unconverged,
 )
-from risnet.cli.parser import conditions
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.designs.folder import design_folder
 from risnet.files.text.angles import read_angles
@@ -23,13 +24,15 @@ from risnet.synthesis.phase_gradient import phase_gradient
 
 
 def run(options: Namespace) -> None:
-    """Design for one pair of angles, or for each row of a table."""
+    """Design for one goal, or for each row of a table."""
     if options.angles is not None:
         _run_table(options)
         return
     require_outputs(options)
     policy = chosen_policy(options)
-    (design,) = policy_designs(policy, options, [options.target], [options.incidence or 0.0])
+    null, left = _divided(policy, options)
+    design = policy.design(null_deg=null, **aim(options))
+    design = policy.refine(design, **left) if options.refine else design
     if options.refine and design.origin and not design.origin.method.endswith("refined"):
         message = "refinement found nothing better, so this is the policy's own design"
         warnings.warn(message, RisnetWarning, stacklevel=1)
@@ -45,21 +48,33 @@ def chosen_policy(options: Namespace) -> Policy:
 
 
 def policy_designs(
-    policy: Policy, options: Namespace, targets: Sequence[Angle], incidences: Sequence[Angle]
+    policy: Policy,
+    options: Namespace,
+    targets: Sequence[Angle],
+    incidences: Sequence[Angle | None],
 ) -> Iterator[Design]:
-    """The policy's designs. A network may take the first null; `--refine` takes all else."""
-    left, nulls = conditions(options), None
+    """The policy's design for each target, refined if that is asked for."""
+    null, left = _divided(policy, options)
+    nulls = None if null is None else [null] * len(targets)
+    designs = policy.designs(targets, incidences, nulls, feed=feed(options))
+    return (policy.refine(design, **left) for design in designs) if options.refine else designs
+
+
+def _divided(policy: Policy, options: Namespace) -> tuple[Angle | None, dict[str, Any]]:
+    """A network may take the first null, and `--refine` takes all other conditions."""
+    left, null = conditions(options), None
     if policy.spec.protected:
         if not options.null:
             raise InputError("this policy was trained with a null input. Give it --null ANGLE")
-        left["nulls_deg"], nulls = options.null[1:], options.null[:1] * len(targets)
+        null, *left["nulls_deg"] = options.null
     if any(left.values()) and not options.refine:
         raise InputError(
             "the policy's network does not see these nulls, interferers or faulty cells. "
             "Add --refine"
         )
-    designs = policy.designs(targets, incidences, nulls)
-    return (policy.refine(design, **left) for design in designs) if options.refine else designs
+    if options.band and not options.refine:
+        raise InputError("the policy's network does not see a band. Add --refine")
+    return null, left | {"band_hz": options.band}
 
 
 def _run_table(options: Namespace) -> None:
@@ -69,13 +84,16 @@ def _run_table(options: Namespace) -> None:
         raise InputError("--plot draws one design. Use `risnet evaluate FILE --plot` on a result")
     if options.incidence is not None:
         raise InputError("with --angles, give the incidence in the table's incidence_deg column")
+    if options.weights:
+        raise InputError("--weights is for several --target, and each row of --angles has one")
     policy = chosen_policy(options)
+    fed = policy.spec.goals and policy.spec.goals.feed
     requests = read_angles(options.angles, policy.spec.surface)
     designs = policy_designs(
         policy,
         options,
         [request.target_deg for request in requests],
-        [request.incidence_deg for request in requests],
+        [None if fed and not any(one.incidence_deg) else one.incidence_deg for one in requests],
     )
     unconverged = 0
     with design_folder(options.out, len(requests)) as folder, progress_bar() as progress:
@@ -84,7 +102,7 @@ def _run_table(options: Namespace) -> None:
             rows, len(requests), description="designing"
         ):
             folder.add(design, metrics, request.labels)
-            unconverged += not metrics.converged
+            unconverged += metrics.converged is False
     warn_unconverged(unconverged, folder.summary)
     if options.json:
         print_json(

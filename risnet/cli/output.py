@@ -16,6 +16,7 @@ from risnet.api import Design
 from risnet.errors import RisnetWarning
 from risnet.files.designs.file import write_design
 from risnet.files.disk import require_writable
+from risnet.surface.budget import UNITS
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel
 from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics
@@ -69,7 +70,6 @@ def present(
 
     `draw` makes another figure than the design's own.
     """
-    metrics = design.panel.kind.qualified(metrics, design.panel)
     if metrics.converged is False:
         warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
     if isinstance(design.sheet, Cells):
@@ -88,11 +88,14 @@ def present(
     if options.json:
         directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
         more = {key: value for extra in extras for key, value in extra.values.items()}
-        print_json(asdict(metrics) | directions | more | {"files": written})
+        print_json(
+            asdict(metrics) | directions | design.further_goals() | more | {"files": written}
+        )
         return
     print(
         _heading(design),
         _table(metrics, isinstance(design.sheet, NonLocal)),
+        *_goal_results(design, metrics),
         *(extra.text for extra in extras),
         *(_settings(design) if design.panel.loaded and not extras else []),
         sep="\n\n",
@@ -128,6 +131,32 @@ def _heading(design: Design) -> str:
         f"{design.describe()}, on a {size} m {panel.kind.name} "
         f"at {panel.frequency_hz / 1e9:.4g} GHz{method}"
     )
+
+
+def _goal_results(design: Design, metrics: Metrics) -> Iterator[str]:
+    """The beams, the band and the levels in the units of the field, as a paragraph."""
+    lines = []
+    if design.targets_deg:
+        each = ", ".join(f"{share:.3f}" for share in metrics.efficiencies)
+        lines.append(f"The beams' efficiencies are {each}.")
+    if metrics.worst_frequency_hz:
+        lines.append(
+            f"The worst efficiency in the band is {metrics.worst_efficiency:.3f}, at "
+            f"{metrics.worst_frequency_hz / 1e9:.4g} GHz."
+        )
+    if metrics.spillover_efficiency is not None:
+        lines.append(f"The cells intercept {100 * metrics.spillover_efficiency:.3g} % of the feed.")
+    metal = metrics.metal_plate or {}
+    notes = ["toward the first target"] * bool(design.targets_deg)
+    notes += ["as a square"] * (design.panel.sides == 1 and "rcs_dbsm" in metal)
+    lines += [
+        f"{', '.join([name, *notes])}: {getattr(metrics, name):z.1f}, against {metal[name]:z.1f} "
+        "for a metal plate in its place."
+        for name in UNITS
+        if name in metal
+    ]
+    if lines:
+        yield "\n".join(lines)
 
 
 def _settings(design: Design) -> Iterator[str]:

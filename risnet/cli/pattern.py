@@ -24,7 +24,7 @@ def run(options: Namespace) -> None:
     if isinstance(design.sheet, Cells):
         panel = design.panel.changed("the pattern", frequency_hz=found.frequency_hz)
         panel.warn_of_wide_cells(design.sheet.shape)
-    heading = _heading(design, found)
+    heading = _heading(design, found, fed=bool(design.feed) and options.incidence is None)
 
     def draw() -> Any:
         from risnet.plots.pattern import pattern_figure
@@ -41,10 +41,11 @@ def run(options: Namespace) -> None:
         print(f"Wrote the {kind} to {path}")
 
 
-def _heading(design: Design, found: Pattern) -> str:
+def _heading(design: Design, found: Pattern, *, fed: bool) -> str:
+    source = "its feed" if fed else _direction(*found.incidence_deg)
     return (
         f"The {design.panel.kind.name} for {design.describe()}, lit from "
-        f"{_direction(*found.incidence_deg)} at {found.frequency_hz / 1e9:.6g} GHz"
+        f"{source} at {found.frequency_hz / 1e9:.6g} GHz"
     )
 
 

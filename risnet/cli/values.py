@@ -9,6 +9,7 @@ from typing import TypeVar
 from risnet.units import (
     CAPACITANCE_UNITS,
     FREQUENCY_UNITS,
+    LENGTH_UNITS,
     parse_degrees,
     parse_fraction,
     parse_number,
@@ -38,6 +39,40 @@ def _expecting(form: str) -> Callable[[Callable[[str], Value]], Callable[[str], 
 @_expecting("THETA or THETA,PHI in degrees, such as 35 or -35,20")
 def angle(text: str) -> tuple[float, ...]:
     return tuple(parse_degrees(part) for part in text.split(","))
+
+
+@_expecting("X,Y,Z in metres, such as -0.1,0,0.5")
+def point(text: str) -> tuple[float, ...]:
+    if text.count(",") != 2:
+        raise ValueError(f"{text!r} does not have three parts")
+    return tuple(parse_quantity(part, LENGTH_UNITS) for part in text.split(","))
+
+
+@_expecting("LOW:HIGH, such as 3.4GHz:3.6GHz")
+def band(text: str) -> tuple[float, ...]:
+    if text.count(":") != 1:
+        raise ValueError(f"{text!r} does not have two parts")
+    return tuple(parse_quantity(part, FREQUENCY_UNITS) for part in text.split(":"))
+
+
+@_expecting("one number for each target, such as 2,1")
+def weights(text: str) -> tuple[float, ...]:
+    return tuple(parse_number(part) for part in text.split(","))
+
+
+@_expecting("one number")
+def number(text: str) -> float:
+    return parse_number(text)
+
+
+def decibels(unit: str) -> Callable[[str], float]:
+    """A parser for a level, with or without its unit."""
+
+    @_expecting(f"a level in {unit}, such as 12 or 12{unit}")
+    def parse(text: str) -> float:
+        return parse_number(text.lower().removesuffix(unit.lower()).strip())
+
+    return parse
 
 
 @_expecting("NX or NXxNY, such as 32x32")

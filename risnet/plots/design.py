@@ -1,25 +1,39 @@
 """A design's views together, for `--plot`."""
 
+from dataclasses import replace
+from functools import partial
+
 from matplotlib.figure import Figure
 
 from risnet.plots.canvas import new_figure
+from risnet.plots.focus import draw_focus
 from risnet.surface.design import DesignValue
+from risnet.surface.kind import Picture
 from risnet.surface.metrics import Figures, format_level
+
+
+def picture_of(design: DesignValue, baseline: DesignValue | None) -> Picture:
+    """The kind's picture. A focus shows the field around it in place of the far-field pattern."""
+    picture = design.panel.kind.picture(design, baseline)
+    if not design.focus_m:
+        return picture
+    return replace(picture, views={**picture.views, "pattern": partial(draw_focus, design=design)})
 
 
 def design_figure(
     design: DesignValue, figures: Figures, baseline: DesignValue | None = None
 ) -> Figure:
     """All the views, under a title with the metrics."""
-    picture = design.panel.kind.picture(design, baseline)
+    picture = picture_of(design, baseline)
     figure = new_figure(*picture.inches)
     panels = figure.subplot_mosaic(
         picture.mosaic, width_ratios=picture.widths, height_ratios=picture.heights
     )
     for name, draw in picture.views.items():
         draw(panels[name])
+    gap = "\n" if design.further_goals() else "  "
     figure.suptitle(
-        f"{design.describe()}:  efficiency {figures.efficiency:.3f},  "
+        f"{design.describe()}:{gap}efficiency {figures.efficiency:.3f},  "
         f"Floquet {format_level(figures.floquet_db, ' dB')},  "
         f"sidelobe {format_level(figures.sidelobe_db, ' dB')},  "
         f"power ratio {figures.power_ratio:.3f}"

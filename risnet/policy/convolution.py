@@ -39,3 +39,9 @@ class ChoosingSettings(ConvolutionSettings):
 
     kind: Literal["choosing"] = "choosing"  # type: ignore[assignment]
     offsets: Annotated[int, Field(ge=1, le=256)] = 8
+
+
+class LocalSettings(ChoosingSettings):
+    """The same from each cell's own rays, which suits feeds, foci and several beams."""
+
+    kind: Literal["local"] = "local"  # type: ignore[assignment]

@@ -1,18 +1,20 @@
 """Everything about a policy but its weights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import torch
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 from torch import Tensor, nn
 
 from risnet.errors import InputError
 from risnet.policy.board_network import BoardNetwork
 from risnet.policy.choosing import ChoosingNetwork, Draw
-from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings
+from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings, LocalSettings
+from risnet.policy.goals import Goals
 from risnet.policy.harmonic import HarmonicSettings
+from risnet.policy.local_network import LocalNetwork
 from risnet.policy.protected import ProtectedUser
 from risnet.policy.selection import SelectingNetwork
 from risnet.policy.strip_network import StripNetwork
@@ -27,7 +29,8 @@ from risnet.surface.sheets import Cells, Sheet
 from risnet.synthesis.objective import Objective
 
 NetworkSettings = Annotated[
-    ConvolutionSettings | ChoosingSettings | HarmonicSettings, Field(discriminator="kind")
+    ConvolutionSettings | ChoosingSettings | LocalSettings | HarmonicSettings,
+    Field(discriminator="kind"),
 ]
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -51,6 +54,11 @@ class PolicySpec(Settings):
     policy: NetworkSettings
     protected: ProtectedUser | None = None
     candidates: Annotated[int, Field(ge=1, le=256)] = 1
+    goals: Goals | None = None
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if (key, value) != ("goals", None)}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -65,6 +73,13 @@ class PolicySpec(Settings):
             raise ValueError(
                 "a null input or several candidates need policy=convolution on a strip"
             )
+        local = isinstance(self.policy, LocalSettings)
+        if self.goals:
+            self.goals.require_valid(self.surface)
+            if not local:
+                raise ValueError("a feed, a focus or several beams need policy.kind=local")
+        if local and self.protected:
+            raise ValueError("policy.kind=local takes no null input")
         choosing = isinstance(self.policy, ChoosingSettings)
         if choosing and self.candidates > 1:
             raise ValueError("policy.kind=choosing takes no candidates. Use policy.offsets")
@@ -76,6 +91,8 @@ class PolicySpec(Settings):
         """The untrained network, from a `Goal` to a `Sheet`."""
         if isinstance(self.policy, ChoosingSettings):
             sizes = self.policy.channels, self.policy.dilations, self.policy.offsets
+            if isinstance(self.policy, LocalSettings):
+                return LocalNetwork(self.surface, self.cell, *sizes, (self.goals or Goals()).beams)
             if not self.surface.kind.takes_null_input:
                 return BoardNetwork(self.surface, self.cell, *sizes)
             return ChoosingNetwork(self.surface, self.cell, *sizes, null_input=bool(self.protected))
@@ -112,7 +129,7 @@ class PolicySpec(Settings):
         def rough(cells: Cells) -> Cells:
             return self.cell.roughen(cells, self.surface, hardness, generator)
 
-        if isinstance(network, ChoosingNetwork | BoardNetwork):
+        if isinstance(network, ChoosingNetwork | BoardNetwork | LocalNetwork):
             trial = network.attempt(goals, Draw(done, lots))
             return Attempt(rough(trial.cells), lambda got: trial.lesson(self.objective.cost(got)))
         if isinstance(network, SelectingNetwork):
@@ -125,6 +142,8 @@ class PolicySpec(Settings):
     def draw(self, count: int, generator: torch.Generator) -> Goal:
         """`count` goals, uniform over what the policy is trained for."""
         goals = self.angles.draw(self.surface, count, generator)
+        if self.goals:
+            return self.goals.place(goals, self.surface, self.angles, generator)
         if self.protected is None:
             return goals
         fraction = torch.rand(count, generator=generator, device=generator.device)
@@ -132,9 +151,22 @@ class PolicySpec(Settings):
 
     def completed(self, goals: Goal) -> Goal:
         """Fixed goals, with nulls spread evenly over their range if the policy takes one."""
+        if self.goals:
+            fixed = torch.Generator().manual_seed(0)
+            return self.goals.place(goals, self.surface, self.angles, fixed)
         if self.protected is None:
             return goals
         return self.protected.place(goals, (0.4 + _GOLDEN * torch.arange(len(goals))) % 1)
+
+    def outside(self, request: Mapping[str, Any]) -> list[str]:
+        """A sentence for each way in which a `checked_goal` leaves what was trained for."""
+        sentences = (self.goals or Goals()).outside(request)
+        incidence = None if request["feed"] else request["incidence_deg"]
+        for target in request["targets_deg"] or [request["target_deg"]]:
+            sentences += self.angles.outside(self.surface, incidence, target)
+        if self.protected:
+            sentences += self.protected.outside(request["nulls_deg"][0], request["target_deg"])
+        return list(dict.fromkeys(sentences))
 
     def resized(self, cells: int | Sequence[int]) -> Self:
         """The spec for a panel with another number of cells of the same size."""

@@ -67,20 +67,26 @@ class AngleRanges(Settings):
         incidences = [nearest((0.0, 0.0), self.incidence_deg)] * len(targets)
         return _served(Goal.from_degrees(incidences, targets), panel)
 
-    def outside(self, panel: Panel, incidence: Direction, target: Direction) -> list[str]:
+    def outside(self, panel: Panel, incidence: Direction | None, target: Direction) -> list[str]:
         """A sentence for each of the two directions that lies outside its range."""
         sentences = []
         for name, direction, limits in (
             ("incidence", incidence, self.incidence_deg),
             ("target", target, self.target_deg),
         ):
+            if direction is None:
+                continue
             angle, (low, high) = panel.kind.directions.place(direction, limits)
             if not low <= angle <= high:
                 sentences.append(
                     f"the {name} {angle:g}° is outside the trained range, {low:g}° to {high:g}°"
                 )
         plane = panel.kind.served_plane(panel)
-        if plane is not None and abs(math.sin(math.radians(incidence[1]) - plane)) > 1e-6:
+        if (
+            incidence
+            and plane is not None
+            and abs(math.sin(math.radians(incidence[1]) - plane)) > 1e-6
+        ):
             sentences.append(
                 f"the incidence's φ = {incidence[1]:g}° is outside the trained plane, "
                 f"φ = {math.degrees(plane):g}°"

@@ -1,19 +1,23 @@
-"""One state of one surface, made for one pair of directions."""
+"""One state of one surface, made for one goal."""
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from torch import Tensor
 
 from risnet.errors import RisnetWarning
 from risnet.settings import Settings
 from risnet.surface.cells import Cell, DiscreteCell, Faults
+from risnet.surface.feed import Feed, Point
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import Direction, Goal
 from risnet.surface.sheets import Cells, Sheet
+
+GOAL_KEYS = ("targets_deg", "weights", "band_hz", "feed", "focus_m")
+"""What a goal may have beyond one plane wave, one direction and one frequency."""
 
 
 class Origin(Settings):
@@ -32,6 +36,10 @@ class DesignValue:
         interferers_deg: other incidences that should not reach the target.
         cell: the hardware behind a sheet of cells, if it is known.
         given_states: the cells' states as a file gave them, `(nx, ny)`.
+        targets_deg, weights: all the beams, if there are several. The first is `target_deg`.
+        band_hz: the frequencies (low, high) that it should serve.
+        feed: the horn that lights it, whose central ray is `incidence_deg`.
+        focus_m: the point that it serves, whose direction is `target_deg`.
     """
 
     panel: Panel
@@ -45,13 +53,21 @@ class DesignValue:
     cell: Cell | None = None
     faults: Faults = field(default_factory=Faults)
     given_states: Tensor | None = None
+    targets_deg: tuple[Direction, ...] = ()
+    weights: tuple[float, ...] = ()
+    band_hz: tuple[float, float] | None = None
+    feed: Feed | None = None
+    focus_m: Point | None = None
 
     @property
     def goal(self) -> Goal:
         """The directions as tensors."""
-        return Goal.from_degrees(
-            self.incidence_deg, self.target_deg, self.nulls_deg, self.interferers_deg
-        )
+        return Goal.from_degrees(**_goal_values(vars(self)), feed=self.feed)
+
+    def further_goals(self) -> dict[str, Any]:
+        """Those of `GOAL_KEYS` that it has, as plain containers."""
+        values = {key: value for key in GOAL_KEYS if (value := getattr(self, key))}
+        return values | ({"feed": self.feed.model_dump(exclude_none=True)} if self.feed else {})
 
     @property
     def resolution(self) -> Resolution | None:
@@ -90,12 +106,39 @@ class DesignValue:
             )
 
     def describe(self) -> str:
-        """The directions and the polarisation, such as `0° to 35°, TM`."""
-        incidence, target = (
+        """The goal and the polarisation, such as `0° to 35°, TM`."""
+        incidence, *targets = (
             f"({theta:g}°, {phi:g}°)" if phi else f"{theta:g}°"
-            for theta, phi in (self.incidence_deg, self.target_deg)
+            for theta, phi in (self.incidence_deg, *(self.targets_deg or [self.target_deg]))
         )
-        return f"{incidence} to {target}, {self.panel.polarization.upper()}"
+        source = f"a feed at {_shown(self.feed.position_m)}" if self.feed else incidence
+        ends = f"a focus at {_shown(self.focus_m)}" if self.focus_m else " and ".join(targets)
+        if self.band_hz:
+            ends += f" over {self.band_hz[0] / 1e9:.4g} to {self.band_hz[1] / 1e9:.4g} GHz"
+        return f"{source} to {ends}, {self.panel.polarization.upper()}"
+
+
+def _shown(point: Point) -> str:
+    return f"({', '.join(f'{part:.3g}' for part in point)}) m"
+
+
+def _goal_values(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "incidence": fields["incidence_deg"],
+        "target": fields["target_deg"],
+        "nulls": fields.get("nulls_deg", ()),
+        "interferers": fields.get("interferers_deg", ()),
+        "beams": fields["targets_deg"][1:],
+        "weights": [weight / fields["weights"][0] for weight in fields["weights"][1:]],
+        "focus": [fields["focus_m"]] if fields["focus_m"] else [],
+    }
+
+
+def goal_batch(requests: Sequence[Mapping[str, Any]]) -> Goal:
+    """Like goals, each as the fields of a `DesignValue`, as one batch."""
+    each = [_goal_values(fields) for fields in requests]
+    lists = {name: [values[name] for values in each] for name in each[0]}
+    return Goal.from_degrees(**lists, feed=requests[0]["feed"])
 
 
 AnyDesign = TypeVar("AnyDesign", bound=DesignValue)
@@ -104,6 +147,5 @@ AnyDesign = TypeVar("AnyDesign", bound=DesignValue)
 def stacked(designs: Sequence[DesignValue]) -> tuple[Sheet, Goal]:
     """The sheets and the goals of like designs, as one batch."""
     first, *others = designs
-    names = "incidence_deg", "target_deg", "nulls_deg", "interferers_deg"
-    goals = Goal.from_degrees(*([getattr(one, name) for one in designs] for name in names))
+    goals = goal_batch([vars(one) for one in designs])
     return first.sheet.stacked([one.sheet for one in others]), goals  # type: ignore[misc]

@@ -25,11 +25,22 @@ from risnet.surface.kind import Kind, find_kind
 from risnet.surface.unit_cell import UnitCell
 from risnet.units import Hertz, Metres
 
+Wave = Literal[Polarization, "rhcp", "lhcp"]
+"""An incident wave's polarisation. Each kind lists those that it takes."""
+
 _SMALLEST_WAVELENGTHS = 0.01
 _RELEASED = {"board": None, "network": None, "model": "sheet"}
 """Values that files leave out, since they are what files without the key mean."""
 _WIDEST_CELL = 0.505
 """In wavelengths, with room for a half that was rounded."""
+_HALF = 0.5**0.5
+_JONES: dict[str, tuple[complex, complex]] = {
+    "tm": (1.0, 0.0),
+    "te": (0.0, 1.0),
+    "slant": (_HALF, _HALF),
+    "rhcp": (_HALF, 1j * _HALF),
+    "lhcp": (_HALF, -1j * _HALF),
+}
 
 
 class NetworkFile(Settings):
@@ -48,7 +59,7 @@ class Panel(Settings):
 
     frequency_hz: Annotated[Hertz, Field(gt=0)]
     size_m: Annotated[tuple[Annotated[Metres, Field(gt=0)], ...], BeforeValidator(as_sequence)]
-    polarization: Polarization
+    polarization: Wave
     board: AnyBoard | None = None
     network: NetworkFile | None = None
     model: Literal["sheet", "elements"] = "sheet"
@@ -108,6 +119,16 @@ class Panel(Settings):
         """What knows this surface's directions, models, network and picture."""
         construction = "network" if self.network else "printed" if self.board else self.model
         return find_kind(self.sides, construction)
+
+    @property
+    def jones(self) -> tuple[complex, complex]:
+        """The TM and the TE share of the incident wave."""
+        return _JONES[self.polarization]
+
+    @property
+    def circular(self) -> bool:
+        """Whether the wave is circular. Only the hand that a mirror gives is then wanted."""
+        return self.polarization in ("rhcp", "lhcp")
 
     @property
     def unit_cell(self) -> UnitCell:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from risnet.errors import InputError
+from risnet.surface.feed import Feed
 from risnet.surface.geometry import Panel
 
 Direction = tuple[float, float]
@@ -18,6 +19,7 @@ Angle = float | Sequence[float]
 """θ or (θ, φ) in degrees."""
 
 _NONE = torch.empty(0)
+_TENSORS = "incidence", "target", "nulls", "interferers", "beams", "weights", "focus"
 _MOST_QUIET_DIRECTIONS = 64
 
 
@@ -80,52 +82,83 @@ def tangential(direction: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Goal:
-    """A batch of requests to send a plane wave toward a target. Directions are (θ, φ) in radians.
+    """A batch of requests to send a wave toward a target. Directions are (θ, φ) in radians.
 
     Attributes:
         incidence: `(..., 2)`.
         target: `(..., 2)`.
         nulls: directions that the incident wave must not reach, `(..., Q, 2)`.
         interferers: other incidences that must not reach the target, `(..., I, 2)`.
+        beams: further targets, `(..., B, 2)`.
+        weights: the efficiency that each of those should have over the first's, `(..., B)`.
+        focus: none or one point in metres, `(..., F, 3)`. The target is then its direction.
+        feed: a horn that the whole batch shares. The incidence is then its central ray.
     """
 
     incidence: Tensor
     target: Tensor
     nulls: Tensor = _NONE
     interferers: Tensor = _NONE
+    beams: Tensor = _NONE
+    weights: Tensor = _NONE
+    focus: Tensor = _NONE
+    feed: Feed | None = None
 
     def __post_init__(self) -> None:
-        for name in ("nulls", "interferers"):
+        none = self.target[..., None, :][..., :0, :]
+        for name in _TENSORS[2:]:
             if getattr(self, name) is _NONE:
-                object.__setattr__(self, name, self.target[..., None, :][..., :0, :])
+                object.__setattr__(self, name, none[..., 0] if name == "weights" else none)
 
     @classmethod
     def from_degrees(
-        cls, incidence: Any, target: Any, nulls: Any = (), interferers: Any = ()
+        cls, incidence: Any, target: Any, nulls: Any = (), interferers: Any = (), **more: Any
     ) -> "Goal":
-        """From (θ, φ) pairs, or nested lists of them, in double precision."""
-        given = incidence, target, nulls, interferers
-        tensors = (torch.tensor(angles, dtype=torch.float64).deg2rad() for angles in given)
-        return cls(*(tensor if tensor.numel() else _NONE for tensor in tensors))
+        """From (θ, φ) pairs, or nested lists of them, in double precision.
+
+        The other fields are given by name, likewise as nested lists.
+        """
+        given = dict(zip(_TENSORS, (incidence, target, nulls, interferers), strict=False)) | more
+        for name in given.keys() & _TENSORS:
+            tensor = torch.tensor(given[name], dtype=torch.float64)
+            tensor = tensor if name in ("weights", "focus") else tensor.deg2rad()
+            given[name] = tensor if tensor.numel() else _NONE
+        return cls(**given)
 
     @classmethod
     def from_tensors(cls, panel: Panel, *degrees: Tensor) -> "Goal":
         """From an incidence, a target and perhaps one null: θ for a strip, else (θ, φ)."""
         complete = panel.kind.directions.complete
         parts = [complete(angle.deg2rad()) for angle in torch.broadcast_tensors(*degrees)]
-        return cls(*parts[:2], *(null[..., None, :] for null in parts[2:]))
+        return cls(parts[0], parts[1], parts[2][..., None, :] if parts[2:] else _NONE)
 
     @property
     def shift(self) -> Tensor:
         """(κr − κi) / k, `(..., 2)`."""
         return tangential(self.target) - tangential(self.incidence)
 
+    @property
+    def targets(self) -> Tensor:
+        """The target and then the further beams, `(..., 1 + B, 2)`."""
+        return torch.cat([self.target[..., None, :], self.beams], -2)
+
+    @property
+    def shares(self) -> Tensor:
+        """The part of the whole efficiency that each of those should have, `(..., 1 + B)`."""
+        weights = torch.nn.functional.pad(self.weights, (1, 0), value=1.0)
+        return weights / weights.sum(-1, keepdim=True)
+
+    @property
+    def focused(self) -> bool:
+        """Whether the target is a point."""
+        return self.focus.shape[-2] > 0
+
     def to(self, *args: Any, **kwargs: Any) -> "Goal":
         """Move or cast every tensor, as `Tensor.to` does."""
-        return Goal(*(getattr(self, field.name).to(*args, **kwargs) for field in fields(self)))
+        return replace(self, **{name: getattr(self, name).to(*args, **kwargs) for name in _TENSORS})
 
     def __len__(self) -> int:
         return len(self.target)
 
     def __getitem__(self, index: Any) -> "Goal":
-        return Goal(*(getattr(self, field.name)[index] for field in fields(self)))
+        return replace(self, **{name: getattr(self, name)[index] for name in _TENSORS})

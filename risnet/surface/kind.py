@@ -101,6 +101,14 @@ class Kind:
         """What tells a user which of their ports each load belongs to, by name, `(nx, ny)`."""
         return {}
 
+    def rim_m(self, panel: Panel) -> float:
+        """How far the structure reaches beyond the cells."""
+        return panel.board.rim_m if panel.board else 0.0
+
+    def frequencies_in(self, panel: Panel, low: float, high: float, count: int) -> list[float]:
+        """About `count` frequencies across a band at which the panel can be solved."""
+        return [float(f"{low + (high - low) * i / (count - 1):.12g}") for i in range(count)]
+
     def qualified(self, metrics: Metrics, panel: Panel) -> Metrics:
         """A design's metrics, with the verdicts that the panel itself decides."""
         return metrics

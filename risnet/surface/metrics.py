@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import torch
@@ -11,11 +11,13 @@ from torch import Tensor
 
 from risnet.errors import SolveError
 from risnet.memory import available_memory
+from risnet.surface.band import CHECK_POINTS, band_panels, held, over_band
+from risnet.surface.budget import budget
 from risnet.surface.design import AnyDesign, DesignValue, stacked
-from risnet.surface.geometry import Resolution
+from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.model import Plan, SurfaceModel
 from risnet.surface.plans import check_plans, design_plan
-from risnet.surface.response import Response, efficiencies_over, respond
+from risnet.surface.response import Response, demands, efficiencies_over, radiate, respond
 from risnet.surface.sheets import NonLocal
 
 LEVELS = ("floquet_db", "sidelobe_db", "null_db", "interferer_db")
@@ -64,7 +66,7 @@ class Metrics(Figures):
 
     Attributes:
         refinement_change: these figures minus those of the model one refinement earlier.
-        converged: whether that change is within the tolerances.
+        converged: whether that change is within the tolerances; None without a finer model.
         design_model_change: these figures minus those of the model that made the design, or
             None if no model did.
         unknowns: the size of the finest model.
@@ -76,10 +78,17 @@ class Metrics(Figures):
             leaves out, for the surfaces that have one.
         efficiency_range: the lowest and the highest efficiency over plausible boards, for cells
             that are known only by their reflection.
+        efficiencies: each beam's. `efficiency` is their sum.
+        worst_efficiency, worst_frequency_hz: the lowest `efficiency` across the design's band.
+            All other figures are at the panel's own frequency.
+        spillover_efficiency: the share of a feed's power that the cells intercept.
+        rcs_dbsm, gain_dbi, field_gain_db, path_gain_db, received_power_dbm: what reaches the
+            first target, in whichever of these units suit the goal. See docs/goals.md.
+        metal_plate: the same, by name, for a conductor in the place of the cells.
     """
 
     refinement_change: Figures
-    converged: bool
+    converged: bool | None
     design_model_change: Figures | None
     unknowns: int
     passive: bool
@@ -88,6 +97,16 @@ class Metrics(Figures):
     nonspecular_db: float | None = None
     model_error: float | None = None
     efficiency_range: tuple[float, float] | None = None
+    efficiencies: tuple[float, ...] = ()
+    worst_efficiency: float | None = None
+    worst_frequency_hz: float | None = None
+    spillover_efficiency: float | None = None
+    rcs_dbsm: float | None = None
+    gain_dbi: float | None = None
+    field_gain_db: float | None = None
+    path_gain_db: float | None = None
+    received_power_dbm: float | None = None
+    metal_plate: dict[str, float] | None = field(default=None, hash=False)
 
 
 def format_level(level: float | None, unit: str = "") -> str:
@@ -110,11 +129,17 @@ def family_model(design: DesignValue) -> SurfaceModel | None:
 
 def ranking_model(design: DesignValue) -> SurfaceModel:
     """The model that chooses among finished designs."""
-    return family_model(design) or check_models(design)[1]
+
+    def plan_for(panel: Panel) -> Plan:
+        plans = _check_plans(design, panel)
+        return plans[0].family() or plans[1]
+
+    return over_band(design, plan_for, CHECK_POINTS).shared()
 
 
-def _check_plans(design: DesignValue) -> list[Plan]:
-    plans = check_plans(design.panel, design.sheet.shape, design.resolution or Resolution())
+def _check_plans(design: DesignValue, panel: Panel | None = None) -> list[Plan]:
+    resolution = design.resolution or Resolution()
+    plans = check_plans(panel or design.panel, design.sheet.shape, resolution)
     return [plan.given(design.cell) for plan in plans]
 
 
@@ -135,6 +160,7 @@ def verified(
 
     def likeness(one: DesignValue) -> tuple[object, ...]:
         quiet = len(one.nulls_deg), len(one.interferers_deg)
+        further = len(one.targets_deg), one.feed, bool(one.focus_m)
         return (
             one.panel,
             one.sheet.shape,
@@ -142,6 +168,7 @@ def verified(
             type(one.sheet),
             bool(one.resolution),
             quiet,
+            further,
             one.cell,
         )
 
@@ -149,7 +176,8 @@ def verified(
         size = check_plans(*key[:3])[1].batch  # type: ignore[arg-type]
         while batch := list(itertools.islice(group, size)):
             metrics = _verify(batch)
-            if full:
+            # Those compare plane waves toward one target.
+            if full and not (batch[0].feed or batch[0].focus_m):
                 further: list[Any] = batch[0].panel.kind.interference(batch)
                 metrics = [replace(one, **more) for one, more in zip(metrics, further, strict=True)]
             yield from zip(batch, metrics, strict=True)
@@ -160,9 +188,18 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
     first, (sheets, goals) = designs[0], stacked(designs)
     plans = _check_plans(first)
 
-    def figures(model: SurfaceModel, which: Any = slice(None)) -> list[Figures]:
-        return Figures.each(respond(model, sheets[which], goals[which]))
+    beams: dict[int, list[float]] = {}
 
+    def figures(model: SurfaceModel, which: Any = slice(None)) -> list[Figures]:
+        response = respond(model, sheets[which], goals[which])
+        numbers = torch.arange(len(designs))[which].tolist()
+        beams.update(zip(numbers, response.efficiencies.tolist(), strict=True))
+        return Figures.each(response)
+
+    # Each model replaces the beams of the one before, so the finest must come last.
+    own = first.resolution and figures(
+        design_plan(first.panel, first.sheet.shape, first.resolution).given(first.cell).shared()
+    )
     models = check_models(first)
     coarse, fine = map(figures, models)
     unknowns, tolerance = [plans[1].unknowns] * len(designs), models[1].tolerance
@@ -176,12 +213,9 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
             break  # Two levels stand, and the result says that they have not settled.
         for i, found in zip(moving, finer, strict=True):
             coarse[i], fine[i], unknowns[i] = fine[i], found, plan.unknowns
-    own = first.resolution and figures(
-        design_plan(first.panel, first.sheet.shape, first.resolution).given(first.cell).shared()
-    )
     family = family_model(first)
     members = efficiencies_over(family, sheets, goals).tolist() if family else []
-    return [
+    found_metrics = [
         Metrics(
             **vars(fine[i]),
             refinement_change=fine[i].minus(coarse[i]),
@@ -192,9 +226,27 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
             efficiency_range=_spread([fine[i].efficiency, *members[i]], family) if family else None,
             passive=design.sheet.is_passive(),
             reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
+            efficiencies=tuple(beams[i]),
+            **budget(design, beams[i][0]),
+            **_worst(design, fine[i].efficiency),
         )
         for i, design in enumerate(designs)
     ]
+    return [first.panel.kind.qualified(metrics, first.panel) for metrics in found_metrics]
+
+
+def _worst(design: DesignValue, own: float) -> dict[str, Any]:
+    """The lowest efficiency over a design's band, given the one at its own frequency."""
+    if design.band_hz is None:
+        return {}
+    goal, found = design.goal, [(own, design.panel.frequency_hz)]
+    for panel in band_panels(design, CHECK_POINTS):
+        if panel != design.panel:
+            model = _check_plans(design, panel)[1].shared()
+            sheet = held(design.sheet, design.cell, design.faults, design.panel, panel)
+            each = demands(model, radiate(model, sheet, goal), goal) * goal.shares
+            found.append((float(each.sum()), panel.frequency_hz))
+    return dict(zip(("worst_efficiency", "worst_frequency_hz"), min(found), strict=True))
 
 
 def _spread(efficiencies: list[float], family: SurfaceModel) -> tuple[float, float]:

@@ -1,9 +1,9 @@
 """What the metrics need of a surface's physics, whatever its shape and basis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -35,6 +35,23 @@ class Radiation(Protocol):
 def squared(field: Tensor) -> Tensor:
     """|field|², which unlike `abs` has a gradient at zero."""
     return field.real**2 + field.imag**2
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """W incident fields, each a sum of the same K plane waves.
+
+    Attributes:
+        incidence: (θ, φ) in radians, `(K, 2)`.
+        amplitudes: of the TM and the TE wave, `(K, 2, W)`. Those of foci may have batch axes.
+    """
+
+    incidence: Tensor
+    amplitudes: Tensor
+
+    def part(self, polarization: str) -> Tensor:
+        """The amplitudes `(K, W)` of the one polarisation that a strip is solved for."""
+        return self.amplitudes[:, ("tm", "te").index(polarization)]
 
 
 class Updates(Protocol):
@@ -82,6 +99,7 @@ class SurfaceModel(ComplexModule):
         self.panel = panel
         self.unknowns = unknowns
         self.samples = samples
+        self._drive: tuple[Light, tuple[object, ...], Any] | None = None
         self.register_buffer("sky_directions", sky[0], persistent=False)
         self.register_buffer("sky_weights", sky[1], persistent=False)
         self.register_buffer("rim", rim, persistent=False)
@@ -92,6 +110,29 @@ class SurfaceModel(ComplexModule):
         """Scatter the plane waves (θ, φ) in radians, `(..., K, 2)`, off a batch of sheets."""
         raise NotImplementedError
 
+    def under(self, sheet: Sheet, light: Light) -> Radiation:
+        """Likewise for sums of plane waves. Each sum costs one right-hand side."""
+        raise NotImplementedError
+
+    def summed(self, light: Light) -> Any:
+        """What such sums drive the surface with, whatever its sheet."""
+        raise NotImplementedError
+
+    def drive(self, light: Light) -> Any:
+        """`summed`, which is remembered, since a search keeps its light for every step."""
+        state = self.wavelengths.dtype, self.wavelengths.device, torch.is_inference_mode_enabled()
+        if self._drive is None or self._drive[:2] != (light, state):
+            self._drive = light, state, self.summed(light)
+        return self._drive[2]
+
+    def tunings(self, sheet: Sheet) -> Iterator[tuple["SurfaceModel", Sheet]]:
+        """The model and the sheet at each frequency that this stands for, its own first."""
+        yield self, sheet
+
+    def each_field(self, radiation: Radiation, directions: Tensor) -> Tensor:
+        """`Radiation.field` on each of the M boards that it stands for, `(..., M, P, 2, K)`."""
+        return radiation.field(directions)[..., None, :, :, :]
+
     def probed(self, radiation: Radiation, directions: Tensor) -> tuple[Tensor, Tensor]:
         """`Radiation.toward` as a design is measured by it, with the target as the first direction.
 
@@ -100,12 +141,8 @@ class SurfaceModel(ComplexModule):
         density = radiation.toward(directions)
         return density, density[..., 0, 0]
 
-    def each_toward(self, sheet: Sheet, incidence: Tensor, directions: Tensor) -> Tensor:
-        """`Radiation.toward` on each of the M boards that it is a mean over, `(..., M, P, K)`."""
-        return self(sheet, incidence).toward(directions)[..., None, :, :]
-
-    def updates(self, cells: Cells, incidence: Tensor) -> Updates | None:
-        """Low-rank updates of one design under the waves `(K, 2)`, if this model has them."""
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> Updates | None:
+        """Low-rank updates of one design under waves `(K, 2)` or their sums, if there are any."""
         return None
 
     def cast(self, tensor: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 """A design's far field toward any directions, from the finer model."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from torch import Tensor
 from risnet.errors import InputError, RisnetWarning
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel
-from risnet.surface.goal import Angle, Direction, as_direction, tangential
+from risnet.surface.goal import Angle, Direction, Goal, as_direction, tangential
 from risnet.surface.metrics import check_models, verify
 from risnet.surface.model import squared
+from risnet.surface.response import radiate
 from risnet.surface.robustness import retuned
 
 MOST_DIRECTIONS = 500_000
@@ -35,7 +36,8 @@ class PatternValue:
         density: |field_theta|² + |field_phi|². An ideal aperture has cos θi cos θr toward its
             target.
         field_theta, field_phi: the TM and the TE part, complex.
-        converged: whether the design's figures have settled at this frequency.
+        converged: whether the design's figures have settled at this frequency; None if there is
+            no finer model.
     """
 
     theta_deg: Tensor
@@ -45,7 +47,7 @@ class PatternValue:
     field_phi: Tensor
     frequency_hz: float
     incidence_deg: Direction
-    converged: bool
+    converged: bool | None
 
 
 @torch.no_grad()
@@ -56,15 +58,18 @@ def far_field(
     incidence_deg: Angle | None = None,
     frequency_hz: float | None = None,
 ) -> PatternValue:
-    """The pattern at every θ for every φ. All arguments are checked before any solve."""
+    """The pattern at every θ for every φ. All arguments are checked before any solve.
+
+    An incidence is a plane wave, in place of the design's own or of its feed.
+    """
     degrees = _grid(theta_deg, design.target_deg[1] if phi_deg is None else phi_deg, design.panel)
     incidence = design.incidence_deg
     if incidence_deg is not None:
         incidence = as_direction(incidence_deg, "the incidence", design.panel)
     if frequency_hz is not None and frequency_hz != design.panel.frequency_hz:
         design = retuned(design, frequency_hz, "the pattern")
-    metrics = verify(design)
-    if not metrics.converged:
+    metrics = verify(replace(design, band_hz=None))
+    if metrics.converged is False:
         change = metrics.refinement_change
         warnings.warn(
             "this design's figures have not converged: the last refinement still moved efficiency "
@@ -73,9 +78,9 @@ def far_field(
             RisnetWarning,
             stacklevel=4,
         )
-    field = _field(
-        design, torch.tensor(incidence, dtype=torch.float64).deg2rad(), degrees.deg2rad()
-    )
+    feed = design.feed if incidence_deg is None else None
+    lit = replace(Goal.from_degrees(incidence, design.target_deg), feed=feed)
+    field = _field(design, lit, degrees.deg2rad())
     return PatternValue(
         theta_deg=degrees[:, 0],
         phi_deg=degrees[:, 1],
@@ -88,9 +93,9 @@ def far_field(
     )
 
 
-def _field(design: DesignValue, incidence: Tensor, directions: Tensor) -> Tensor:
+def _field(design: DesignValue, goal: Goal, directions: Tensor) -> Tensor:
     """Both parts, `(P, 2)`, toward (θ, φ) in radians, `(P, 2)`."""
-    radiation = check_models(design)[1](design.sheet, incidence[None])
+    radiation = radiate(check_models(design)[1], design.sheet, goal)
     theta, phi = directions.unbind(-1)
     theta = theta.where(theta.abs() > _OFF_NORMAL, _OFF_NORMAL)
     sines = tangential(torch.stack([theta, phi], -1))
@@ -102,7 +107,7 @@ def _field(design: DesignValue, incidence: Tensor, directions: Tensor) -> Tensor
     if design.panel.kind.directions.angle_shape:
         signs = theta.sign()
     else:
-        signs = (phi - incidence[1]).cos().sign()
+        signs = (phi - goal.incidence[1]).cos().sign()
     return field * signs[:, None] + 0.0  # The sum clears negative zeros, whose phase is 180°.
 
 

@@ -6,6 +6,7 @@ paper's G₃₁ is T. The reduction is exact, which leaves an optimiser no trunc
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -17,7 +18,7 @@ from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity
 from risnet.graph.waves import WAVE
 from risnet.surface.geometry import Panel
-from risnet.surface.model import SurfaceModel, squared
+from risnet.surface.model import Light, SurfaceModel, squared
 from risnet.surface.sheets import Cells, Loads, Sheet
 
 PORT = "port"
@@ -86,12 +87,23 @@ class PortModel(SurfaceModel):
         return block.dense()
 
     def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> "PortRadiation":
-        source = {"source": {WAVE: self.arriving(self.cast(incidence))}}
-        solution = self.graph(source, nodes={"ports": self.constitutive(sheet)}, plain=plain)
+        return self._scattered(sheet, self.arriving(self.cast(incidence)), plain)
+
+    def under(self, sheet: Sheet, light: Light) -> "PortRadiation":
+        return self._scattered(sheet, self.drive(light), False)
+
+    def summed(self, light: Light) -> Any:
+        amplitudes = self.cast(light.part(self.panel.polarization))
+        return self.arriving(self.cast(light.incidence)) @ amplitudes
+
+    def _scattered(self, sheet: Sheet, waves: Tensor, plain: bool) -> "PortRadiation":
+        nodes = {"ports": self.constitutive(sheet)}
+        solution = self.graph({"source": {WAVE: waves}}, nodes=nodes, plain=plain)
         return PortRadiation(self, solution.field("probe")[WAVE])
 
-    def updates(self, cells: Cells, incidence: Tensor) -> "PortUpdates":
-        return PortUpdates(self, cells.impedance.flatten(), self.arriving(incidence))
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> "PortUpdates":
+        waves = self.drive(incidence) if isinstance(incidence, Light) else self.arriving(incidence)
+        return PortUpdates(self, cells.impedance.flatten(), waves)
 
 
 @dataclass(frozen=True)

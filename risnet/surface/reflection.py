@@ -9,11 +9,11 @@ from functools import lru_cache
 import numpy as np
 import torch
 
-from risnet.em.constants import IMPEDANCE, Polarization
+from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
 from risnet.surface.cells import Cell, DiscreteCell, TableCell, VaractorCell
 from risnet.surface.cells.series_varactor import SeriesVaractor, SteppedVaractor
-from risnet.surface.geometry import Panel
+from risnet.surface.geometry import Panel, Wave
 from risnet.surface.goal import Direction
 from risnet.surface.sheets import cells_of
 from risnet.surface.unit_cell import UnitCell
@@ -190,9 +190,7 @@ def _normal_reflection(cell: Cell, drives: Drives, panel: Panel) -> np.ndarray:
     return (impedance - 1) / (impedance + 1)
 
 
-def _oblique(
-    normal: np.ndarray, incidences: Sequence[Direction], polarization: Polarization
-) -> np.ndarray:
+def _oblique(normal: np.ndarray, incidences: Sequence[Direction], polarization: Wave) -> np.ndarray:
     """Γ `(..., K, N)` of the surface impedances that reflect `normal`, `(..., N)`, head on.
 
     The wave's impedance is η cos θ in TM and η / cos θ in TE.

@@ -7,12 +7,14 @@ import numpy as np
 import torch
 
 from risnet.errors import InputError
+from risnet.surface.band import held
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import Direction, tangential
 from risnet.surface.metrics import Metrics, check_models, verified, verify
 from risnet.surface.plans import check_plans
-from risnet.surface.sheets import Cells, cells_of, cells_reflecting
+from risnet.surface.response import radiate
+from risnet.surface.sheets import Cells, cells_reflecting
 from risnet.surface.tolerances import Tolerances
 
 _MOST_BOARDS = 10
@@ -43,15 +45,10 @@ def retuned(design: DesignValue, frequency_hz: float, source: str) -> DesignValu
 
     A sheet without cells keeps its admittances. An error names `source` as the frequency's origin.
     """
-    panel, sheet = design.panel.changed(source, frequency_hz=frequency_hz), design.sheet
-    check_plans(panel, sheet.shape, Resolution())[1].require_memory()
-    if isinstance(sheet, Cells) and design.cell:
-        sheet = design.faults.apply(
-            design.cell.retuned(sheet, design.panel, panel), design.cell, panel
-        )
-    elif isinstance(sheet, Cells):
-        sheet = cells_of(sheet.impedance, panel)
-    return replace(design, panel=panel, sheet=sheet, origin=None)
+    panel = design.panel.changed(source, frequency_hz=frequency_hz)
+    check_plans(panel, design.sheet.shape, Resolution())[1].require_memory()
+    sheet = held(design.sheet, design.cell, design.faults, design.panel, panel)
+    return replace(design, panel=panel, sheet=sheet, origin=None, band_hz=None)
 
 
 def band(
@@ -89,7 +86,7 @@ def with_phase_errors(
         errors = torch.randn(reflection.shape, generator=generator, dtype=torch.float64)
         turned = reflection * torch.exp(1j * (deviation_deg * errors).deg2rad())
         sheet = cells_reflecting(turned, design.panel, exact=True)
-        return replace(design, sheet=sheet, origin=None)
+        return replace(design, sheet=sheet, origin=None, band_hz=None)
 
     return (metrics for _, metrics in verified(trial() for _ in range(trials)))
 
@@ -104,7 +101,7 @@ def with_tolerances(
     def trial(number: int) -> DesignValue:
         sheet = tolerances.scatter(cells, design.cell, design.panel, generator)
         panel = boards[number * len(boards) // trials]
-        return replace(design, panel=panel, sheet=sheet, origin=None)
+        return replace(design, panel=panel, sheet=sheet, origin=None, band_hz=None)
 
     return (metrics for _, metrics in verified(map(trial, range(trials))))
 
@@ -119,7 +116,7 @@ def _cells(design: DesignValue, purpose: str) -> Cells:
 def _beam(design: DesignValue, nominal: Panel) -> Direction:
     """The pattern's peak within a beamwidth of where a fixed grating would send the beam."""
     goal, model = design.goal, check_models(design)[1]
-    radiation = model(design.sheet, goal.incidence[None])
+    radiation = radiate(model, design.sheet, goal)
     ratio = nominal.frequency_hz / design.panel.frequency_hz
     peak = tangential(goal.incidence) + ratio * goal.shift
     steps = torch.linspace(-1, 1, _PEAK_GRID, dtype=torch.float64)

@@ -9,6 +9,7 @@ them with the fewest terms.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,7 +18,7 @@ from scipy.linalg import eigh_tridiagonal
 from torch import Tensor
 
 from risnet.surface.geometry import Panel
-from risnet.surface.model import squared
+from risnet.surface.model import Light, squared
 from risnet.surface.ports import PortMatrices, PortModel
 from risnet.surface.sky import plate_angles, plate_sky
 
@@ -26,7 +27,6 @@ PARTS = 4
 
 _LARGE_AREA = 100
 """In square wavelengths."""
-_JONES = {"tm": (1.0, 0.0), "te": (0.0, 1.0), "slant": (0.5**0.5, 0.5**0.5)}
 
 
 @dataclass(frozen=True)
@@ -107,10 +107,15 @@ class SkyModel(PortModel):
         along_tm, along_te = self.jones
         return (along_tm * tm + along_te * te).mT + 0j
 
+    def summed(self, light: Light) -> Any:
+        theta, phi = self.cast(light.incidence).unbind(-1)
+        waves = self.probe(torch.stack([-theta, phi], -1)).flatten(0, 1).mT + 0j
+        return waves @ self.cast(light.amplitudes).flatten(0, 1)
+
     @property
     def jones(self) -> tuple[complex, complex]:
         """The TM and the TE share of the incident wave."""
-        return _JONES[self.panel.polarization]
+        return self.panel.jones
 
     def leaving(self, waves: Tensor, directions: Tensor) -> Tensor:
         u, v = _values(self.along_u, directions[..., 0]), _values(self.along_v, directions[..., 1])

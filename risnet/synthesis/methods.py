@@ -36,6 +36,10 @@ def apply_method(
         return optimize(request, surface, objective, settings)
 
     highest_order(surface, method)
+    if further := request.further_goals():
+        raise InputError(
+            f"{method} takes no {' and no '.join(further)}. Use phase-gradient or optimize"
+        )
     if request.faults or (request.cell and request.cell.kind != "continuous"):
         raise InputError(f"{method} has no cells, so it takes no cell model and no faults")
     if method == "sinusoid":

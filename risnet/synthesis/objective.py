@@ -16,12 +16,16 @@ POWER_SLACK = 0.01
 """A violation that is forgiven in a finished design: a finite mirror has a power ratio above 1."""
 
 _RANKING_PRICE = 10.0
+_LOBES_BESIDE_DEMANDS = 0.15
+"""What is left of the lobes' prices with several beams or a band, which use up much freedom."""
 _TINY = 1e-12
 _MULTIPLIER_RANGE = (1e-2, 1e3)
 
 
 class Objective(Settings):
     """Power toward the target, with quiet Floquet orders, under a budget of radiated power.
+
+    Of several beams, and of the frequencies in a band, the worst served one counts.
 
     Attributes:
         floquet_weight: the price of the unwanted orders' field, relative to the target's.
@@ -63,13 +67,15 @@ class Objective(Settings):
             + self.floquet_ceiling_weight * loud.relu()
             + self.sidelobe_weight * sidelobe
         )
+        if response.demands.shape[-1] > 1:
+            unwanted = _LOBES_BESIDE_DEMANDS * unwanted
         quiet = torch.cat([response.nulls, response.interferers], -1)
         if quiet.shape[-1]:
             leak = self.quiet_weight * _strongest(quiet, self.quiet_floor_db)
             unwanted = self.lobes_beside_quiet * unwanted + leak
         # All are relative to the target, so they explode on a design that misses it. The
         # logarithm leaves small values as they are and tames those.
-        return unwanted.log1p() - (response.efficiency + _TINY).log()
+        return unwanted.log1p() - (response.served + _TINY).log()
 
     def merit(self, response: Response) -> Tensor:
         """The cost with a fixed, high price on the constraint: what finished designs rank by."""

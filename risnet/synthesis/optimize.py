@@ -10,20 +10,22 @@ from torch import Tensor
 
 from risnet.errors import InputError
 from risnet.settings import Settings
+from risnet.surface.band import working_plan
 from risnet.surface.cells import DiscreteCell
 from risnet.surface.design import AnyDesign, DesignValue, Origin
 from risnet.surface.geometry import Resolution, Surface
 from risnet.surface.metrics import family_model, ranking_model
-from risnet.surface.plans import design_plan, sharper, surface_plan
+from risnet.surface.plans import sharper, surface_plan
 from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells, Harmonics
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import POWER_SLACK, Objective
-from risnet.synthesis.phase_gradient import gradient_phase
+from risnet.synthesis.phase_gradient import textbook_phase
 from risnet.synthesis.search import StateSearch
 from risnet.synthesis.sinusoid import grating
 from risnet.synthesis.variables import CellVariables, HarmonicVariables, Variables
 
+_GOLDEN_ANGLE = torch.pi * (3 - 5**0.5)
 _POLISH_RATE = 0.3
 _SEARCH_CANDIDATES = 2
 _FLOOR_PRICE = 20.0
@@ -51,7 +53,7 @@ class _Floored(Objective):
     floor: float
 
     def cost(self, response: Response) -> Tensor:
-        return super().cost(response) + _FLOOR_PRICE * (1 - response.efficiency / self.floor).relu()
+        return super().cost(response) + _FLOOR_PRICE * (1 - response.served / self.floor).relu()
 
 
 def optimize(
@@ -59,7 +61,7 @@ def optimize(
 ) -> AnyDesign:
     """The best design for a request's goal, cell and faults, as the finer model ranks them.
 
-    The starts are phase gradients that differ by a constant phase.
+    The starts are phase gradients that differ by a constant phase, and by one between beams.
     """
     assert request.cell is not None
     surface_plan(surface, settings.starts)
@@ -72,10 +74,12 @@ def optimize(
     if least_gain is not None and not (request.nulls_deg or request.interferers_deg):
         start = respond(ranking_model(request), request.sheet, request.goal)
         if objective.violation(start.power_ratio) <= POWER_SLACK:
-            floor = float(start.efficiency) * (1 + least_gain) + 1e-9
+            floor = float(start.served) * (1 + least_gain) + 1e-9
             objective = _Floored(**objective.model_dump(), floor=floor)
     cell = request.cell
-    phase = gradient_phase(surface, request.goal.shift) + offsets[:, None, None]
+    beams = torch.arange(max(1, len(request.targets_deg)), dtype=torch.float64)
+    turns = _GOLDEN_ANGLE * torch.arange(settings.starts)[:, None] * beams**2
+    phase = textbook_phase(surface, request.goal, turns) + offsets[:, None, None]
     variables, starts = CellVariables(cell, surface, request.faults), cell.follow(phase, surface)
     if isinstance(cell, DiscreteCell):
         candidates = _search_states(request, surface, objective, settings, cell, starts)
@@ -109,7 +113,7 @@ def _descend(
         sharp = sharper(request.panel, shape, resolution)
         stages.append((sharp, settings.polish_steps, _POLISH_RATE * settings.rate))
     for resolution, steps, rate in stages:
-        model = design_plan(request.panel, shape, resolution).given(request.cell).build().float()
+        model = working_plan(request, shape, resolution).build().float()
         path = descend(model, variables, starts, request.goal, objective, steps=steps, rate=rate)
         values, losses = lowest(islice(path, steps // 2, None))
         starts = values[losses.argsort()[: settings.finalists]].double()
@@ -130,6 +134,11 @@ def _vary_coefficients(
             "optimize.variables=coefficients has no cells, so it takes no cell model and no "
             "faults. Use optimize.variables=cells"
         )
+    if further := request.further_goals():
+        raise InputError(
+            f"optimize.variables=coefficients takes no {' and no '.join(further)}. Use "
+            "optimize.variables=cells"
+        )
     variables = HarmonicVariables(settings.lossless)
     waves = [grating(surface, request.goal, float(offset)) for offset in offsets]
     starts = torch.stack([variables.values(Harmonics(wave, -wave)) for wave in waves])
@@ -146,7 +155,7 @@ def _search_states(
 ) -> list[AnyDesign]:
     """Descend on mixtures of the states, round, and search on from there."""
     resolution = surface.kind.search_resolution(request.panel, surface.shape, surface.resolution)
-    plan = design_plan(request.panel, surface.shape, resolution).given(request.cell)
+    plan = working_plan(request, surface.shape, resolution)
     variables = CellVariables(cell, surface, request.faults)
     path = descend(
         plan.build().float(),

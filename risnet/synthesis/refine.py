@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from risnet.surface.band import working_plan
 from risnet.surface.cells import DiscreteCell
 from risnet.surface.design import AnyDesign, Origin
 from risnet.surface.geometry import Resolution
 from risnet.surface.metrics import Figures, Metrics, family_model, verify
-from risnet.surface.plans import design_plan, sharper
+from risnet.surface.plans import sharper
 from risnet.surface.response import Response, respond
 from risnet.surface.sheets import Cells
 from risnet.synthesis.descent import descend, lowest
@@ -39,11 +40,12 @@ _SIDELOBE_SLACK_DB = 1.0
 def refine(design: AnyDesign, variables: Variables, objective: Objective) -> AnyDesign:
     """A better design, or `design` itself if none is found.
 
-    Better means that `no_worse` accepts it. Nulls and interferers cost efficiency, so a design
-    that has any is judged by the objective instead. On an unknown board the figures that are
-    compared are the means over its family, and the reported efficiency may not fall either.
+    Better means that `no_worse` accepts it. Nulls, interferers, further beams and a band cost
+    efficiency, so a design that has any is judged by the objective instead. On an unknown board
+    the figures that are compared are the means over its family, and the reported efficiency may
+    not fall either.
     """
-    if design.nulls_deg or design.interferers_deg:
+    if design.nulls_deg or design.interferers_deg or design.targets_deg or design.band_hz:
         return best_verified(
             [design, *_candidates(design, variables, objective, _REDESIGN)], objective
         )
@@ -68,7 +70,7 @@ def no_worse(new: Metrics, old: Metrics, objective: Objective) -> bool:
             or _at_most(new.sidelobe_db, objective.sidelobe_db + _SIDELOBE_SLACK_DB)
         )
         and float(new_excess) <= max(float(old_excess), POWER_SLACK)
-        and (new.converged or not old.converged)
+        and (new.converged is not False or old.converged is False)
     )
 
 
@@ -93,7 +95,7 @@ def _candidates(
         else sharper(design.panel, shape, resolution)
     )
     refined = Origin(method=f"{origin.method}, refined", resolution=resolution)
-    model = design_plan(design.panel, shape, resolution).given(design.cell).shared()
+    model = working_plan(design, shape, resolution).shared()
     with torch.no_grad():
         start = respond(model, design.sheet, design.goal)
     ceiling = start.sidelobes.amax().clamp(

@@ -10,9 +10,10 @@ from torch import Tensor
 from risnet.surface.cells import DiscreteCell
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
-from risnet.surface.model import SurfaceModel, Updates
-from risnet.surface.response import Response, incident_waves, measure, respond
+from risnet.surface.model import Radiation, SurfaceModel, Updates
+from risnet.surface.response import Response, demands, incident_waves, measure_band, respond
 from risnet.surface.sheets import Cells, cells_of, cells_reflecting
+from risnet.surface.wave_fit import feed_light
 
 Merit = Callable[[Response], Tensor]
 
@@ -21,6 +22,18 @@ _NEIGHBOURS = 3
 _SHORTLIST = 8
 _TABU_MOVES = (3, 10)
 _GROUP_SIZES = (1, 2, 4, 8, 16, 32)
+
+
+@dataclass(frozen=True)
+class _Tuned:
+    """The solved design at one frequency, with the impedance of each state there."""
+
+    model: SurfaceModel
+    updates: Updates
+    impedances: Tensor
+
+    def trials(self, cells: Tensor, states: Tensor) -> Radiation:
+        return self.updates.trials(cells, self.impedances[states])
 
 
 @dataclass(frozen=True)
@@ -40,18 +53,36 @@ class StateSearch:
         )
         found = [(float(self.merit(respond(self.model, start, self.design.goal))), start)]
         if self._working().any():
-            if updates := self.model.updates(start, incident_waves(self.design.goal)):
-                self._tabu(updates, found, moves, seed)
+            if tuned := self._tuned(start):
+                self._tabu(tuned, found, moves, seed)
             else:
                 self._follow_gradient(found, moves)
         return found
 
+    def _tuned(self, start: Cells) -> list[_Tuned]:
+        """One for each of the model's frequencies, or none if it has no low-rank updates."""
+        goal, tuned = self.design.goal, []
+        every_state = torch.arange(len(self.cell.reflections(self.design.panel)))
+        for model, cells in self.model.tunings(start):
+            assert isinstance(cells, Cells)
+            light = feed_light(model.panel, goal.feed) if goal.feed else incident_waves(goal)
+            if not (updates := model.updates(cells, light)):
+                return []
+            states = self.cell.in_states(every_state, model.panel)
+            tuned.append(_Tuned(model, updates, states.impedance))
+        return tuned
+
     def _tabu(
-        self, updates: Updates, found: list[tuple[float, Cells]], moves: int, seed: int
+        self, tuned: list[_Tuned], found: list[tuple[float, Cells]], moves: int, seed: int
     ) -> None:
         """Take the best of all single changes, even uphill, and leave that cell alone a while."""
-        goal, start = self.design.goal, found[0][1]
-        impedances, neighbours = self._states()
+        goal, start, own = self.design.goal, found[0][1], tuned[0]
+        neighbours = self._states()[1]
+
+        def lowest(cells: Tensor, options: Tensor) -> Tensor:
+            each = [demands(one.model, one.trials(cells, options), goal) for one in tuned]
+            return torch.cat(each, -1).amin(-1)
+
         states = self.cell.states(start, self.design.panel).flatten()
         free = self._working().flatten().nonzero()[:, 0]
         every_cell = free.repeat_interleave(neighbours.shape[1])
@@ -64,18 +95,23 @@ class StateSearch:
         rested = torch.zeros_like(states)
         for move in range(moves):
             options = neighbours[states[free]].flatten()
-            gain = updates.trials(every_cell, impedances[options]).toward(target)[:, 0, 0]
+            if self.design.further_goals() or self.model.panel.circular:
+                gain = lowest(every_cell, options)
+            else:
+                gain = own.trials(every_cell, options).toward(target)[:, 0, 0]
             gain = torch.where(rested[every_cell] <= move, gain, -1.0)
             short = gain.topk(min(shortlist, int((gain >= 0).sum()))).indices
             cells, options = every_cell[short], options[short]
-            trials = updates.trials(cells, impedances[options])
-            merits = self.merit(measure(self.model, trials, goal))
+            merits = self.merit(
+                measure_band([(t.model, t.trials(cells, options)) for t in tuned], goal)
+            )
             pick = merits.argmin()
-            updates.accept(cells[pick], impedances[options[pick]])
+            for one in tuned:
+                one.updates.accept(cells[pick], one.impedances[options[pick]])
             states[cells[pick]] = options[pick]
             rested[cells[pick]] = move + 1 + min(int(rests[move]), len(free) // 2)
             if merits[pick] < found[-1][0] - 1e-9:
-                impedance = updates.impedance.reshape(start.shape).clone()
+                impedance = own.updates.impedance.reshape(start.shape).clone()
                 found.append((float(merits[pick]), replace(start, impedance=impedance)))
 
     def _follow_gradient(self, found: list[tuple[float, Cells]], solves: int) -> None:

@@ -68,9 +68,17 @@ def summarize(designs: Iterable[DesignValue]) -> dict[str, float | None]:
     if ranges := [m.efficiency_range for m in metrics if m.efficiency_range]:
         low, high = np.mean(ranges, 0).tolist()
         values |= {"efficiency_range, mean low end": low, "efficiency_range, mean high end": high}
+    if beams := [m.efficiencies for m in metrics if len(m.efficiencies) > 1]:
+        weakest, strongest = np.min(beams, 1), np.max(beams, 1)
+        values["weakest beam's efficiency, mean"] = float(weakest.mean())
+        values["imbalance_db, median"] = float(np.median(10 * np.log10(strongest / weakest)))
+    for name in ("gain_dbi", "field_gain_db", "path_gain_db"):
+        if (mean := Statistic(name, "mean", np.mean).of(metrics)) is not None:
+            values[f"{name}, mean"] = mean
     return values | {
         "efficiency off the design model's, maximum": max(gaps, default=None),
-        "share still moving under refinement": sum(not m.converged for m in metrics) / len(metrics),
+        "share still moving under refinement": sum(m.converged is False for m in metrics)
+        / len(metrics),
     }
 
 
@@ -101,11 +109,21 @@ def _designs(
     def degrees(directions: Tensor) -> tuple[Direction, ...]:
         return tuple((a, b) for a, b in directions.rad2deg().round(decimals=10).tolist())
 
-    return [
-        DesignValue(
-            panel, sheets[index], *pair, origin, nulls_deg=degrees(goals.nulls[index]), cell=cell
+    def design(index: int) -> DesignValue:
+        goal = goals[index]
+        targets, several = degrees(goal.targets), bool(len(goal.beams))
+        return DesignValue(
+            panel,
+            sheets[index],
+            degrees(goal.incidence[None])[0],
+            targets[0],
+            origin,
+            nulls_deg=degrees(goal.nulls),
+            cell=cell,
+            targets_deg=targets * several,
+            weights=(1.0, *goal.weights.tolist()) * several,
+            feed=goal.feed,
+            focus_m=tuple(goal.focus[0].tolist()) if goal.focused else None,
         )
-        for index, pair in enumerate(
-            zip(degrees(goals.incidence), degrees(goals.target), strict=True)
-        )
-    ]
+
+    return [design(index) for index in range(len(goals))]

@@ -11,6 +11,7 @@ from torch import nn
 from risnet.config.run import RunConfig
 from risnet.plots.canvas import new_figure
 from risnet.plots.coverage import coverage_figure
+from risnet.plots.design import picture_of
 from risnet.surface.design import DesignValue
 from risnet.surface.metrics import Figures, check_models
 from risnet.surface.plans import surface_plan
@@ -26,7 +27,10 @@ class Snapshot:
     def __init__(self, grid: list[DesignValue], showcase: list[DesignValue]) -> None:
         self.grid = grid
         self.showcase = showcase
-        self.figures = [Figures.of(_finer(design)) for design in grid]
+        self.figures, self.weakest = [], []
+        for response in map(_finer, grid):
+            self.figures.append(Figures.of(response))
+            self.weakest.append(float(response.efficiencies.min()))
 
     @cached_property
     def scalars(self) -> dict[str, float]:
@@ -36,6 +40,9 @@ class Snapshot:
             for s in STATISTICS
             if (value := s.of(self.figures)) is not None
         }
+        if self.grid[0].targets_deg:
+            # Orders of several beams share their numbers, so none are listed.
+            return values | {"validation/weakest beam (mean)": float(np.mean(self.weakest))}
         for design in self.showcase:
             response = _finer(design)
             counted = response.orders.counted
@@ -85,7 +92,7 @@ class Validation:
     def pictures(self, snapshot: Snapshot) -> Iterator[tuple[str, Figure]]:
         """The pattern of each showcase goal, the other views of the last, and the coverage."""
         for design, baseline in zip(snapshot.showcase, self.baseline.showcase, strict=True):
-            views = list(design.panel.kind.picture(design, baseline).views.items())
+            views = list(picture_of(design, baseline).views.items())
             for name, draw in views if design is snapshot.showcase[-1] else views[:1]:
                 figure = new_figure()
                 draw(figure.subplots())

@@ -28,7 +28,9 @@ TABLE = str(DATA / "cell_table.csv")
 def test_low_rank_updates_equal_a_new_solve(polarization):
     model = RooftopStrip(2 * math.pi, 2.0, polarization, 24)
     impedance, angles = random_complex(8) + 1, torch.tensor([0.2, -0.6], dtype=torch.float64)
-    updates = CellUpdates(model, impedance, angles, lambda solution: solution)
+    updates = CellUpdates(
+        model, impedance, model.source_coupling(angles), lambda solution: solution
+    )
     for cell in (0, 7, 3, 4):
         impedance[cell] = 1j * (cell - 2.5)
         updates.accept(torch.tensor(cell), impedance[cell])

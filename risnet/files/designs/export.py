@@ -13,6 +13,7 @@ from risnet.files.designs.response import split_blocks
 from risnet.files.text.documents import format_json
 from risnet.files.text.table import format_table
 from risnet.graph.constitutive import reciprocal
+from risnet.surface.budget import UNITS
 from risnet.surface.cells import DiscreteCell, TableCell
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel, Surface
@@ -34,6 +35,7 @@ def export_design(design: DesignValue, kind: str) -> bytes:
     if kind not in DESIGN_FORMATS:
         raise InputError(f"unknown format {kind!r}. Choose one of: {', '.join(DESIGN_FORMATS)}")
     directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
+    directions |= _further_goals(design)
     notes = {} if design.notes is None else {"notes": design.notes}
     return pack(_panel_arrays(design.panel) | directions | _sheet_arrays(design) | notes, kind)
 
@@ -81,7 +83,6 @@ def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> 
 def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     """A design's directions and metrics as one row of a table."""
     row: dict[str, Any] = {}
-    metrics = design.panel.kind.qualified(metrics, design.panel)
     for key, (theta, phi) in (("target", design.target_deg), ("incidence", design.incidence_deg)):
         row |= {f"{key}_deg": theta, f"{key}_phi_deg": phi}
     names = ["efficiency", "power_ratio", "floquet_db", "sidelobe_db"]
@@ -89,7 +90,22 @@ def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
     row |= {name: getattr(metrics, name) for name in (*names, "converged")}
     if metrics.efficiency_range:
         row["efficiency_low"], row["efficiency_high"] = metrics.efficiency_range
+    for key, value in _further_goals(design).items():
+        ends = {"band_hz": ("low", "high"), "feed_position_m": "xyz", "focus_m": "xyz"}.get(key)
+        stem, _, unit = key.replace("_position", "").rpartition("_")
+        parts = zip(ends or (), value if ends else (), strict=True)
+        row |= {f"{stem}_{end}_{unit}": part for end, part in parts} if ends else {key: value}
+    if design.further_goals():
+        found = {name: getattr(metrics, name) for name in ("worst_efficiency", *UNITS)}
+        row |= {name: value for name, value in found.items() if value is not None}
     return row | {f"{name}_change": getattr(metrics.refinement_change, name) for name in names}
+
+
+def _further_goals(design: DesignValue) -> dict[str, Any]:
+    """With the feed's keys beside the others, since arrays and tables do not nest."""
+    values = design.further_goals()
+    feed = values.pop("feed", {})
+    return values | {f"feed_{key}": value for key, value in feed.items()}
 
 
 def open_source_ris_command(design: DesignValue) -> str:

@@ -23,12 +23,14 @@ from risnet.files.text.decoding import read_text
 from risnet.files.text.documents import fits_version_1, format_json, open_document, parse_json
 from risnet.settings import Settings, as_sequence
 from risnet.surface.cells import Cell, DiscreteCell, Faults
-from risnet.surface.design import DesignValue, Origin
+from risnet.surface.design import GOAL_KEYS, DesignValue, Origin
+from risnet.surface.feed import Feed
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import as_direction, quiet_directions
 from risnet.surface.metrics import Metrics
+from risnet.surface.request import checked_goal, require_plane_wave
 from risnet.surface.sheets import Cells, Coefficients, NonLocal, Sheet, cells_of, panel_axes
-from risnet.units import Degrees
+from risnet.units import Degrees, Hertz, Metres
 
 FORMAT = "risnet-design"
 VERSION = 2
@@ -48,8 +50,13 @@ class _NonLocal(Settings):
 
 
 class _Record(Panel):
-    incidence_deg: _Angle
-    target_deg: _Angle
+    incidence_deg: _Angle | None = None
+    target_deg: _Angle | None = None
+    targets_deg: list[_Angle] = Field(default_factory=list)
+    weights: list[float] = Field(default_factory=list)
+    band_hz: list[Hertz] | None = None
+    feed: Feed | None = None
+    focus_m: list[Metres] | None = None
     surface_impedance_ohm: ComplexArray | None = None
     load_ohm: ComplexArray | None = None
     port: list[Any] | None = None
@@ -72,26 +79,40 @@ def read_design(path: PathLike) -> DesignValue:
     document = open_document(parse_json(read_text(path, MOST_BYTES), path), FORMAT, VERSION, path)
     record = _Record.parse(located(document, path), str(path))
     try:
-        incidence = as_direction(record.incidence_deg, "incidence_deg", record)
-        target = as_direction(record.target_deg, "target_deg", record)
+        goal = _goal(record)
         states = None if record.states is None else _per_cell(record.states, "states", record)
+        for target in goal["targets_deg"] or [goal["target_deg"]]:
+            nulls = quiet_directions(record.nulls_deg, "null", target, record)
+        require_plane_wave(record.feed, record.interferers_deg)
         design = DesignValue(
             record.panel,
             _sheet(record, states),
-            incidence,
-            target,
-            record.origin,
-            record.notes,
-            quiet_directions(record.nulls_deg, "null", target, record),
-            quiet_directions(record.interferers_deg, "interferer", incidence, record),
-            record.cell,
-            record.faults,
-            states,
+            origin=record.origin,
+            notes=record.notes,
+            nulls_deg=nulls,
+            interferers_deg=quiet_directions(
+                record.interferers_deg, "interferer", goal["incidence_deg"], record
+            ),
+            cell=record.cell,
+            faults=record.faults,
+            given_states=states,
+            **goal,
         )
         _require_consistent(design, record)
         return design
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _goal(record: _Record) -> dict[str, Any]:
+    stand_ins = {"incidence_deg": record.feed, "target_deg": record.focus_m or record.targets_deg}
+    for key, stand_in in stand_ins.items():
+        if (angle := getattr(record, key)) is not None:
+            as_direction(angle, key, record)
+        elif not stand_in:
+            raise InputError(f"the key '{key}' is missing")
+    further = {key: getattr(record, key) for key in GOAL_KEYS}
+    return checked_goal(record.panel, record.target_deg, record.incidence_deg, **further)
 
 
 def write_design(path: PathLike, design: DesignValue, metrics: Metrics) -> None:
@@ -111,7 +132,8 @@ def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
         **panel.model_dump(mode="json"),
         "incidence_deg": list(design.incidence_deg),
         "target_deg": list(design.target_deg),
-        "metrics": asdict(panel.kind.qualified(metrics, panel)),
+        **design.further_goals(),
+        "metrics": asdict(metrics),
     }
     if design.origin:
         document["origin"] = design.origin.model_dump(mode="json", exclude_defaults=True)

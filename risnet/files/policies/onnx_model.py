@@ -43,6 +43,8 @@ def write_onnx(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
         raise InputError("ONNX export needs an extra. In the checkout, run: pip install '.[onnx]'")
     if not isinstance(spec.policy, ConvolutionSettings):
         raise InputError("only a convolution policy sets cells, so only it exports to ONNX")
+    if spec.policy.kind == "local":
+        raise InputError("a policy for a feed, a focus or several beams does not export to ONNX")
     require_writable(path)
     names = ["incidence_deg", "target_deg", *["null_deg"] * bool(spec.protected)]
     shape = (2, *spec.surface.kind.directions.angle_shape)

@@ -9,7 +9,8 @@ from risnet.errors import InputError
 from risnet.files.disk import PathLike
 from risnet.units import plain
 
-_KEYS_OF_VERSION_2 = {"board", "model", "network"}
+_KEYS_OF_VERSION_2 = {"board", "model", "network", "goals"}
+_KEYS_OF_VERSION_2 |= {"targets_deg", "weights", "band_hz", "feed", "focus_m"}
 _BLOCKS = ("je", "jh", "me", "mh")
 _STRING_OR_SYMBOL = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^\x00-\x7f]')
 
@@ -79,6 +80,6 @@ def fits_version_1(values: Mapping[str, Any]) -> bool:
     table = values.get("cell", {}).get("table", ())
     return not (
         values.keys() & _KEYS_OF_VERSION_2
-        or values.get("policy", {}).get("kind") == "choosing"
+        or values.get("policy", {}).get("kind") in ("choosing", "local")
         or any("oblique" in state for state in table)
     )

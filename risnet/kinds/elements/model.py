@@ -19,10 +19,11 @@ from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.krylov import Convergence
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Tridiagonal
 from risnet.graph.waves import WAVE, solve_waves
+from risnet.kinds.elements.bare import Sums, Waves
 from risnet.kinds.elements.coupling import LatticeCoupling
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.surface.geometry import Panel
-from risnet.surface.model import Radiation, SurfaceModel, squared
+from risnet.surface.model import Light, Radiation, SurfaceModel, squared
 from risnet.surface.ports import PORT
 from risnet.surface.sheets import Cells, Sheet
 
@@ -163,18 +164,38 @@ class ElementModel(SurfaceModel):
         reflection = Cells(impedance).reflection
         return loads_for(reflection, self.stored("background"), self.stored("strength"))
 
-    def light(self, incidence: Tensor) -> tuple["Waves", Tensor]:
-        """Plane waves (θ, φ) in radians, `(..., K, 2)`, and G₂₁, `(..., M, unknowns, K)`."""
+    def light(self, incidence: Tensor, part: int | None = None) -> tuple[Waves, Tensor]:
+        """Plane waves (θ, φ) in radians, `(..., K, 2)`, and G₂₁, `(..., M, unknowns, K)`.
+
+        `part` is 0 for TM and 1 for TE, and the panel's own by default.
+        """
+        part = self.polarization if part is None else part
         angles = self.arriving(self.cast(incidence))
         patterns, bare = self.patterns(angles)
         theta, phi = angles.unbind(-1)
         x, y = self.phases(-theta.sin() * phi.cos(), -theta.sin() * phi.sin())
         cells = (x[..., None] * y[..., None, :]).flatten(-2)[..., None, :, None, :]
-        drive = 2 * patterns[..., self.polarization, :, None] * cells
-        return Waves(angles, bare[..., self.polarization]), drive.flatten(-2).mT
+        drive = 2 * patterns[..., part, :, None] * cells
+        return Waves(angles, bare[..., part], part), drive.flatten(-2).mT
 
     def forward(
         self, sheet: Sheet, incidence: Tensor, *, plain: bool = False
+    ) -> "ElementRadiation":
+        return self._scattered(sheet, *self.light(incidence), plain)
+
+    def under(self, sheet: Sheet, light: Light) -> "ElementRadiation":
+        waves, drive = self.drive(light)
+        return self._scattered(sheet, waves, drive, False)
+
+    def summed(self, light: Light) -> tuple[Sums, Tensor]:
+        amplitudes = self.cast(light.amplitudes)
+        parts = (0, 1) if self.panel.sides == 2 else (self.polarization,)
+        lit = [self.light(light.incidence, part) for part in parts]
+        drive = torch.stack([drive @ amplitudes[:, waves.part] for waves, drive in lit]).sum(0)
+        return Sums([waves for waves, _ in lit], amplitudes), drive
+
+    def _scattered(
+        self, sheet: Sheet, waves: Waves | Sums, drive: Tensor, plain: bool
     ) -> "ElementRadiation":
         if not isinstance(sheet, Cells):
             raise InputError(
@@ -187,7 +208,6 @@ class ElementModel(SurfaceModel):
             else Diagonal(loads)
         )
         node = Constitutive({(PORT, PORT): own}, {(PORT, PORT): Identity(self.unknowns, loads)})
-        waves, drive = self.light(incidence)
         source = BlockMatrix({(PORT, WAVE): drive})
         solution = solve_waves(self.graph, "ports", node, source, plain=plain)
         return ElementRadiation(self, waves, solution.currents("ports")[PORT])
@@ -199,21 +219,14 @@ class ElementModel(SurfaceModel):
         density[..., 0, 0] = 1 / (1 / (each[..., 0, 0] + _SMALLEST_DENSITY)).mean(-1)
         return density, each[..., 0, 0, 0]
 
-    def each_toward(self, sheet: Sheet, incidence: Tensor, directions: Tensor) -> Tensor:
-        return squared(self(sheet, incidence).fields(directions)).sum(-2)
+    def each_field(self, radiation: Radiation, directions: Tensor) -> Tensor:
+        assert isinstance(radiation, ElementRadiation)
+        return radiation.fields(directions)
 
-    def updates(self, cells: Cells, incidence: Tensor) -> "ElementUpdates | None":
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> "ElementUpdates | None":
         if len(self.lattice.ports) > 1:
             return None
         return ElementUpdates(self, cells.impedance.flatten(), incidence)
-
-
-@dataclass(frozen=True)
-class Waves:
-    """Incident waves: (θ, φ), `(..., K, 2)`, and each bare board's Γ₀ for them, `(..., M, K)`."""
-
-    angles: Tensor
-    bare: Tensor
 
 
 @dataclass(frozen=True)
@@ -221,7 +234,7 @@ class ElementRadiation:
     """See `Radiation`. `currents` are the ports', `(..., M, unknowns, K)`."""
 
     model: ElementModel
-    waves: Waves
+    waves: Waves | Sums
     currents: Tensor
 
     def fields(self, directions: Tensor) -> Tensor:
@@ -254,38 +267,24 @@ class ElementRadiation:
 
     def _sent(self, spectra: Tensor, angles: Tensor, patterns: Tensor, bare: Tensor) -> Tensor:
         """The ports' field plus the bare board's, from the spectra `(..., M, P, ports, K)`."""
-        mean = (bare[..., None] + self.waves.bare[..., None, None, :]) / 2
-        field = mean * self._mirrored(angles)[..., None, :, :, :]
+        field = self.waves.reflected(self.model.panel, angles, bare)
         for pattern, spectrum in zip(patterns.unbind(-1), spectra.unbind(-2), strict=True):
             field = field + pattern[..., None] * spectrum[..., None, :]
         return field
-
-    def _mirrored(self, angles: Tensor) -> Tensor:
-        """A panel with Γ = 1 in physical optics, `(..., P, 2, K)`.
-
-        It is the mean of the electric and the magnetic form, which makes it reciprocal.
-        """
-        theta, phi = angles[..., None, :].unbind(-1)
-        lit, plane = self.waves.angles[..., None, :, :].unbind(-1)
-        u = theta.sin() * phi.cos() - lit.sin() * plane.cos()
-        v = theta.sin() * phi.sin() - lit.sin() * plane.sin()
-        width, height = self.model.panel.wavelengths
-        lobe = (width * u).sinc() * (height * v).sinc() / 2
-        like = lobe * (theta.cos() + lit.cos()) * (phi - plane).cos()
-        crossed = lobe * (1 + theta.cos() * lit.cos()) * (phi - plane).sin()
-        return torch.stack([crossed, like] if self.model.polarization else [like, -crossed], -2)
 
 
 class ElementUpdates:
     """See `Updates`. With one port to a cell, a change has rank one on every board."""
 
-    def __init__(self, model: ElementModel, impedance: Tensor, incidence: Tensor) -> None:
+    def __init__(self, model: ElementModel, impedance: Tensor, incidence: Tensor | Light) -> None:
         self.model = model
         self.impedance = impedance.clone()
         self.loads = model.loads(impedance)
         matrix = self.loads.diag_embed() - model.coupling.dense()
         self.response = linear.solve(matrix, torch.eye(len(impedance)).to(matrix).expand_as(matrix))
-        self.waves, drive = model.light(incidence)
+        self.waves: Waves | Sums
+        lit = model.drive(incidence) if isinstance(incidence, Light) else model.light(incidence)
+        self.waves, drive = lit
         self.currents = self.response @ drive
 
     def trials(self, cells: Tensor, impedance: Tensor) -> ElementRadiation:

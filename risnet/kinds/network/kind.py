@@ -87,6 +87,14 @@ class AnyNetwork(Kind):
         axes = zip(("x_m", "y_m")[: panel.sides], network.positions_m.T, strict=False)
         return {"port": order + 1} | names | {name: values[order] for name, values in axes}
 
+    def rim_m(self, panel: Panel) -> float:
+        return _network(panel).rim_m
+
+    def frequencies_in(self, panel: Panel, low: float, high: float, count: int) -> list[float]:
+        """All of its own, which must include both ends."""
+        network = _network(panel)
+        return network.frequency_hz[network.index_of(low) : network.index_of(high) + 1].tolist()
+
     def caveat(self, panel: Panel) -> str:
         fit = _fit(panel)
         report = report_of(fit.network, fit.index)
@@ -144,7 +152,7 @@ class AnyNetwork(Kind):
 class NetworkPlate(AnyNetwork, AnyPlate):
     """Finite along x and y."""
 
-    polarizations = ("tm", "te", "slant")
+    polarizations = ("tm", "te", "slant", "rhcp", "lhcp")
     design_samples = 2
     check_samples = staticmethod(pattern_samples)
 
@@ -153,7 +161,7 @@ class NetworkPlate(AnyNetwork, AnyPlate):
 
     def served_plane(self, panel: Panel) -> float | None:
         powers = np.linalg.norm(_fit(panel).head_on, axis=1) ** 2
-        if powers.max() <= _ONE_AXIS * powers.min() or panel.polarization == "slant":
+        if powers.max() <= _ONE_AXIS * powers.min() or all(panel.jones):
             return None
         return math.pi / 2 * (int(powers.argmax()) != (panel.polarization == "te"))
 

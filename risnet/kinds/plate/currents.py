@@ -11,7 +11,6 @@ import torch
 from torch import Tensor, nn
 
 from risnet.em import fourier
-from risnet.em.constants import Polarization
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
 from risnet.graph.feedback import FeedbackGraph, Solution
@@ -26,6 +25,10 @@ from risnet.graph.operators import (
 )
 from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.plate.coupling import Mesh, PlateCoupling
+from risnet.surface.geometry import Wave
+
+_WAVES = 32
+"""How many are summed at a time, since each takes as much memory as a solution."""
 
 
 class Plate(ComplexModule):
@@ -40,7 +43,7 @@ class Plate(ComplexModule):
     """
 
     def __init__(
-        self, wavenumber: float, mesh: Mesh, polarization: Polarization, convergence: Convergence
+        self, wavenumber: float, mesh: Mesh, polarization: Wave, convergence: Convergence
     ) -> None:
         super().__init__()
         self.wavenumber = wavenumber
@@ -76,6 +79,16 @@ class Plate(ComplexModule):
         return BlockMatrix(
             {(name, WAVE): probe.dense()[..., first::2, :].mH for name, probe in probes.items()}
         )
+
+    def summed_coupling(self, incidence: Tensor, amplitudes: Tensor) -> BlockMatrix:
+        """G₂₁ from W sums of the waves `(K, 2)`, with the TM and TE amplitudes `(K, 2, W)`."""
+        sums: dict[tuple[str, str], Tensor] = {}
+        for some, theirs in zip(incidence.split(_WAVES), amplitudes.split(_WAVES), strict=True):
+            for name, probe in self._probes(some[:, None], {ELECTRIC: 1.0, MAGNETIC: 1.0}).items():
+                sums[name, WAVE] = probe.dense().mH @ theirs.flatten(0, 1) + sums.get(
+                    (name, WAVE), 0
+                )
+        return BlockMatrix(sums)
 
     def probe_coupling(self, observation: Tensor) -> BlockMatrix:
         """G₃₂ to the far field F toward `(..., A, B, 2)`; each row of B shares sin θ cos φ.

@@ -10,10 +10,11 @@ from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
 from risnet.graph.krylov import Convergence
 from risnet.graph.operators import BlockMatrix
+from risnet.graph.waves import solve_waves
 from risnet.kinds.plate.coupling import Mesh
 from risnet.kinds.plate.currents import Plate
 from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.model import Plan, SurfaceModel, squared
+from risnet.surface.model import Light, Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, Harmonics, Sheet
 from risnet.surface.sky import plate_angles, plate_sky
 
@@ -66,6 +67,14 @@ class PlateModel(SurfaceModel):
     def forward(self, sheet: Sheet, incidence: Tensor) -> "PlateRadiation":
         solution = self.plate.solve(self.constitutive(sheet), self.cast(incidence))
         return PlateRadiation(self, solution)
+
+    def under(self, sheet: Sheet, light: Light) -> "PlateRadiation":
+        node, source = self.constitutive(sheet), self.drive(light)
+        solution = solve_waves(self.plate.graph, "plate", node, source, plain=False)
+        return PlateRadiation(self, solution)
+
+    def summed(self, light: Light) -> BlockMatrix:
+        return self.plate.summed_coupling(self.cast(light.incidence), self.cast(light.amplitudes))
 
 
 @dataclass(frozen=True)

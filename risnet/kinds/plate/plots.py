@@ -18,7 +18,7 @@ from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.metrics import check_models
 from risnet.surface.model import Radiation
-from risnet.surface.response import floquet_orders
+from risnet.surface.response import floquet_orders, radiate
 from risnet.surface.sheets import Cells, Harmonics
 from risnet.surface.sky_waves import SkyModel
 
@@ -43,12 +43,13 @@ def draw_pattern(axes: Axes, design: DesignValue) -> None:
         axes.add_patch(Circle((0, 0), radius, fill=False, color="white", alpha=0.4, linewidth=0.6))
         axes.text(0, -radius, f"{theta}°", color="white", size=7, ha="center", va="bottom")
     ring: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 1.4}
-    axes.plot(*tangential(goal.target).tolist(), "o", color="red", ms=11, label="target", **ring)
+    targets = tangential(goal.targets).mT.numpy()
+    axes.plot(*targets, "o", color="red", ms=11, label="target", **ring)
     if len(goal.nulls):
         axes.plot(*tangential(goal.nulls).mT.numpy(), "s", color="magenta", label="null", **ring)
     orders = floquet_orders(model, goal)
     directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
-    if 0 < len(numbers) <= _MOST_MARKED_ORDERS:
+    if 0 < len(numbers) <= _MOST_MARKED_ORDERS and not (design.targets_deg or design.focus_m):
         axes.plot(*directions.mT.numpy(), "v", color="darkorange", label="Floquet order m", **ring)
         outline = [withStroke(linewidth=2, foreground="black")]
         for number, (u, v) in zip(numbers.tolist(), directions.tolist(), strict=True):
@@ -62,7 +63,7 @@ def draw_pattern(axes: Axes, design: DesignValue) -> None:
 
 @torch.no_grad()
 def draw_cut(axes: Axes, design: DesignValue, baseline: DesignValue | None = None) -> None:
-    """The pattern in the plane through the normal and the target."""
+    """The pattern in the plane through the normal and the first target."""
     elevation, azimuth = design.target_deg
     theta = torch.linspace(-90, 90, _CUT_POINTS, dtype=torch.float64)
     sweep = tangential(torch.stack([theta, torch.full_like(theta, azimuth)], -1).deg2rad())
@@ -107,7 +108,7 @@ def draw_cells(axes: Axes, design: DesignValue) -> None:
 @lru_cache(maxsize=2)
 def _radiation(design: DesignValue) -> Radiation:
     """One solve serves all the views of a design."""
-    return check_models(design)[1](design.sheet, design.goal.incidence[None])
+    return radiate(check_models(design)[1], design.sheet, design.goal)
 
 
 def _levels(design: DesignValue, density: Tensor) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from risnet.errors import InputError
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.printed_plate import model
 from risnet.surface.design import DesignValue
@@ -21,13 +22,21 @@ class PrintedPlate(AnyPlate):
 
     name = "printed plate"
     loaded = True
-    polarizations = ("tm", "te", "slant")
+    polarizations = ("tm", "te", "slant", "rhcp", "lhcp")
     design_plan = staticmethod(model.design_plan)
     check_plans = staticmethod(model.check_plans)
     sharper = staticmethod(model.sharper)
     unit_cells = staticmethod(model.unit_cells)
     model_error = staticmethod(model.model_error)
-    require_solvable = staticmethod(model.require_solvable)
+
+    def require_solvable(self, panel: Panel) -> None:
+        model.require_solvable(panel)
+        axes = {load.axis for load in model.board_of(panel).loads}
+        if panel.circular and len(axes) < 2:
+            raise InputError(
+                f"this cell has loads only along {axes.pop()}, so it cannot steer a circular wave. "
+                "Draw loads along x and y, as experiment=dual_polarized does"
+            )
 
     def caveat(self, panel: Panel) -> str | None:
         error = self.model_error(panel)

@@ -7,6 +7,7 @@ from risnet.kinds.printed_plate.solver import SLAB_PARTS
 from risnet.kinds.printed_plate.spectra import Slab
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import tangential
+from risnet.surface.model import Light
 from risnet.surface.ports import PortMatrices, PortRadiation
 from risnet.surface.sheets import Cells, Sheet
 from risnet.surface.sky_waves import PARTS, Prolates, SkyModel
@@ -41,23 +42,35 @@ class SlabModel(SkyModel):
         return torch.cat([through[..., None] * usual[..., :SLAB_PARTS], usual], -1)
 
     def arriving(self, incidence: Tensor) -> Tensor:
-        every = super().arriving(incidence).unflatten(-2, (-1, SLAB_PARTS + PARTS))
-        return every[..., :SLAB_PARTS, :].flatten(-3, -2)
+        return _on_metal(super().arriving(incidence))
 
     def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> PortRadiation:
-        metal = super().forward(sheet, incidence, plain=plain).waves.unflatten(-2, (-1, SLAB_PARTS))
-        bare = self._bare(self.cast(incidence)).expand(*metal.shape[:-2], PARTS, -1)
+        metal = super().forward(sheet, incidence, plain=plain)
+        return self._joined(metal, self._bare(self.cast(incidence), self.jones))
+
+    def under(self, sheet: Sheet, light: Light) -> PortRadiation:
+        waves, bare = self.drive(light)
+        return self._joined(self._scattered(sheet, waves, False), bare)
+
+    def summed(self, light: Light) -> tuple[Tensor, Tensor]:
+        incidence, (tm, te) = self.cast(light.incidence), self.cast(light.amplitudes).unbind(1)
+        bare = self._bare(incidence, (1.0, 0.0)) @ tm + self._bare(incidence, (0.0, 1.0)) @ te
+        return _on_metal(super().summed(light)), bare
+
+    def _joined(self, scattered: PortRadiation, bare: Tensor) -> PortRadiation:
+        metal = scattered.waves.unflatten(-2, (-1, SLAB_PARTS))
+        bare = bare.expand(*metal.shape[:-2], PARTS, -1)
         return PortRadiation(self, torch.cat([metal, bare], -2).flatten(-3, -2))
 
-    def updates(self, cells: Cells, incidence: Tensor) -> None:  # type: ignore[override]
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> None:  # type: ignore[override]
         return None
 
-    def _bare(self, incidence: Tensor) -> Tensor:
+    def _bare(self, incidence: Tensor, jones: tuple[complex, complex]) -> Tensor:
         """Its amplitudes, `(..., functions of u and v, PARTS, K)`."""
         theta, phi = incidence.unbind(-1)
         tm, te = self.slab.reflections(theta.cos())[..., None].unbind(-2)
-        radial = torch.stack([phi.cos(), phi.sin()], -1) * self.jones[0]
-        across = torch.stack([-phi.sin(), phi.cos()], -1) * self.jones[1]
+        radial = torch.stack([phi.cos(), phi.sin()], -1) * jones[0]
+        across = torch.stack([-phi.sin(), phi.cos()], -1) * jones[1]
         cosine = theta.cos()[..., None]
         current = (1 - tm) * radial + (1 - te) * cosine * across
         field = (1 + tm) * cosine * radial + (1 + te) * across
@@ -72,3 +85,7 @@ class SlabModel(SkyModel):
         scale = self.halves[0] * self.halves[1] / (2 * torch.pi**2 * x * y)
         spectrum = (u[..., None] * v[..., None, :]).flatten(-2)[..., None]
         return (scale * spectrum * torch.cat([-current, field], -1)[..., None, :]).movedim(-3, -1)
+
+
+def _on_metal(waves: Tensor) -> Tensor:
+    return waves.unflatten(-2, (-1, SLAB_PARTS + PARTS))[..., :SLAB_PARTS, :].flatten(-3, -2)

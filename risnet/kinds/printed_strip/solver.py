@@ -15,11 +15,11 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from risnet.em.constants import Polarization
 from risnet.graph import linear
 from risnet.kinds.printed_strip.pieces import Piece, solve_scaled
 from risnet.kinds.printed_strip.section import OUTWARD, Section, cross_section
 from risnet.surface.board import StripBoard
+from risnet.surface.geometry import Wave
 from risnet.surface.ports import PortMatrices
 from risnet.surface.unit_cell import UnitCell
 
@@ -42,7 +42,7 @@ class StripSolver:
 
     board: StripBoard
     wavenumber: float
-    polarization: Polarization
+    polarization: Wave
     order: int
 
     def ports(self, cells: int) -> PortMatrices:

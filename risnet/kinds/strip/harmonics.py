@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.em.constants import Polarization
 from risnet.em.quadrature import gauss, graded_gauss
 from risnet.errors import InputError
 from risnet.graph.constitutive import Constitutive, reciprocal
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Operator, RealDense, Toeplitz
 from risnet.kinds.strip.currents import Strip, line_kernel
+from risnet.surface.geometry import Wave
 
 EDGE = "edge"
 """The channel that holds the crossing current at zero on the edges.
@@ -29,9 +29,7 @@ class HarmonicStrip(Strip):
 
     has_edges = True
 
-    def __init__(
-        self, wavenumber: float, length: float, polarization: Polarization, modes: int
-    ) -> None:
+    def __init__(self, wavenumber: float, length: float, polarization: Wave, modes: int) -> None:
         super().__init__(wavenumber, length, polarization)
         if modes < 3 or modes % 2 == 0:
             raise InputError(f"modes must be odd and at least 3, got {modes}")

@@ -8,13 +8,15 @@ from torch import Tensor
 
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
+from risnet.graph.operators import BlockMatrix
+from risnet.graph.waves import solve_waves
 from risnet.kinds.strip.currents import Strip
 from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
 from risnet.kinds.strip.rooftops import RooftopStrip
 from risnet.kinds.strip.updates import CellUpdates
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
-from risnet.surface.model import Plan, SurfaceModel, squared
+from risnet.surface.model import Light, Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, NonLocal, Sheet
 from risnet.surface.sky import polarized, strip_angles, strip_sky
 
@@ -53,11 +55,24 @@ class StripModel(SurfaceModel):
         angles = strip_angles(tangential(self.cast(incidence)))
         return StripRadiation(self, self.strip.solve(self.constitutive(sheet), angles))
 
-    def updates(self, cells: Cells, incidence: Tensor) -> CellUpdates | None:
+    def under(self, sheet: Sheet, light: Light) -> "StripRadiation":
+        node, source = self.constitutive(sheet), self.drive(light)
+        solution = solve_waves(self.strip.graph, "strip", node, source, plain=False)
+        return StripRadiation(self, solution)
+
+    def summed(self, light: Light) -> BlockMatrix:
+        each = self.strip.source_coupling(strip_angles(tangential(self.cast(light.incidence))))
+        amplitudes = self.cast(light.part(self.panel.polarization))
+        return BlockMatrix({key: block.dense() @ amplitudes for key, block in each.items()})
+
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> CellUpdates | None:
         if not isinstance(self.strip, RooftopStrip):
             return None
-        angles = strip_angles(tangential(incidence))
-        return CellUpdates(self.strip, cells.impedance[:, 0], angles, partial(StripRadiation, self))
+        if isinstance(incidence, Light):
+            source = self.drive(incidence)
+        else:
+            source = self.strip.source_coupling(strip_angles(tangential(incidence)))
+        return CellUpdates(self.strip, cells.impedance[:, 0], source, partial(StripRadiation, self))
 
 
 @dataclass(frozen=True)

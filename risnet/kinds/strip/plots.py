@@ -12,7 +12,7 @@ from risnet.surface.design import DesignValue
 from risnet.surface.goal import in_plane, tangential
 from risnet.surface.metrics import check_models
 from risnet.surface.model import SurfaceModel
-from risnet.surface.response import floquet_orders
+from risnet.surface.response import floquet_orders, radiate
 from risnet.surface.sheets import Cells, NonLocal
 
 _MOST_MARKED_ORDERS = 16
@@ -36,15 +36,16 @@ def draw_pattern(
     if baseline:
         draw_level(axes, baseline, check_models(baseline)[1], color="0.65", label="phase gradient")
     peak = draw_level(axes, design, model, color="C0", linewidth=1.5, label=label)
-    target = tangential(design.goal.target)[0].asin().rad2deg()
-    axes.axvline(float(target), ymax=0.88, color="C2", linestyle="--", linewidth=1, label="target")
+    for index, target in enumerate(tangential(design.goal.targets)[:, 0].asin().rad2deg().tolist()):
+        label = "_" * index + "target"
+        axes.axvline(target, ymax=0.88, color="C2", linestyle="--", linewidth=1, label=label)
     for index, null in enumerate(tangential(design.goal.nulls)[:, 0].asin().rad2deg().tolist()):
         axes.axvline(
             null, ymax=0.88, color="C4", linestyle="--", linewidth=1, label="_" * index + "null"
         )
     orders = floquet_orders(model, design.goal)
     directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
-    if 0 < len(numbers) <= _MOST_MARKED_ORDERS:
+    if 0 < len(numbers) <= _MOST_MARKED_ORDERS and not (design.targets_deg or design.focus_m):
         angles = directions[:, 0].asin().rad2deg()
         marks = _levels(design, model, directions).clamp(min=FLOOR_DB + 1)
         axes.plot(angles, marks, "v", color="C3", label="Floquet order m")
@@ -77,8 +78,9 @@ def draw_transfer_map(axes: Axes, design: DesignValue, model: SurfaceModel | Non
         vmax=0,
         cmap="viridis",
     )
-    goal = (float(tangential(d)[0]) for d in (design.goal.incidence, design.goal.target))
-    axes.plot(*goal, "o", markersize=11, markerfacecolor="none", markeredgecolor="red")
+    for target in tangential(design.goal.targets)[:, 0].tolist():
+        served = float(tangential(design.goal.incidence)[0]), target
+        axes.plot(*served, "o", markersize=11, markerfacecolor="none", markeredgecolor="red")
     axes.set_xticks([-1, -0.5, 0, 0.5, 1])
     axes.set(xlabel=r"incident $\bar\kappa_x/k$", ylabel=r"scattered $\kappa_x/k$")
     axes.figure.colorbar(image, ax=axes, label=r"$|H(\kappa_x, \bar\kappa_x)|$ (dB)", shrink=0.7)
@@ -134,5 +136,5 @@ def _draw_matrix(axes: Axes, sheet: NonLocal) -> None:
 @torch.no_grad()
 def _levels(design: DesignValue, model: SurfaceModel, directions: Tensor) -> Tensor:
     goal = design.goal
-    density = model(design.sheet, goal.incidence[None]).toward(directions)
+    density = radiate(model, design.sheet, goal).toward(directions)
     return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos()))

@@ -13,7 +13,6 @@ from scipy.interpolate import BSpline
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.em.constants import Polarization
 from risnet.em.quadrature import graded_gauss
 from risnet.errors import InputError
 from risnet.graph import linear
@@ -28,14 +27,13 @@ from risnet.graph.operators import (
     Tridiagonal,
 )
 from risnet.kinds.strip.currents import Strip, line_kernel
+from risnet.surface.geometry import Wave
 
 
 class RooftopStrip(Strip):
     """A strip of equal segments of width h, with modes of height 1/√h."""
 
-    def __init__(
-        self, wavenumber: float, length: float, polarization: Polarization, segments: int
-    ) -> None:
+    def __init__(self, wavenumber: float, length: float, polarization: Wave, segments: int) -> None:
         super().__init__(wavenumber, length, polarization)
         self.segments = segments
         self.width = length / segments

@@ -13,23 +13,24 @@ from torch import Tensor
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, reciprocal
 from risnet.graph.feedback import Solution
+from risnet.graph.operators import BlockMatrix
 from risnet.kinds.strip.rooftops import RooftopStrip, rooftop_mass
 from risnet.surface.model import Radiation
 
 
 class CellUpdates:
-    """`Updates` of one strip of opaque cells Zs/η, `(cells,)`, lit at the angles `(K,)`."""
+    """`Updates` of one strip of opaque cells Zs/η, `(cells,)`, under the coupling `source`."""
 
     def __init__(
         self,
         strip: RooftopStrip,
         impedance: Tensor,
-        incidence: Tensor,
+        source: BlockMatrix,
         radiate: Callable[[Solution], Radiation],
     ) -> None:
         self.impedance = impedance.clone()
         self.radiate = radiate
-        drives = dict(strip.source_coupling(incidence).items())
+        drives = dict(source.items())
         self._loops = {
             channel: _Loop(strip, channel, _load(channel, impedance), drive.dense())
             for (channel, _), drive in drives.items()

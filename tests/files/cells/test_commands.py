@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from risnet import RisnetWarning
-from risnet.cli.parser import conditions, parse, settings
+from risnet import RisnetWarning, design
+from risnet.cli.parser import parse, settings
 from risnet.config.composition import compose
 from tests.files.cells.samples import GAMMA, PHASES, STATES, assert_reflects, network, write
 
@@ -60,7 +60,7 @@ def test_the_open_source_ris_has_its_measured_states_and_e_along_y():
     [("15,180", [], ["surface.polarization=tm"]), ("15,90", ["surface.polarization=tm"], [])],
 )
 def test_e_along_x_on_the_open_source_ris_is_warned_of(incidence, right, wrong):
-    words = [*DESIGN, "--incidence", incidence, "experiment=open_source_ris"]
-    conditions(parse(words + right))
+    wave = [float(angle) for angle in incidence.split(",")]
+    design("phase-gradient", 30, wave, settings=["experiment=open_source_ris", *right])
     with pytest.warns(RisnetWarning, match="E along y"):
-        conditions(parse(words + wrong))
+        design("phase-gradient", 30, wave, settings=["experiment=open_source_ris", *wrong])

@@ -49,9 +49,8 @@ def test_the_documented_open_source_ris_patterns(cli, region, digits):
 
 def test_a_beam_toward_the_viewers_right(tmp_path):
     """The wave comes from below, so the one-bit twin beam goes left and the two differ."""
-    design = risnet.design(
-        "phase-gradient", (30, 0), (15, 70), settings=["experiment=open_source_ris"]
-    )
+    settings = ["experiment=open_source_ris", "surface.polarization=tm"]
+    design = risnet.design("phase-gradient", (30, 0), (15, 70), settings=settings)
     design.export(tmp_path / "p.txt", "opensourceris")
     bits = np.unpackbits(
         np.frombuffer(bytes.fromhex((tmp_path / "p.txt").read_text()[3:]), np.uint8)

@@ -1,0 +1,73 @@
+"""What the boards under the elements reflect by themselves, in physical optics."""
+
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from risnet.surface.geometry import Panel
+
+_DIRECTIONS, _REMEMBERED = 1024, 4
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Incident waves: (θ, φ), `(..., K, 2)`, and each bare board's Γ₀ for them, `(..., M, K)`.
+
+    `part` is 0 for TM and 1 for TE.
+    """
+
+    angles: Tensor
+    bare: Tensor
+    part: int = 0
+
+    def reflected(self, panel: Panel, angles: Tensor, bare: Tensor) -> Tensor:
+        """The field `(..., M, P, 2, K)` toward (θ, φ), where the boards have the Γ₀ `bare`."""
+        mean = (bare[..., None] + self.bare[..., None, None, :]) / 2
+        return mean * self.mirrored(panel, angles)[..., None, :, :, :]
+
+    def mirrored(self, panel: Panel, angles: Tensor) -> Tensor:
+        """A panel with Γ = 1, `(..., P, 2, K)`.
+
+        It is the mean of the electric and the magnetic form, which makes it reciprocal.
+        """
+        theta, phi = angles[..., None, :].unbind(-1)
+        lit, plane = self.angles[..., None, :, :].unbind(-1)
+        u = theta.sin() * phi.cos() - lit.sin() * plane.cos()
+        v = theta.sin() * phi.sin() - lit.sin() * plane.sin()
+        width, height = panel.wavelengths
+        lobe = (width * u).sinc() * (height * v).sinc() / 2
+        like = lobe * (theta.cos() + lit.cos()) * (phi - plane).cos()
+        crossed = lobe * (1 + theta.cos() * lit.cos()) * (phi - plane).sin()
+        return torch.stack([crossed, like] if self.part else [like, -crossed], -2)
+
+
+@dataclass(frozen=True)
+class Sums:
+    """W sums of such waves, with the TM and TE amplitudes `(K, 2, W)`."""
+
+    parts: list[Waves]
+    amplitudes: Tensor
+    _recent: list[tuple[Tensor, Tensor]] = field(default_factory=list)
+
+    def reflected(self, panel: Panel, angles: Tensor, bare: Tensor) -> Tensor:
+        """As `Waves.reflected`. A search asks for the same directions at every step."""
+        for known, found in self._recent:
+            if known.equal(angles):
+                return found
+        pieces = zip(angles.split(_DIRECTIONS, -2), bare.split(_DIRECTIONS, -2), strict=True)
+        found = torch.cat([self._summed(panel, *piece) for piece in pieces], -3)
+        self._recent[:] = [(angles, found), *self._recent[: _REMEMBERED - 1]]
+        return found
+
+    def _summed(self, panel: Panel, angles: Tensor, bare: Tensor) -> Tensor:
+        fields = []
+        for waves in self.parts:
+            mirrored, amplitudes = (
+                waves.mirrored(panel, angles) + 0j,
+                self.amplitudes[:, waves.part],
+            )
+            leaving = bare[..., None] * (mirrored @ amplitudes)[..., None, :, :, :]
+            weighted = waves.bare[..., None] * amplitudes
+            fields.append(leaving + torch.einsum("...pak,mkw->...mpaw", mirrored, weighted))
+        return torch.stack(fields).sum(0) / 2
