@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -17,7 +18,8 @@ def picture_of(design: DesignValue, baseline: DesignValue | None) -> Picture:
     picture = design.panel.kind.picture(design, baseline)
     if not design.focus_m:
         return picture
-    return replace(picture, views={**picture.views, "pattern": partial(draw_focus, design=design)})
+    views: dict[str, Any] = {**picture.views, "pattern": partial(draw_focus, design=design)}
+    return replace(picture, views=views, widths=(1, 1))
 
 
 def design_figure(

@@ -45,7 +45,7 @@ class Goals(Settings):
     def require_valid(self, panel: Panel) -> None:
         """Raise `InputError` for a feed or foci that the panel cannot have."""
         if self.feed:
-            as_point(self.feed.position_m, "goals.feed", panel)
+            self.feed.require_valid(panel, "goals.feed")
         for distance in self.focus_distance_m or ():
             as_point((0.0, 0.0, distance), "goals.focus_distance_m", panel)
 
@@ -109,8 +109,7 @@ class Goals(Settings):
         if beams != self.beams:
             raise InputError(
                 f"this policy takes {self.beams} target{'s' * (self.beams > 1)}, got {beams}. "
-                f"Train one with experiment=two_beams goals.beams={beams}, or use "
-                "`risnet design --method optimize`"
+                "Train one with experiment=two_beams and goals.beams, or use --method optimize"
             )
         if focus and self.focus_distance_m:
             distance, (low, high) = sum(part**2 for part in focus) ** 0.5, self.focus_distance_m

@@ -1,5 +1,6 @@
 """Everything about a policy but its weights."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
@@ -167,6 +168,24 @@ class PolicySpec(Settings):
         if self.protected:
             sentences += self.protected.outside(request["nulls_deg"][0], request["target_deg"])
         return list(dict.fromkeys(sentences))
+
+    def example_flags(self) -> str:
+        """The flags of `risnet infer` for one goal that the policy is trained for."""
+        goals, (low, high) = self.goals or Goals(), self.angles.target_deg
+        targets = [
+            low + (0.75 - 0.75 * i / max(goals.beams - 1, 1.5)) * (high - low)
+            for i in range(goals.beams)
+        ]
+        flags = [f"--target {target:g}" for target in targets]
+        if goals.focus_distance_m:
+            distance, theta = sum(goals.focus_distance_m) / 2, math.radians(targets[0])
+            flags = [f"--focus {distance * math.sin(theta):.3g},0,{distance * math.cos(theta):.3g}"]
+        low, high = self.angles.incidence_deg
+        if not (goals.feed or low <= 0 <= high):
+            flags.append(f"--incidence {(low + high) / 2:g}")
+        if self.protected:
+            flags.append(f"--null {self.protected.range_deg[0] / 2:g}")
+        return " ".join(flags)
 
     def resized(self, cells: int | Sequence[int]) -> Self:
         """The spec for a panel with another number of cells of the same size."""

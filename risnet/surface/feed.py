@@ -23,6 +23,8 @@ Point = tuple[float, float, float]
 NEAREST_WAVELENGTHS = 1.0
 """Nearer than this, waves that do not propagate matter."""
 _FARTHEST_WAVELENGTHS = 1e9
+_SMALLEST_SPOT = 1.0
+"""Between its half-power points."""
 _DEFAULT_EXPONENT = 4.0
 _FEWEST_NODES = 48
 _TINY = 1e-300
@@ -62,6 +64,16 @@ class Feed(_Place):
         if self.gain_dbi is not None:
             return 10 ** (self.gain_dbi / 10) / 2 - 1
         return _DEFAULT_EXPONENT if self.exponent is None else self.exponent
+
+    def require_valid(self, panel: Panel, name: str) -> None:
+        """Raise `InputError` if it is too near, or lights a spot that no real horn could."""
+        distance = math.hypot(*as_point(self.position_m, name, panel)) / panel.wavelength_m
+        spot = 2 * distance * math.tan(math.acos(0.5 ** (1 / max(self.q, 1.0))))
+        if spot < _SMALLEST_SPOT:
+            raise InputError(
+                f"{name} would light a spot {spot:.2g} wavelengths wide, and at least "
+                f"{_SMALLEST_SPOT:g} is needed. Lower its gain, or move it away"
+            )
 
     def place(self, panel: Panel) -> Tensor:
         """Its position in wavelengths, `(3,)`."""

@@ -48,14 +48,15 @@ def checked_goal(
     incidence, target, source = None, beams[0] if beams else None, "the first of the targets"
     if feed is not None:
         feed = Feed.parse(feed, "the feed")
-        incidence = _degrees(incidence_from, as_point(feed.position_m, "the feed", panel))
+        feed.require_valid(panel, "the feed")
+        incidence = _degrees(incidence_from, feed.position_m)
     if focus_m is not None:
         if beams:
             raise InputError("a focus stands in for the targets. Give one or the other")
         focus_m = as_point(focus_m, "the focus", panel)
         target, source = _degrees(direction_of, focus_m), "the focus"
     if target is None and target_deg is None:
-        raise InputError("a design needs a target or a focus")
+        raise InputError("the target is missing. Give a target or a focus")
     if incidence is None and incidence_deg is None:
         incidence_deg = 0.0
     return {

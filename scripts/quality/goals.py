@@ -1,4 +1,4 @@
-"""The figures of docs/goals.md: python scripts/quality/goals.py [beams] [band] [near] [scene]."""
+"""The figures of docs/goals.md. The arguments choose among beams, band, near, scene and hands."""
 
 import math
 import sys
@@ -80,7 +80,18 @@ def scenes() -> None:
             row(name, height, f"{risnet.evaluate(design).received_power_dbm:.2f}", f"{theirs:.2f}")
 
 
+def hands() -> None:
+    for wave in ("rhcp", "lhcp"):
+        settings = [
+            "experiment=dual_polarized",
+            "surface.cells=[4,4]",
+            f"surface.polarization={wave}",
+        ]
+        found = (risnet.evaluate(risnet.design(m, (30, 45), settings=settings)) for m in METHODS)
+        row(wave, *(f"{one.efficiency:.3f}" for one in found))
+
+
 if __name__ == "__main__":
-    parts = {"beams": beams, "band": band, "near": near, "scene": scenes}
+    parts = {"beams": beams, "band": band, "near": near, "scene": scenes, "hands": hands}
     for part in sys.argv[1:] or parts:
         parts[part]()

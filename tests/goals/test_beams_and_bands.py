@@ -90,7 +90,7 @@ def test_a_circular_wave_counts_only_the_hand_that_a_mirror_gives(monkeypatch):
 @pytest.mark.parametrize(
     ("goal", "cause"),
     [
-        ({}, "needs a target or a focus"),
+        ({}, "the target is missing"),
         ({"targets_deg": [20, 21]}, "lie in one beam"),
         ({"targets_deg": [20, -20], "weights": [1]}, "one weight for each"),
         ({"targets_deg": [20, -20], "weights": [1, 0]}, "greater than 0"),
@@ -98,6 +98,7 @@ def test_a_circular_wave_counts_only_the_hand_that_a_mirror_gives(monkeypatch):
         ({"target_deg": 20, "band_hz": [3.6e9, 3.4e9]}, "must rise"),
         ({"target_deg": 20, "band_hz": [3.4, 3.6]}, "must hold the surface's frequency"),
         ({"target_deg": 20, "feed": [0, 0, 0.05]}, "at least a wavelength"),
+        ({"target_deg": 20, "feed": {"position_m": [0, 0, 0.1], "gain_dbi": 30}}, "light a spot"),
         ({"target_deg": 20, "feed": [0, 0.1, 1]}, "a line along y"),
         ({"target_deg": 20, "incidence_deg": 10, "feed": [0, 0, 1]}, "the feed sets"),
         ({"target_deg": 20, "focus_m": [0, 0, 1]}, "the focus sets"),

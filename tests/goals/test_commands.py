@@ -97,20 +97,21 @@ def test_a_codebook_names_its_feed(tmp_path, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("settings", "request_", "row"),
+    ("settings", "row"),
     [
-        ("experiment=fixed_feed surface.cells=[4,4]", "--target 30,40", "gain_dbi, mean"),
-        ("experiment=focus surface.cells=[4,4]", "--focus 0.05,0,0.2", "field_gain_db, mean"),
-        (
-            "experiment=two_beams surface.cells=16",
-            "--target -20 --target 30",
-            "imbalance_db, median",
-        ),
+        ("experiment=fixed_feed surface.cells=[4,4]", "gain_dbi, mean"),
+        ("experiment=focus surface.cells=[4,4]", "field_gain_db, mean"),
+        ("experiment=two_beams surface.cells=16", "imbalance_db, median"),
     ],
 )
-def test_a_policy_trains_for_a_goal_and_serves_it(settings, request_, row, tmp_path, capsys):
-    assert main(["train", "--out", str(tmp_path / "run"), *settings.split(), *TINY.split()]) == 0
+def test_a_policy_trains_for_a_goal_and_serves_it(settings, row, tmp_path, capsys):
+    run = tmp_path / "run"
+    assert main(["train", "--out", str(run), *settings.split(), *TINY.split()]) == 0
     capsys.readouterr()
-    assert row in json.loads((tmp_path / "run" / "report.json").read_text())["phase gradient"]
-    found = printed(capsys, "infer", "--policy", tmp_path / "run", *request_.split())
+    assert row in json.loads((run / "report.json").read_text())["phase gradient"]
+    policy = risnet.load_policy(run)
+    found = printed(capsys, "infer", "--policy", run, *policy.spec.example_flags().split())
     assert found["efficiency"] > 0.3
+    assert found.keys() & GOALS.keys()
+    with pytest.raises(risnet.InputError, match=r"Use its design\(\)"):
+        policy(0, 20)

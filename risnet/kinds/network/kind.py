@@ -159,11 +159,17 @@ class NetworkPlate(AnyNetwork, AnyPlate):
     def sharper(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
         return Resolution(patches=2)
 
+    def require_solvable(self, panel: Panel) -> None:
+        super().require_solvable(panel)
+        if panel.circular and (axis := _only_axis(panel)) is not None:
+            raise InputError(
+                f"these ports feel only E along {'xy'[axis]}, so they cannot steer a circular wave"
+            )
+
     def served_plane(self, panel: Panel) -> float | None:
-        powers = np.linalg.norm(_fit(panel).head_on, axis=1) ** 2
-        if powers.max() <= _ONE_AXIS * powers.min() or all(panel.jones):
+        if all(panel.jones) or (axis := _only_axis(panel)) is None:
             return None
-        return math.pi / 2 * (int(powers.argmax()) != (panel.polarization == "te"))
+        return math.pi / 2 * (axis != (panel.polarization == "te"))
 
     def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
         from risnet.kinds.network.plots import draw_ports
@@ -216,6 +222,12 @@ def _layout(panel: Panel) -> Layout:
 def _fit(panel: Panel) -> Fit:
     network = _network(panel)
     return fit_of(network, network.index_of(panel.frequency_hz))
+
+
+def _only_axis(panel: Panel) -> int | None:
+    """0 or 1 if a plate's ports feel only Ex or only Ey."""
+    powers = np.linalg.norm(_fit(panel).head_on, axis=1) ** 2
+    return int(powers.argmax()) if powers.max() > _ONE_AXIS * powers.min() else None
 
 
 def _same(given: Any, own: tuple[float, ...]) -> bool:
