@@ -79,6 +79,10 @@ class Design(DesignValue):
         """The paper's X_j, as `JE` and `MH` in SI units; None for a non-local surface."""
         return None if isinstance(self.sheet, NonLocal) else Coefficients.of(self.sheet, self.panel)
 
+    def cell_bias(self) -> tuple[str, Tensor] | None:
+        """The first entry of `bias`, as `(nx, ny)`."""
+        return next(iter(self.cell_biases().items()), None)
+
     def export(self, path: PathLike, to: str) -> None:
         """Write the design as `csv`, `npz`, `mat` or `opensourceris`."""
         write_bytes(path, export_design(self, to))

@@ -90,11 +90,17 @@ class PanelModule(nn.Module):
         return self.physics.lit(cells, incidence)(toward)
 
     def efficiency(self, controls: Any, target_deg: Any, incidence_deg: Any = 0.0) -> Tensor:
-        """The power density toward the target over that of an ideal aperture, `(...)`."""
+        """The power density toward the target over that of an ideal aperture, `(...)`.
+
+        Under a circular wave only the hand that a mirror gives counts.
+        """
         incidence = self._directions(incidence_deg, "incidence_deg")[..., None, :]
         target = self._directions(target_deg, "target_deg")[..., None, :]
         cells = self._cells(controls, incidence_deg=incidence, target_deg=target)
-        density = squared(self.physics(cells, incidence, target)).sum((-3, -2, -1))
+        field, surface = self.physics(cells, incidence, target), self.physics.surface
+        if surface.circular:
+            field = (field * field.new_tensor(surface.jones).conj()[:, None]).sum(-2, keepdim=True)
+        density = squared(field).sum((-3, -2, -1))
         return density / (incidence[..., 0, 0].cos() * target[..., 0, 0].cos())
 
     def design(self, controls: Any, target_deg: Angle, incidence_deg: Angle = 0.0) -> Design:

@@ -39,11 +39,14 @@ def main(words: list[str]) -> None:
     suggested = train(risnet, words)
     if len(suggested) != 1:
         return  # Nothing was trained, or a whole sweep.
-    options = dict(zip(suggested[0][::2], suggested[0][1::2], strict=True))
-    for flag in ("--out", "--plot"):
-        options[flag] = str(Path(options["--policy"], options[flag]))
+    pairs = list(zip(suggested[0][::2], suggested[0][1::2], strict=True))
+    folder = dict(pairs)["--policy"]
+    options = [
+        f"{flag}={Path(folder, value) if flag in ('--out', '--plot') else value}"
+        for flag, value in pairs
+    ]
     print("\nA design from the new policy:\n", flush=True)
-    run(*risnet, "infer", *(f"{flag}={value}" for flag, value in options.items()), cwd=Path.cwd())
+    run(*risnet, "infer", *options, cwd=Path.cwd())
 
 
 if __name__ == "__main__":

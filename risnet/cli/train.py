@@ -158,12 +158,7 @@ def _train(config: RunConfig, path: Path) -> Report | None:
         resume = f"{_program('risnet')} train --resume {folder}"
         raise KeyboardInterrupt(f"Go on with: {resume}") from None
     assert report is not None
-    low, high = config.angles.target_deg
-    goal = f"--target {low + 0.75 * (high - low):g}"
-    low, high = config.angles.incidence_deg
-    goal += "" if low <= 0 <= high else f" --incidence {(low + high) / 2:g}"
-    if config.protected:
-        goal += f" --null {config.protected.range_deg[0] / 2:g}"
+    goal = config.example_flags()
     print(f"\n{report.text()}")
     print_caveat(config.surface)
     print("Next:")

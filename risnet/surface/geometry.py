@@ -110,6 +110,11 @@ class Panel(Settings):
         return Panel(**self.model_dump(include=set(Panel.model_fields)))
 
     @property
+    def is_strip(self) -> bool:
+        """Whether the surface is uniform along y. It is for users: risnet itself asks `kind`."""
+        return self.sides == 1
+
+    @property
     def sides(self) -> int:
         """The axes along which the surface is finite: 1 for a strip and 2 for a plate."""
         return len(self.size_m)

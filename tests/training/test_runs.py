@@ -31,9 +31,14 @@ def weights(folder):
 @pytest.mark.parametrize(
     "choice", sorted(f"{p.parent.name}={p.stem}" for p in CONFIG_FOLDER.glob("*/*.yaml"))
 )
-def test_every_config_composes(choice):
+def test_every_config_composes(choice, tmp_path):
     needs = [f"cell.path={DATA / 'cell_table.csv'}"] if choice == "cell=table" else []
     needs += ["surface=printed_strip"] * (choice in ("cell=pin", "cell=impedances"))
+    if choice == "surface=network":
+        needs.append(f"surface.network.path={DATA / 'network_vias' / 'panel.npz'}")
+    elif choice == "surface=network_strip":
+        risnet.board_network(["surface=printed_strip", "surface.cells=4"]).save(tmp_path / "n.npz")
+        needs.append(f"surface.network.path={tmp_path / 'n.npz'}")
     assert surface_plan(compose([choice, *needs]).surface).unknowns > 0
 
 

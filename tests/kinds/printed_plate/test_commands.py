@@ -12,7 +12,7 @@ import risnet
 from risnet import InputError
 from risnet.config.composition import compose
 from risnet.kinds.printed_plate.model import has_edges
-from tests.helpers import TINY_RUN
+from tests.helpers import DATA, TINY_RUN
 from tests.kinds.printed_plate.plates import SMALL, TWO_LOADS, plate
 
 QUICK = ["optimize.starts=3", "optimize.steps=40", "optimize.polish_steps=20", "optimize.moves=30"]
@@ -150,3 +150,24 @@ def test_the_shipped_policy_on_eight_by_eight_cells(cli):
             "10,30",
         ).err
     )
+
+
+@pytest.mark.slow
+def test_the_module_counts_one_hand_as_evaluate_does():
+    panel = risnet.panel([*TWO_LOADS, "surface.polarization=rhcp"])
+    controls = torch.rand(panel.shape, generator=torch.Generator().manual_seed(0))
+    found = risnet.evaluate(panel.design(controls, (30, 20)))
+    own = found.efficiency - found.design_model_change.efficiency
+    assert float(panel.efficiency(controls, (30, 20))) == pytest.approx(own, rel=1e-5)
+    assert panel(controls, (30, 20)).abs().square().sum() > 1.02 * own * np.cos(np.radians(30))
+
+
+@pytest.mark.parametrize("name", ["plate", "goals"])
+def test_stored_designs_and_policies_of_version_2_open(name):
+    design = risnet.load_design(DATA / f"design_v2_{name}.json")
+    stored = json.loads((DATA / f"design_v2_{name}.json").read_text())["metrics"]
+    assert risnet.evaluate(design).efficiency == pytest.approx(stored["efficiency"], abs=0.01)
+    policy = risnet.load_policy(DATA / f"policy_v2_{name}.safetensors")
+    wanted = {"plate": {"target_deg": (40, 200)}, "goals": {"targets_deg": [-30, 40]}}[name]
+    again = policy.design(**wanted).sheet.reflection
+    torch.testing.assert_close(again, design.sheet.reflection, atol=0.01, rtol=0)
