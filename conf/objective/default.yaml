@@ -8,6 +8,6 @@ quiet_weight: 2.5 # the price of the field in the nulls and from the interferers
 quiet_floor_db: -42.0
 lobes_beside_quiet: 0.05 # scales the two lobe prices when there are such directions
 power_constraint: at_most # at_most, equal (the paper's form) or none
-power_budget: 1.0 # on power_ratio
+power_budget: 1.0 # on power_ratio; a board's rim raises it by the share of area that it adds
 power_tolerance: 0.001 # the mean relative violation that the multiplier settles at
 multiplier_rate: 0.02 # the largest change of log(multiplier) in a step

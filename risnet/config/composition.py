@@ -1,6 +1,7 @@
 """Compose `conf/` with a user's overrides, and explain what Hydra refuses."""
 
 import difflib
+import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -73,10 +74,20 @@ def validate(config: DictConfig) -> RunConfig:
     """Resolve and check a composed config."""
     values: Any = OmegaConf.to_container(config, resolve=True)
     _resolve_cell(values, lambda: Surface.parse(values["surface"], "settings: surface"))
-    chosen = RunConfig.parse(values, "settings")
+    chosen = _with_rim(RunConfig.parse(values, "settings"))
     chosen.surface.warn_of_wide_cells(chosen.surface.shape)
     warn_of_narrow_span(chosen.cell, chosen.surface)
     return chosen
+
+
+def _with_rim(config: RunConfig) -> RunConfig:
+    """A rim intercepts power too, which `power_ratio` counts against the cells' area alone."""
+    surface, objective = config.surface, config.objective
+    if not surface.board:
+        return config
+    share = math.prod(1 + 2 * surface.board.rim_m / side for side in surface.size_m)
+    objective = objective.model_copy(update={"power_budget": share * objective.power_budget})
+    return config.model_copy(update={"objective": objective})
 
 
 def _resolve_cell(values: dict[str, Any], panel: Callable[[], Panel]) -> None:

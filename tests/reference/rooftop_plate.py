@@ -163,10 +163,11 @@ class RooftopPlate:
         power = pattern(sky).reshape(len(theta), -1).mean(1) @ (weights * np.sin(theta)) * np.pi / 4
         orders = source[:2] + np.arange(-200, 201)[:, None] * (target - source)[:2]
         area = self.size.prod()
+        near = level(orders, 1)
         return {
             "efficiency": main / (4 * np.pi * area * sides.prod() * source[2] * target[2]),
             "power_ratio": power / (area * source[2]),
-            "floquet_db": level(orders, 2),
+            "floquet_db": near if near is not None and near > -6 else level(orders, 2),
             "sidelobe_db": level(np.concatenate([sky, target[:2] + circle / sides]), 1),
         }
 

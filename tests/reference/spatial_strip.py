@@ -81,12 +81,14 @@ def strip_metrics(echo_width, k, length, incidence_deg, target_deg):
     rim = [s for s in (sr - beam, sr + beam) if abs(s) < 1]
     reach = min(int(2 / abs(sr - si)) + 1, 3000) if sr != si else 0
     orders = sr + (sr - si) * np.arange(-reach, reach + 1)
-    orders = orders[(np.abs(orders) < 1) & (np.abs(orders - sr) >= 2 * beam)]
+    orders = orders[(np.abs(orders) < 1) & (np.abs(orders - sr) >= beam)]
     angles = np.concatenate([[tr], sky, np.arcsin(rim), np.arcsin(orders)])
     main, pattern, on_rim, on_orders = np.split(
         echo_width(ti, angles), np.cumsum([1, len(sky), len(rim)])
     )
     sidelobes = np.concatenate([pattern[np.abs(np.sin(sky) - sr) >= beam], on_rim])
+
+    counted = (np.abs(orders - sr) >= 2 * beam) | (on_orders > 10**-0.6 * main[0])
 
     def level(values):
         return 10 * np.log10(values.max() / main[0]) if len(values) else None
@@ -95,7 +97,7 @@ def strip_metrics(echo_width, k, length, incidence_deg, target_deg):
     return {
         "efficiency": main[0] / (k * length**2 * np.cos(ti) * np.cos(tr)),
         "power_ratio": power / (length * np.cos(ti)),
-        "floquet_db": level(on_orders),
+        "floquet_db": level(on_orders[counted]),
         "sidelobe_db": level(sidelobes),
     }
 

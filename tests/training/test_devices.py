@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
@@ -41,7 +43,8 @@ def test_a_step_stays_on_one_device_and_never_reads_a_value(kind):
         for part in module.modules():
             for group in (part._parameters, part._buffers):
                 group.update({name: move(value) for name, value in group.items()})
-        goals = type(goals)(**{name: move(value) for name, value in vars(goals).items()})
+        tensors = {name: value for name, value in vars(goals).items() if torch.is_tensor(value)}
+        goals = replace(goals, **{name: move(value) for name, value in tensors.items()})
         loss_of(module, goals).sum().backward()
         assert module.network.head.weight.grad.device.type == "meta"
 

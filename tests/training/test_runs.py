@@ -36,6 +36,7 @@ def test_every_config_composes(choice, tmp_path):
     needs += ["surface=printed_strip"] * (choice in ("cell=pin", "cell=impedances"))
     if choice == "surface=network":
         needs.append(f"surface.network.path={DATA / 'network_vias' / 'panel.npz'}")
+        needs.append("cell.capacitance_f=[0.25pF,1.5pF]")
     elif choice == "surface=network_strip":
         risnet.board_network(["surface=printed_strip", "surface.cells=4"]).save(tmp_path / "n.npz")
         needs.append(f"surface.network.path={tmp_path / 'n.npz'}")

@@ -146,6 +146,16 @@ def test_quiet_lobes_are_not_bought_below_the_gradients_efficiency():
     )
 
 
+def test_the_power_that_a_rim_adds_is_not_held_against_a_design():
+    settings = [*BOARDS["trace, TE"], "surface.cells=16", "surface.board.rim_m=40mm", *QUICK]
+    start, best = (
+        risnet.evaluate(risnet.design(method, 35, settings=settings))
+        for method in ("phase-gradient", "optimize")
+    )
+    assert best.efficiency > start.efficiency > 1
+    assert best.power_ratio < 1.01 * (320 + 80) / 320
+
+
 def test_a_null_and_an_interferer():
     quiet = {"nulls_deg": [-20], "interferers_deg": [25]}
     found = risnet.evaluate(
