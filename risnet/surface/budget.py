@@ -1,8 +1,10 @@
 """A design's efficiency in the units of the field, beside a metal plate in its place."""
 
+import cmath
 import math
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -56,6 +58,22 @@ def _ideal(design: DesignValue) -> dict[str, float]:
 
 def metal_efficiency(design: DesignValue) -> float:
     """That of a conductor as large as the cells, in physical optics: J = 2 ẑ × H."""
+    plane = not (design.feed or design.focus_m or design.panel.circular)
+    return _between_plane_waves(design) if plane else _integrated(design)
+
+
+def _between_plane_waves(design: DesignValue) -> float:
+    """The closed form, which costs a table of designs far less than a quadrature for each."""
+    (lit, start), (seen, end) = np.radians([design.incidence_deg, design.target_deg]).tolist()
+    shift = cmath.rect(math.sin(seen), end) - cmath.rect(math.sin(lit), start)
+    shape = np.sinc(np.multiply(design.panel.wavelengths, (shift.real, shift.imag))).prod()
+    tm, te = design.panel.jones
+    current = (tm + 1j * te * math.cos(lit)) * cmath.rect(1, start - end)
+    density = (math.cos(seen) * current.real) ** 2 + current.imag**2
+    return float(shape**2 * density / (math.cos(lit) * math.cos(seen)))
+
+
+def _integrated(design: DesignValue) -> float:
     panel, goal = design.panel, design.goal
     points, weights = aperture(panel)
     jones = torch.tensor(panel.jones, dtype=torch.complex128)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from risnet.em import fourier
-from risnet.graph.operators import Dense
+from risnet.graph.operators import RealDense
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import tangential
 from risnet.surface.model import squared
@@ -19,7 +19,7 @@ class CircleModel(PortModel):
         angles, sky, rim = strip_sky(panel, samples, extent)
         super().__init__(panel, ports, samples, sky, rim)
         self.highest = len(ports.direct) // 2
-        self.sky_probe = Dense(self.harmonics(angles) / panel.size_m[0])
+        self.sky_probe = RealDense(self._standing(angles))
 
     def harmonics(self, angles: Tensor) -> Tensor:
         """`(..., P, M)` for angles `(..., P)` off the normal; beyond ±π/2 is behind the board."""
@@ -30,8 +30,19 @@ class CircleModel(PortModel):
         return self.harmonics(-strip_angles(tangential(incidence))).mT
 
     def leaving(self, waves: Tensor, directions: Tensor) -> Tensor:
-        field = self.harmonics(strip_angles(directions)) @ waves
-        return polarized(field / self.panel.size_m[0], self.panel)
+        probe = RealDense(self._standing(strip_angles(directions)))
+        return polarized(probe(self._paired(waves)), self.panel)
 
     def sky_density(self, waves: Tensor) -> Tensor:
-        return squared(self.sky_probe(waves))
+        return squared(self.sky_probe(self._paired(waves)))
+
+    def _standing(self, angles: Tensor) -> Tensor:
+        """cos mα and sin mα for m ≥ 0, over the length. Being real, they halve the work."""
+        phase = angles[..., None] * fourier.orders(self.highest, angles)[self.highest :]
+        return torch.cat([phase.cos(), phase.sin()], -1) / self.panel.size_m[0]
+
+    def _paired(self, waves: Tensor) -> Tensor:
+        """The amplitudes of `_standing`."""
+        ahead = waves[..., self.highest :, :]
+        back = torch.nn.functional.pad(waves[..., : self.highest, :].flip(-2), (0, 0, 1, 0))
+        return torch.cat([ahead + back, 1j * (ahead - back)], -2)

@@ -1,6 +1,6 @@
 """The design file. docs/files.md describes its keys."""
 
-from dataclasses import asdict
+from dataclasses import is_dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -133,7 +133,7 @@ def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
         "incidence_deg": list(design.incidence_deg),
         "target_deg": list(design.target_deg),
         **design.further_goals(),
-        "metrics": asdict(metrics),
+        "metrics": {k: dict(vars(v)) if is_dataclass(v) else v for k, v in vars(metrics).items()},
     }
     if design.origin:
         document["origin"] = design.origin.model_dump(mode="json", exclude_defaults=True)
