@@ -15,7 +15,6 @@ from risnet.em.space.lines import Line
 from risnet.errors import InputError, RisnetWarning
 from risnet.files.designs.file import read_design
 from risnet.files.disk import PathLike
-from risnet.files.networks.archive import held_network
 from risnet.graph.constitutive import Constitutive
 from risnet.kinds.plate.model import PlateModel
 from risnet.scene import arguments
@@ -26,7 +25,7 @@ from risnet.scene.objects import WAVELENGTH, Finite, electrical_lengths
 from risnet.scene.surface import Surface
 from risnet.scene.wave_node import WaveNode
 from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel, Resolution
+from risnet.surface.geometry import Resolution
 from risnet.surface.model import Plan
 from risnet.surface.plans import check_plans
 from risnet.surface.robustness import retuned
@@ -181,7 +180,8 @@ def design_surface(
             design = read_design(design)
         if not isinstance(design, DesignValue):
             raise InputError(f"expected a design or the path of one, got {design!r:.60}")
-        sizes = [side + 2 * _rim(design.panel) for side in design.panel.size_m]
+        rim = design.panel.kind.rim_m(design.panel)
+        sizes = [side + 2 * rim for side in design.panel.size_m]
         if len(sizes) == 1:
             sizes += (
                 design.panel.size_m
@@ -212,12 +212,6 @@ def warn_of_detuning(name: str, design: DesignValue, frequency_hz: float) -> Non
             RisnetWarning,
             stacklevel=2,
         )
-
-
-def _rim(panel: Panel) -> float:
-    if panel.network:
-        return float(held_network(panel.network.path, panel.network.sha256).rim_m)
-    return panel.board.rim_m if panel.board else 0.0
 
 
 def _material(design: DesignValue, norm: float) -> Material | None:
