@@ -10,3 +10,6 @@ IMPEDANCE: float = constants.mu_0 * constants.c
 
 Polarization = Literal["tm", "te", "slant"]
 """`slant` is TM and TE in equal parts and in phase. Each kind of surface says which it takes."""
+
+FIELD_PARTS = ("tm", "te")
+"""The order of the two linear polarisations along a field's axis: its θ part, then its φ part."""

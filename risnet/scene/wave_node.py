@@ -12,6 +12,7 @@ from functools import lru_cache, singledispatch
 import torch
 from torch import Tensor
 
+from risnet.em.constants import FIELD_PARTS
 from risnet.em.space.bodies import Basis
 from risnet.em.space.lines import Line
 from risnet.graph.constitutive import Constitutive
@@ -31,7 +32,6 @@ Scattering = Callable[[Tensor], Tensor]
 """From the waves that arrive on the front to those that leave it; see `Aperture`."""
 
 _METAL, _SHADOW = -1, 0
-_POLARIZATIONS = ("tm", "te")
 
 
 class WaveNode:
@@ -66,7 +66,7 @@ def _sides(model: SurfaceModel) -> tuple[float, ...]:
 def _extruded(model: SurfaceModel, sheet: Sheet, aperture: Aperture) -> Scattering:
     """Each height of a strip scatters as the endless strip does, and is metal to the other wave."""
     board = aperture.over(tuple(line.length for line in aperture.lines))
-    served = _POLARIZATIONS.index(model.panel.polarization)
+    served = FIELD_PARTS.index(model.panel.polarization)
     u = aperture.directions[:, 0, 0]
     field = model(sheet, in_plane(-u.asin())).field(torch.stack([u, 0 * u], -1))
     matrix = -2 * _sides(model)[0] * field[:, served]
@@ -93,7 +93,7 @@ def _ports(model: PortModel, sheet: Sheet, aperture: Aperture) -> Scattering:
     waves = len(model.coupling("probe", "source"))
     require_memory(500 * waves * len(directions), "this panel's waves", "Use a smaller panel.")
     sent = []
-    for polarization in _POLARIZATIONS:
+    for polarization in FIELD_PARTS:
         lit = copy.copy(model)
         lit.panel = model.panel.model_copy(update={"polarization": polarization})
         sent.append(lit(sheet, incidence).waves)

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import torch
 from torch import Tensor
 
+from risnet.em.constants import FIELD_PARTS
 from risnet.graph.operators import ComplexModule
 from risnet.memory import require_memory
 from risnet.surface.cells import Cell
@@ -51,7 +52,7 @@ class Light:
 
     def part(self, polarization: str) -> Tensor:
         """The amplitudes `(K, W)` of the one polarisation that a strip is solved for."""
-        return self.amplitudes[:, ("tm", "te").index(polarization)]
+        return self.amplitudes[:, FIELD_PARTS.index(polarization)]
 
 
 class Updates(Protocol):

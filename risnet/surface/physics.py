@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from risnet.em.constants import FIELD_PARTS
 from risnet.surface.cells import Cell
 from risnet.surface.controls import Controls
 from risnet.surface.geometry import Surface
@@ -14,7 +15,6 @@ from risnet.surface.model import Radiation, SurfaceModel
 from risnet.surface.plans import surface_plan
 from risnet.surface.sheets import Cells, Sheet
 
-_POLARIZATIONS = ("tm", "te")
 _OFF_NORMAL = 1e-9
 """In radians. On the normal itself (u, v) has no azimuth to take the polarisations from."""
 
@@ -49,13 +49,13 @@ class PanelPhysics(nn.Module):
         scattered polarisation in the rows. A strip's column for the other wave is zero.
         """
         own = self.surface.polarization
-        served = _POLARIZATIONS if self.surface.sides == 2 else (own,)
+        served = FIELD_PARTS if self.surface.sides == 2 else (own,)
         solved = {name: self._model_for(name)(sheet, incidence) for name in served}
 
         def scattering(toward: Tensor) -> Tensor:
             fields = {name: self._field(one, toward).mT for name, one in solved.items()}
             nothing = torch.zeros_like(fields[served[0]])
-            return torch.stack([fields.get(name, nothing) for name in _POLARIZATIONS], -1)
+            return torch.stack([fields.get(name, nothing) for name in FIELD_PARTS], -1)
 
         return scattering
 

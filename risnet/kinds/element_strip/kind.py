@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
+from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
 from risnet.kinds.elements.model import Sky
 from risnet.kinds.elements.plans import Recipe, caveat_for, checks_of, design_recipe, lattice_of
@@ -51,7 +52,7 @@ def _recipe(panel: Panel, shape: Shape, resolution: Resolution) -> Recipe:
             f"large: at most {MOST_CELLS} cells and {MOST_WAVELENGTHS} wavelengths are accepted. "
             "Check the units, metres and hertz, or use surface.model=sheet"
         )
-    lattice = lattice_of(panel, shape, (("tm", "te").index(panel.polarization),))
+    lattice = lattice_of(panel, shape, (FIELD_PARTS.index(panel.polarization),))
     return design_recipe(panel, lattice, _sky, _DESIGN_SAMPLES, resolution.residual)
 
 

@@ -10,6 +10,7 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from risnet.em.constants import FIELD_PARTS
 from risnet.graph import linear
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.kinds.elements.model import Calibration, loads_for
@@ -78,7 +79,7 @@ def oblique_reflections(
     polarization: str,
 ) -> Tensor:
     """The co-polar Γ, `(M, S)`, at (θ, φ) in radians of endless arrays with the Γ `normal` at 0."""
-    law, part = Calibration.of(lattice, elements), ("tm", "te").index(polarization)
+    law, part = Calibration.of(lattice, elements), FIELD_PARTS.index(polarization)
     patterns, bare = lattice.patterns(elements, elements.new_tensor([angles]))
     gain = (patterns[:, 0, part] * law.conductance.rsqrt()[:, None])[:, None, :, None]
     loads = loads_for(normal, law.background, law.strength)[..., None, None]

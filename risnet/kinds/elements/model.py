@@ -12,6 +12,7 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
 from risnet.graph import linear
 from risnet.graph.constitutive import Constitutive, reciprocal
@@ -116,7 +117,7 @@ class ElementModel(SurfaceModel):
         self.lattice, self.coupling = lattice, coupling
         self.leaving, self.arriving = sky.leaving, sky.arriving
         self.sky_shape = sky.grid.shape[0], sky.grid.shape[1]
-        self.polarization = ("tm", "te").index(panel.polarization)
+        self.polarization = FIELD_PARTS.index(panel.polarization)
         edges = sum(1 / side for side in panel.wavelengths if side)
         self.edge_allowance = -math.expm1(-_EDGE_LOSS * edges), _EDGE_GAIN * edges
         self._recent: list[tuple[Tensor, tuple[Tensor, Tensor]]] = []

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
 from risnet.files.disk import as_path
 from risnet.files.networks.archive import digest, held_network
@@ -60,7 +61,7 @@ class AnyNetwork(Kind):
         assert network.patterns is not None
         defaults = {
             "frequency_hz": float(network.frequency_hz[network.index_of(None)]),
-            "polarization": ("tm", "te")[sides == 1 and _strip_part(network)],
+            "polarization": FIELD_PARTS[sides == 1 and _strip_part(network)],
         }
         chosen = {key: own for key, own in defaults.items() if values.get(key) is None}
         return values | fixed | chosen | {"network": named}
@@ -192,7 +193,7 @@ class NetworkStrip(AnyNetwork, AnyStrip):
 
     def require_solvable(self, panel: Panel) -> None:
         super().require_solvable(panel)
-        if panel.polarization != (own := ("tm", "te")[_strip_part(_network(panel))]):
+        if panel.polarization != (own := FIELD_PARTS[_strip_part(_network(panel))]):
             raise InputError(f"this strip's patterns are {own}, so that is its polarization")
         if not self.regular(panel):
             raise InputError("a strip needs one port in each cell, mirrored about its centre")
