@@ -6,6 +6,7 @@ step and a fixed number of vectors, and the adjoint system is the same system, c
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import torch
 from torch import Tensor
@@ -13,7 +14,7 @@ from torch import Tensor
 from risnet.errors import SolveError
 from risnet.graph import linear
 from risnet.graph.linear import LinearMap
-from risnet.graph.operators import Operator, Tridiagonal
+from risnet.graph.operators import Banded, Operator
 from risnet.memory import available_memory
 
 _CHECK_EVERY = 4
@@ -59,13 +60,18 @@ class FastCoupling(Operator):
         super().__init__(size, size)
         self.convergence = convergence
 
-    def preconditioner(self, impedance: Tridiagonal) -> LinearMap:
+    def preconditioner(self, impedance: Banded) -> LinearMap:
         """A symmetric approximation to (Z − G)⁻¹."""
         raise NotImplementedError
 
 
+def iterates(coupling: Operator | None) -> TypeGuard[FastCoupling]:
+    """Whether a loop through this coupling is iterated on, rather than factorised."""
+    return isinstance(coupling, FastCoupling) and coupling.rows > coupling.largest_dense
+
+
 def solve_loop(
-    impedance: Tridiagonal, coupling: FastCoupling, right: Tensor, matrix: Callable[[], Tensor]
+    impedance: Banded, coupling: FastCoupling, right: Tensor, matrix: Callable[[], Tensor]
 ) -> Tensor:
     """Solve (Z − G) b = `right`, `(..., n, k)`. The backward pass is one more such solve.
 
@@ -87,7 +93,7 @@ def solve_loop(
                 raise
             return linear.solve(matrix(), fields)
 
-    batch = torch.broadcast_shapes(impedance.stored("diagonal").shape[:-1], right.shape[:-2])
+    batch = torch.broadcast_shapes(impedance.batch, right.shape[:-2])
     right = right.expand(*batch, *right.shape[-2:])
     solution = inverse(right)
     if not torch.is_grad_enabled():

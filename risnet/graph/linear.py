@@ -48,6 +48,16 @@ def solve_probed(matrix: Tensor, right: Tensor) -> Tensor:
     return solution
 
 
+def solve_unchecked(matrix: Tensor, right: Tensor) -> Tensor:
+    """One step of a solve that is `checked` as a whole. It may overwrite `matrix`."""
+    return torch.linalg.lu_solve(*_factorize(matrix, overwrite=True), right)
+
+
+def checking(values: Tensor) -> bool:
+    """Whether work on these is a check's: on the CPU in double precision, without gradients."""
+    return values.is_cpu and values.real.dtype == torch.float64 and not torch.is_grad_enabled()
+
+
 def checked(solution: Tensor, residual: Tensor, right: Tensor, limit: float) -> Tensor:
     """`solution`, if each column's relative residual is within `limit`; see `solve`."""
     error, scale = ((v * v.conj()).real.sum(-2) for v in (residual, right))

@@ -10,7 +10,9 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor, nn
 
-_CACHED_ENTRIES = 80_000
+from risnet.graph import linear
+
+_NARROW = 32
 
 
 class ComplexModule(nn.Module):
@@ -52,12 +54,21 @@ class Operator(ComplexModule):
         self.rows = rows
         self.columns = columns
 
+    @property
+    def batch(self) -> torch.Size:
+        """The leading axes of `dense`."""
+        return self.dense().shape[:-2]
+
     def dense(self) -> Tensor:
         """The matrices, `(..., rows, columns)`."""
         raise NotImplementedError
 
     def forward(self, vectors: Tensor) -> Tensor:
         return _multiply(self.dense(), vectors)
+
+    def write(self, region: Tensor) -> None:
+        """Put the matrices into `region`, which they broadcast to."""
+        region.copy_(self.dense())
 
 
 class Dense(Operator):
@@ -69,6 +80,14 @@ class Dense(Operator):
 
     def dense(self) -> Tensor:
         return self.stored("matrix")
+
+
+class Invertible(Dense):
+    """One well-conditioned matrix that is kept with its `inverse`."""
+
+    def __init__(self, matrix: Tensor) -> None:
+        super().__init__(matrix)
+        self.inverse = Dense(linear.solve(matrix, torch.eye(len(matrix)).to(matrix)))
 
 
 class RealDense(Operator):
@@ -92,7 +111,7 @@ class RealDense(Operator):
 
 
 def _multiply(matrix: Tensor, vectors: Tensor) -> Tensor:
-    if vectors.ndim == 2:
+    if vectors.ndim == 2 or vectors.shape[-1] > _NARROW:
         return matrix @ vectors
     # Narrow vectors multiply faster as rows, and with one matrix a batch becomes one product.
     return (vectors.mT.contiguous() @ matrix.mT).mT
@@ -105,8 +124,15 @@ class Diagonal(Operator):
         super().__init__(diagonal.shape[-1], diagonal.shape[-1])
         self.store("diagonal", diagonal)
 
+    @property
+    def batch(self) -> torch.Size:
+        return self.stored("diagonal").shape[:-1]
+
     def dense(self) -> Tensor:
         return torch.diag_embed(self.stored("diagonal"))
+
+    def write(self, region: Tensor) -> None:
+        region.zero_().diagonal(0, -2, -1).copy_(self.stored("diagonal"))
 
     def forward(self, vectors: Tensor) -> Tensor:
         return self.stored("diagonal")[..., None] * vectors
@@ -130,11 +156,19 @@ class Tridiagonal(Operator):
         self.store("diagonal", diagonal)
         self.store("neighbour", neighbour)
 
+    @property
+    def batch(self) -> torch.Size:
+        return self.stored("diagonal").shape[:-1]
+
     def dense(self) -> Tensor:
-        matrix = torch.diag_embed(self.stored("diagonal"))
-        for offset in (-1, 1):
-            matrix.diagonal(offset, -2, -1).copy_(self.stored("neighbour"))
+        matrix = self.stored("diagonal").new_empty((*self.batch, self.rows, self.rows))
+        self.write(matrix)
         return matrix
+
+    def write(self, region: Tensor) -> None:
+        region.zero_()
+        for offset, name in ((0, "diagonal"), (-1, "neighbour"), (1, "neighbour")):
+            region.diagonal(offset, -2, -1).copy_(self.stored(name))
 
     def forward(self, vectors: Tensor) -> Tensor:
         neighbour = self.stored("neighbour")[..., None]
@@ -142,6 +176,9 @@ class Tridiagonal(Operator):
         product[..., :-1, :].addcmul_(neighbour, vectors[..., 1:, :])
         product[..., 1:, :].addcmul_(neighbour, vectors[..., :-1, :])
         return product
+
+
+Banded = Diagonal | Tridiagonal
 
 
 class Toeplitz(Operator):
@@ -152,6 +189,10 @@ class Toeplitz(Operator):
         super().__init__(size, size)
         self.store("values", values)
 
+    @property
+    def batch(self) -> torch.Size:
+        return self.stored("values").shape[:-1]
+
     def dense(self) -> Tensor:
         return self.stored("values").unfold(-1, self.rows, 1).flip(-2).mT
 
@@ -159,19 +200,12 @@ class Toeplitz(Operator):
         size = self.rows
         length = next_fast_len(2 * size - 1, real=True)
         kernel = torch.fft.fft(self.stored("values"), length, norm="forward")[..., None, :]
-        spectra = torch.fft.fft(vectors.mT, length)
+        product = torch.fft.ifft(kernel * torch.fft.fft(vectors.mT, length), norm="forward")
+        return product[..., size - 1 : 2 * size - 1].mT
 
-        def convolve(kernels: Tensor) -> Tensor:
-            return torch.fft.ifft(kernels * spectra, norm="forward")[..., size - 1 : 2 * size - 1]
-
-        together = max(1, _CACHED_ENTRIES // spectra.numel())
-        if spectra.ndim > 2 or kernel.ndim != 3 or together >= len(kernel) or not kernel.is_cpu:
-            return convolve(kernel).mT
-        # A batch times one large matrix: pieces that fit the cache run three times as fast.
-        product = spectra.new_empty(len(kernel), len(spectra), size)
-        for start in range(0, len(kernel), together):
-            product[start : start + together] = convolve(kernel[start : start + together])
-        return product.mT
+    def write(self, region: Tensor) -> None:
+        backward = torch.arange(self.rows - 1, -1, -1, device=region.device)
+        region.mT[..., backward, :] = self.stored("values").unfold(-1, self.rows, 1)
 
 
 class Steering(Operator):
@@ -184,8 +218,9 @@ class Steering(Operator):
         super().__init__(step.shape[-1], columns)
         side = int(columns**0.5) + 1
         phase = step[..., None] * torch.arange(side, dtype=step.dtype, device=step.device)
-        self.store("fine", torch.exp(1j * phase))
-        self.store("coarse", gain[..., None] * torch.exp(1j * side * phase))
+        self.store("fine", torch.complex(phase.cos(), phase.sin()))
+        phase = side * phase
+        self.store("coarse", gain[..., None] * torch.complex(phase.cos(), phase.sin()))
 
     def dense(self) -> Tensor:
         products = self.stored("coarse")[..., None] * self.stored("fine")[..., None, :]

@@ -3,7 +3,7 @@
 A port is one channel of one object. Ports that feed each other form a loop and are solved
 together; loops are solved one after another, upstream first. That is how a flat sheet's electric
 and magnetic currents become two small systems without a solver of their own. A loop is
-factorised, unless it is large and its operators can be iterated on.
+factorised whole, unless its operators offer a cheaper way.
 """
 
 import itertools
@@ -17,7 +17,8 @@ import torch
 from torch import Tensor
 
 from risnet.graph import krylov, linear
-from risnet.graph.operators import Diagonal, Identity, Operator, Tridiagonal
+from risnet.graph.operators import Banded, Diagonal, Identity, Invertible, Operator
+from risnet.graph.stretches import LineCoupling
 
 Port = tuple[str, str]
 """(object, channel)."""
@@ -79,11 +80,26 @@ class PortSystem:
 
     def solve_loop(self, right: Tensor) -> Tensor:
         """Solve these rows for their own ports; `right` is `(..., unknowns, excitations)`."""
-        if operators := self._iterable_loop():
-            return krylov.solve_loop(*operators, right, self.matrix)
+
+        def product(currents: Tensor) -> Tensor:
+            return self.join(self.product(self.split(currents)))
+
+        own, response, coupling = self._lone_port()
+        if isinstance(own, Identity):
+            if response is not None and isinstance(coupling, Invertible):
+                # In the field f = G b the loop is (Q − G⁻¹) f = −right, with no product to form.
+                (key,) = self.on_fields
+                fields = PortSystem({key: response}, {key: own}, {key: coupling.inverse})
+                return coupling.inverse(fields.solve_loop(-right))
+        elif isinstance(own, Banded) and isinstance(response, Diagonal):
+            if isinstance(coupling, LineCoupling):
+                if (currents := coupling.solve_loop(own, response, right, product)) is not None:
+                    return currents
+            elif isinstance(response, Identity) and krylov.iterates(coupling):
+                return krylov.solve_loop(own, coupling, right, self.matrix)
         with torch.no_grad():
             matrix = self.matrix()
-        return linear.solve(matrix, right, lambda b: self.join(self.product(self.split(b))))
+        return linear.solve(matrix, right, product)
 
     def drive(self, currents: Signals) -> dict[Port, Tensor]:
         """Q G times the currents."""
@@ -96,36 +112,29 @@ class PortSystem:
 
     def matrix(self) -> Tensor:
         """P − Q G between the ports of `sizes`, `(..., unknowns, unknowns)`."""
-        blocks: dict[tuple[Port, Port], list[Tensor]] = defaultdict(list)
+        ends = itertools.accumulate(self.sizes.values())
+        spans = {
+            p: slice(end - n, end) for (p, n), end in zip(self.sizes.items(), ends, strict=True)
+        }
+        feedback: dict[tuple[Port, Port], list[Tensor]] = defaultdict(list)
         for (row, middle), response in self.on_fields.items():
             for (receiver, column), coupling in self.couplings.items():
-                if receiver == middle and column in self.sizes:
-                    blocks[row, column].append(_negated_product(response, coupling))
-        diagonals = {}
-        for (row, column), operator in self.on_currents.items():
-            if isinstance(operator, Diagonal) and (row, column) in blocks:
-                diagonals[row, column] = operator.stored("diagonal")
-            elif column in self.sizes:
-                blocks[row, column].insert(0, operator.dense())
-        spans, total = {}, 0
-        for port, size in self.sizes.items():
-            spans[port] = slice(total, total + size)
-            total += size
-        terms = [term for block in blocks.values() for term in block]
-        batch = _broadcast(
-            *(term.shape[:-2] for term in terms), *(d.shape[:-1] for d in diagonals.values())
-        )
-        if len(terms) == len(diagonals) == 1 and terms[0].shape == (*batch, total, total):
-            # P is diagonal and the one product is new, so it can become the matrix.
-            terms[0].diagonal(0, -2, -1).add_(*diagonals.values())
-            return terms[0]
-        # Column by column, as the factorisation wants it, and in as few passes as may be.
-        matrix = terms[0].new_empty((*batch, total, total)).mT
-        for key in itertools.product(self.sizes, self.sizes):
+                if receiver == middle and column in spans:
+                    feedback[row, column].append(_product(response, coupling))
+        own = {key: block for key, block in self.on_currents.items() if key[1] in spans}
+        terms = [term for block in feedback.values() for term in block]
+        batch = _broadcast(*(t.shape[:-2] for t in terms), *(one.batch for one in own.values()))
+        like = terms[0] if terms else next(next(iter(own.values())).buffers())
+        # Column by column, as the factorisation wants it, and with no second array of its size.
+        matrix = like.new_empty((*batch, *2 * [sum(self.sizes.values())]), dtype=_complex(like)).mT
+        for key in itertools.product(spans, spans):
             region = matrix[..., spans[key[0]], spans[key[1]]]
-            _write_sum(region, blocks.get(key) or [matrix.new_zeros(())])
-            if key in diagonals:
-                region.diagonal(0, -2, -1).add_(diagonals[key])
+            if key in own:
+                own[key].write(region)
+            else:
+                region.zero_()
+            for term in feedback.get(key, ()):
+                _subtract(region, term)
         return matrix
 
     def join(self, signals: Signals) -> Tensor:
@@ -148,20 +157,14 @@ class PortSystem:
             return dict.fromkeys(self.sizes, vectors)
         return dict(zip(self.sizes, vectors.split(list(self.sizes.values()), -2), strict=True))
 
-    def _iterable_loop(self) -> tuple[Tridiagonal, krylov.FastCoupling] | None:
-        """Z and G, if these rows are one large port that obeys (Z − G) b = f."""
+    def _lone_port(self) -> tuple[Operator | None, ...]:
+        """P, Q and G, if these rows are one port that feels only its own field."""
         port, *others = self.sizes
-        impedance, coupling = self.on_currents.get((port, port)), self.couplings.get((port, port))
-        if (
-            not others
-            and list(self.on_fields) == [(port, port)]
-            and isinstance(self.on_fields[port, port], Identity)
-            and isinstance(impedance, Tridiagonal)
-            and isinstance(coupling, krylov.FastCoupling)
-            and coupling.rows > coupling.largest_dense
-        ):
-            return impedance, coupling
-        return None
+        if others or list(self.on_fields) != [(port, port)]:
+            return None, None, None
+        return tuple(
+            m.get((port, port)) for m in (self.on_currents, self.on_fields, self.couplings)
+        )
 
     def _rows(self, ports: Sequence[Port]) -> "PortSystem":
         on_fields = {key: block for key, block in self.on_fields.items() if key[0] in ports}
@@ -182,24 +185,21 @@ class PortSystem:
         return frozenset((*self.on_currents, *through_fields))
 
 
-def _write_sum(region: Tensor, terms: Sequence[Tensor]) -> None:
-    first, *others = terms
-    if others and not torch.is_grad_enabled():
-        # As real pairs, which add three times as fast as complex numbers.
-        parts = first.expand_as(region), others.pop().mT.contiguous().mT
-        pairs = (torch.view_as_real(part.resolve_conj()) for part in parts)
-        torch.add(*pairs, out=torch.view_as_real(region))
-    else:
-        # One matrix that serves a whole batch is turned into columns only once.
-        region.copy_(first.mT.contiguous().mT if first.ndim == 2 < region.ndim else first)
-    for term in others:
-        region.add_(term)
+def _subtract(region: Tensor, term: Tensor) -> None:
+    if term.ndim == 2 < region.ndim:
+        term = term.mT.contiguous().mT  # A matrix that serves a whole batch is turned only once.
+    # As real pairs, which add three times as fast as complex numbers.
+    torch.view_as_real(region).sub_(torch.view_as_real(term.resolve_conj()))
 
 
-def _negated_product(left: Operator, right: Operator) -> Tensor:
+def _product(left: Operator, right: Operator) -> Tensor:
     if isinstance(right, Diagonal):
-        return left.dense() * -right.stored("diagonal")[..., None, :]
-    return left(-right.dense())
+        return left.dense() * right.stored("diagonal")[..., None, :]
+    return left(right.dense())
+
+
+def _complex(like: Tensor) -> torch.dtype:
+    return torch.promote_types(like.dtype, torch.complex64)
 
 
 _broadcast = cache(np.broadcast_shapes)

@@ -50,6 +50,10 @@ class Separable(Operator):
             return cls(along_x, torch.tensordot(weights, along_y, 1))
         return cls(torch.tensordot(weights.T, along_x, 1), along_y)
 
+    @property
+    def batch(self) -> torch.Size:
+        return torch.Size()
+
     def dense(self) -> Tensor:
         products = torch.einsum("tac,tbd->abcd", self.stored("x"), self.stored("y"))
         return products.reshape(self.rows, self.columns)

@@ -10,7 +10,7 @@ from risnet.graph.operators import Dense, Diagonal, Steering, Toeplitz, Tridiago
 from tests.helpers import random_complex
 
 
-@given(size=st.integers(2, 40), columns=st.sampled_from([1, 3, 20]), seed=st.integers(0, 99))
+@given(size=st.integers(2, 40), columns=st.sampled_from([1, 3, 40]), seed=st.integers(0, 99))
 def test_every_operator_acts_as_its_matrix(size, columns, seed):
     def draw(*shape):
         return random_complex(*shape, seed=seed + sum(shape))
@@ -24,6 +24,9 @@ def test_every_operator_acts_as_its_matrix(size, columns, seed):
         Steering(draw(2, 7), draw(2, 7).real, size),
     ):
         torch.testing.assert_close(operator(vectors), operator.dense() @ vectors)
+        region = draw(*operator.batch, operator.columns, operator.rows).mT
+        operator.write(region)
+        assert region.equal(operator.dense())
 
 
 def test_toeplitz_rows_follow_the_order_difference():

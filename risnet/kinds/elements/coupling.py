@@ -7,9 +7,9 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from risnet.graph.krylov import Convergence, FastCoupling
+from risnet.graph.krylov import Convergence, FastCoupling, iterates
 from risnet.graph.linear import LinearMap
-from risnet.graph.operators import Tridiagonal
+from risnet.graph.operators import Banded
 
 LARGEST_DENSE = 1024
 """The most unknowns that are factorised. Beyond it the graph iterates, by FFT."""
@@ -30,7 +30,7 @@ class LatticeCoupling(FastCoupling):
         self.grid = mutual.shape[1], (mutual.shape[-2] + 1) // 2, (mutual.shape[-1] + 1) // 2
         super().__init__(math.prod(self.grid), convergence)
         self.store("kernel", -mutual)
-        self.iterated = self.rows > self.largest_dense
+        self.iterated = iterates(self)
         if not self.iterated:
             self.store("matrix", self._gathered())
             return
@@ -54,7 +54,7 @@ class LatticeCoupling(FastCoupling):
             return self._convolve(self.stored("spectrum"), vectors)
         return torch.einsum("mab,...mbk->...mak", self.dense(), vectors)
 
-    def preconditioner(self, impedance: Tridiagonal) -> LinearMap:
+    def preconditioner(self, impedance: Banded) -> LinearMap:
         """The inverse for a periodic array of resistive loads, scaled to each port's own load."""
         loads = impedance.stored("diagonal")[..., None]
         scale = (loads.real.abs() + self.reference + 1j * loads.imag).rsqrt()

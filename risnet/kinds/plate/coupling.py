@@ -18,7 +18,7 @@ from torch import Tensor
 from risnet.em.quadrature import Array, gauss, graded_gauss
 from risnet.graph.krylov import Convergence, FastCoupling
 from risnet.graph.linear import LinearMap
-from risnet.graph.operators import Tridiagonal
+from risnet.graph.operators import Banded
 
 _PULSES, _ROOFTOPS = 2, 4
 """The order of the B-spline that two such modes correlate to."""
@@ -83,7 +83,7 @@ class PlateCoupling(FastCoupling):
     def forward(self, vectors: Tensor) -> Tensor:
         return self._convolve(self.stored("spectrum"), vectors)
 
-    def preconditioner(self, impedance: Tridiagonal) -> LinearMap:
+    def preconditioner(self, impedance: Banded) -> LinearMap:
         """The inverse for a periodic plate that absorbs, scaled to each rooftop's impedance.
 
         With Γ the cells' reflection and S that of free space, Z − G factors into

@@ -11,7 +11,15 @@ from risnet.em import fourier
 from risnet.em.quadrature import gauss, graded_gauss
 from risnet.errors import InputError
 from risnet.graph.constitutive import Constitutive, reciprocal
-from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Operator, RealDense, Toeplitz
+from risnet.graph.operators import (
+    BlockMatrix,
+    Diagonal,
+    Identity,
+    Invertible,
+    Operator,
+    RealDense,
+    Toeplitz,
+)
 from risnet.kinds.strip.currents import Strip, line_kernel
 from risnet.surface.geometry import Wave
 
@@ -101,7 +109,7 @@ class HarmonicStrip(Strip):
         edge = torch.from_numpy((-1.0) ** index / math.sqrt(self.modes))
         return BlockMatrix(
             {
-                (self.along, self.along): torch.from_numpy(-overlap / 4),
+                (self.along, self.along): Invertible(torch.from_numpy(-overlap / 4)),
                 (self.across, self.across): torch.from_numpy(
                     -(1 - np.outer(sines, sines)) * overlap / 4
                 ),

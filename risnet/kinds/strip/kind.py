@@ -17,7 +17,7 @@ from risnet.surface.model import Plan
 from risnet.surface.sheets import NonLocal
 from risnet.synthesis.sinusoid import highest_order
 
-_BATCH = 8
+_BATCH = 4
 
 
 class AnyStrip(Kind):

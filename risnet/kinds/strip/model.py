@@ -6,6 +6,7 @@ from functools import partial
 
 from torch import Tensor
 
+from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
 from risnet.graph.operators import BlockMatrix
@@ -13,10 +14,11 @@ from risnet.graph.waves import solve_waves
 from risnet.kinds.strip.currents import Strip
 from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
 from risnet.kinds.strip.rooftops import RooftopStrip
+from risnet.kinds.strip.skeleton import Skeleton, most_angles, skeleton_for
 from risnet.kinds.strip.updates import CellUpdates
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
-from risnet.surface.model import Light, Plan, SurfaceModel, squared
+from risnet.surface.model import Light, Plan, Radiation, SurfaceModel, squared
 from risnet.surface.sheets import Cells, NonLocal, Sheet
 from risnet.surface.sky import polarized, strip_angles, strip_sky
 
@@ -29,6 +31,7 @@ _MOST_OPTIONAL_SEGMENTS = 3000
 _DESIGN_SAMPLES = 3
 CHECK_SAMPLES = 16
 _LIVE_MATRICES = 6
+_MOST_BATCHED, _BATCH_BYTES = 8, 4e8
 
 _Basis = type[HarmonicStrip | RooftopStrip]
 
@@ -51,9 +54,14 @@ class StripModel(SurfaceModel):
         series = {ELECTRIC: sheet.electric, MAGNETIC: sheet.magnetic}
         return self.strip.sheet({name: self.cast(part[..., 0]) for name, part in series.items()})
 
-    def forward(self, sheet: Sheet, incidence: Tensor) -> "StripRadiation":
-        angles = strip_angles(tangential(self.cast(incidence)))
-        return StripRadiation(self, self.strip.solve(self.constitutive(sheet), angles))
+    def forward(self, sheet: Sheet, incidence: Tensor) -> Radiation:
+        angles, node = strip_angles(tangential(self.cast(incidence))), self.constitutive(sheet)
+        reach = math.pi * self.panel.wavelengths[0]
+        if angles.shape[-1] <= most_angles(reach) or not linear.checking(angles):
+            return StripRadiation(self, self.strip.solve(node, angles))
+        skeleton = skeleton_for(reach)
+        between = self.strip(node, skeleton.angles, skeleton.angles) / self.strip.length
+        return _SweptRadiation(self, skeleton, skeleton.shares(angles)(between.mT).mT)
 
     def under(self, sheet: Sheet, light: Light) -> "StripRadiation":
         node, source = self.constitutive(sheet), self.drive(light)
@@ -76,26 +84,48 @@ class StripModel(SurfaceModel):
 
 
 @dataclass(frozen=True)
-class StripRadiation:
-    """See `Radiation`."""
+class _Radiation:
+    """See `Radiation`. A strip scatters one polarisation."""
 
     model: StripModel
-    solution: Solution
 
     def field(self, directions: Tensor) -> Tensor:
-        return polarized(self._toward(directions), self.model.panel)
+        return polarized(self._at(strip_angles(self.model.cast(directions))), self.model.panel)
 
     def toward(self, directions: Tensor) -> Tensor:
-        return squared(self._toward(directions))
+        return squared(self._at(strip_angles(self.model.cast(directions))))
+
+    def sky(self) -> Tensor:
+        return self.toward(self.model.sky_directions)
+
+    def _at(self, angles: Tensor) -> Tensor:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class StripRadiation(_Radiation):
+    """That of solved currents."""
+
+    solution: Solution
 
     def sky(self) -> Tensor:
         strip = self.model.strip
         return squared(strip.far_field(self.solution, self.model.sky_probe)) / strip.length**2
 
-    def _toward(self, directions: Tensor) -> Tensor:
+    def _at(self, angles: Tensor) -> Tensor:
         strip = self.model.strip
-        probe = strip.probe_coupling(strip_angles(self.model.cast(directions)))
-        return strip.far_field(self.solution, probe) / strip.length
+        return strip.far_field(self.solution, strip.probe_coupling(angles)) / strip.length
+
+
+@dataclass(frozen=True)
+class _SweptRadiation(_Radiation):
+    """That of many incidences, from their `fields` toward a skeleton's angles, `(..., W, K)`."""
+
+    skeleton: Skeleton
+    fields: Tensor
+
+    def _at(self, angles: Tensor) -> Tensor:
+        return self.skeleton.shares(angles)(self.fields)
 
 
 def design_plan(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Plan:
@@ -145,7 +175,8 @@ def _unknowns(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> i
 def _plan(panel: Panel, basis: _Basis, unknowns: int, samples: int) -> Plan:
     size = max(unknowns, 5 * samples * panel.wavelengths[0] / _LIVE_MATRICES)
     memory = _LIVE_MATRICES * 16 * min(size, 1e100) ** 2
-    return Plan(_build, (panel, basis, unknowns, samples), unknowns, memory)
+    batch = math.ceil(min(_MOST_BATCHED, _BATCH_BYTES / memory))
+    return Plan(_build, (panel, basis, unknowns, samples), unknowns, memory, batch)
 
 
 def _build(panel: Panel, basis: _Basis, unknowns: int, samples: int) -> StripModel:

@@ -6,6 +6,7 @@ cannot have exploited its truncation. That makes it the basis in which designs a
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import torch
@@ -23,9 +24,9 @@ from risnet.graph.operators import (
     Identity,
     Operator,
     Steering,
-    Toeplitz,
     Tridiagonal,
 )
+from risnet.graph.stretches import LineCoupling
 from risnet.kinds.strip.currents import Strip, line_kernel
 from risnet.surface.geometry import Wave
 
@@ -38,16 +39,10 @@ class RooftopStrip(Strip):
         self.segments = segments
         self.width = length / segments
         step = wavenumber * self.width
-        pulses = _spline_overlap(step, 2, segments)
-        charges = (2 * pulses[1:-1] - pulses[:-2] - pulses[2:]) / step**2
-        rooftops = _spline_overlap(step, 4, segments - 1) - charges
+        along = LineCoupling(partial(_pulse_coupling, step), segments)
+        across = LineCoupling(partial(_rooftop_coupling, step), segments - 1)
         self.connect(
-            BlockMatrix(
-                {
-                    (self.along, self.along): Toeplitz(torch.from_numpy(-pulses / 4)),
-                    (self.across, self.across): Toeplitz(torch.from_numpy(-rooftops / 4)),
-                }
-            )
+            BlockMatrix({(self.along, self.along): along, (self.across, self.across): across})
         )
 
     def opaque(self, impedance: Tensor) -> Constitutive:
@@ -91,6 +86,16 @@ class RooftopStrip(Strip):
 def rooftop_mass(profile: Tensor) -> Tridiagonal:
     """⟨φₘ, profile · φₙ⟩ of the rooftops between segments with the values `(..., segments)`."""
     return Tridiagonal((profile[..., 1:] + profile[..., :-1]) / 3, profile[..., 1:-1] / 6)
+
+
+def _pulse_coupling(step: float, count: int) -> Tensor:
+    return torch.from_numpy(-_spline_overlap(step, 2, count) / 4)
+
+
+def _rooftop_coupling(step: float, count: int) -> Tensor:
+    pulses = _pulse_coupling(step, count + 1)
+    charges = (2 * pulses[1:-1] - pulses[:-2] - pulses[2:]) / step**2
+    return torch.from_numpy(-_spline_overlap(step, 4, count) / 4) - charges
 
 
 def _spline_overlap(step: float, order: int, count: int) -> np.ndarray:
