@@ -53,7 +53,7 @@ def run(options: Namespace) -> None:
         if len(values) > most:
             raise InputError(f"{len(values):,} {name} are more than the limit of {most}")
     choice = choose_cell(settings(options), options.frequency)
-    require_table_outputs(options, choice.files, "the cell table")
+    require_table_outputs(options)
     incidences = [
         as_direction((theta, options.phi), "the incidence", choice.panel)
         for theta in options.incidence
@@ -88,7 +88,7 @@ def run(options: Namespace) -> None:
     written = write_outputs(options, "table", write, draw)
     if options.json:
         gamma = found.reflection[~np.isnan(found.reflection)]
-        extras = {"files": written} | ({"notes": list(choice.notes)} if choice.files else {})
+        extras = {"files": written} | ({} if choice.notes is None else {"notes": choice.notes})
         print_json(constants | listed(columns | {"reflection": gamma}) | extras)
         return
     notes = _notes(choice, by_load, constants["reference_plane"], span)

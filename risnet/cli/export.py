@@ -4,19 +4,15 @@ import sys
 from argparse import Namespace
 
 from risnet.api import load_policy
-from risnet.errors import InputError
 from risnet.files.designs.export import export_design
 from risnet.files.designs.file import read_design
 from risnet.files.disk import as_path, write_bytes
-from risnet.files.policies.file import find_policy
 
 
 def run(options: Namespace) -> None:
     """Write a design or a policy for other tools. Without `--out`, text is printed."""
     if options.to == "onnx":
         out = as_path(options.out or "policy.onnx")
-        if out.exists() and out.samefile(find_policy(options.design)):
-            raise InputError(f"{out}: is the policy file itself. Give --out another name")
         load_policy(options.design).export(out)
         print(f"Wrote {out}")
         return
@@ -27,7 +23,5 @@ def run(options: Namespace) -> None:
         sys.stdout.buffer.write(data)
         return
     out = source.with_suffix(f".{options.to}") if options.out is None else as_path(options.out)
-    if out.exists() and out.samefile(source):
-        raise InputError(f"{out}: is the design file itself. Give --out another name")
     write_bytes(out, data)
     print(f"Wrote {out}")

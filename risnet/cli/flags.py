@@ -75,8 +75,8 @@ def add_policy(parser: argparse.ArgumentParser, choice: argparse._ActionsContain
         "--policy",
         default="strip",
         metavar="FILE_OR_NAME",
-        help="a policy file, a run folder, or a shipped policy: printed_strip, or the ideal "
-        "strip (the default) or plate",
+        help="a policy file, a run folder, or a shipped policy: printed_strip, printed_plate, "
+        "or the ideal strip (the default) or plate",
     )
     parser.add_argument(
         "--cells",

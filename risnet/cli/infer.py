@@ -28,8 +28,8 @@ def run(options: Namespace) -> None:
     if options.angles is not None:
         _run_table(options)
         return
-    require_outputs(options)
     policy = chosen_policy(options)
+    require_outputs(options)
     null, left = _divided(policy, options)
     design = policy.design(null_deg=null, **aim(options))
     design = policy.refine(design, **left) if options.refine else design

@@ -4,8 +4,10 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from risnet.cli.output import print_json
+from risnet.cli.tables import aligned
 from risnet.designer import link
 from risnet.files.columns import columns_format, listed
+from risnet.surface.metrics import verdict
 
 _MOST_LISTED = 256
 
@@ -39,19 +41,12 @@ def run(options: Namespace) -> None:
     if len(found.ports) > _MOST_LISTED:
         print("--out and --json list what to set each load to.")
     else:
-        texts = [
-            [
-                name,
-                *(f"{v:.5g}" if isinstance(v, float | complex) else str(v) for v in part.tolist()),
-            ]
-            for name, part in columns.items()
-        ]
-        for row in zip(*texts, strict=True):
-            print("  ".join(v.rjust(max(map(len, t))) for v, t in zip(row, texts, strict=True)))
-    passive, reciprocal = ("" if ok else "NOT " for ok in (report.passive, report.reciprocal))
-    print(
-        f"\nS is {passive}passive and {reciprocal}reciprocal. No finer check exists for an "
-        "imported network."
-    )
+        print(aligned({name: list(map(_text, part.tolist())) for name, part in columns.items()}))
+    shown = verdict(report.passive, report.reciprocal)
+    print(f"\nS is {shown}. No finer check exists for an imported network.")
     if options.out is not None:
         print(f"Wrote the loads to {options.out}")
+
+
+def _text(value: object) -> str:
+    return f"{value:.5g}" if isinstance(value, float | complex) else str(value)

@@ -11,6 +11,7 @@ from typing import Any
 
 from risnet.cli.parser import parse
 from risnet.errors import InputError, RisnetWarning, SolveError
+from risnet.files.disk import protecting_inputs
 
 FAILED = 1
 BAD_INPUT = 2
@@ -23,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Not every terminal can show ° or θ.
     options = parse(sys.argv[1:] if arguments is None else arguments)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), protecting_inputs():
         warnings.simplefilter("always", RisnetWarning)
         warnings.showwarning = partial(_show_warning, set())
         try:

@@ -9,6 +9,7 @@ import numpy as np
 
 from risnet.api import Network, load_network
 from risnet.cli.output import print_json
+from risnet.cli.tables import aligned
 from risnet.designer import board_network
 from risnet.errors import InputError
 from risnet.files.cells.paths import natural_order
@@ -16,6 +17,7 @@ from risnet.files.disk import as_path
 from risnet.files.networks.writing import network_path
 from risnet.kinds.network.layout import layout_of
 from risnet.kinds.network.report import NetworkReport
+from risnet.surface.metrics import verdict
 
 _FILE_FLAGS = "ports", "patterns", "scattering", "size", "rim", "incident_power", "origin"
 _MOST_ROWS = 11
@@ -25,9 +27,7 @@ _FIGURES = "largest_gain", "asymmetry", "radiated_share", "power_balance", "patt
 def run(options: Namespace) -> None:
     """Read a network or take a board's, check it, and write it."""
     if options.out is not None:
-        out = network_path(options.out, None, options.pattern_format)
-        if out.exists() and lexists(options.source) and out.samefile(options.source):
-            raise InputError(f"{out}: is the network itself. Give --out another name")
+        network_path(options.out, None, options.pattern_format)
     network = _network(options)
     if options.out is not None:
         network_path(options.out, network.ports, options.pattern_format)
@@ -48,8 +48,7 @@ def run(options: Namespace) -> None:
         print_json(summary | flags | {"frequencies": checks, "files": list(map(str, files))})
         return
     print(_heading(summary, len(reports), len(shown)), _table(shown), sep="\n\n")
-    verdict = " and ".join(f"{'' if holds else 'NOT '}{name}" for name, holds in flags.items())
-    print(f"\nS is {verdict}. No finer check exists for an imported network.")
+    print(f"\nS is {verdict(**flags)}. No finer check exists for an imported network.")
     for file in files:
         print(f"Wrote {file}")
 
@@ -94,8 +93,5 @@ def _heading(summary: dict[str, Any], frequencies: int, shown: int) -> str:
 
 def _table(reports: list[NetworkReport]) -> str:
     names = [name for name in _FIGURES if getattr(reports[0], name) is not None]
-    lines = [f"{'GHz':>9}" + "".join(f"{name:>16}" for name in names)]
-    for report in reports:
-        cells = (f"{getattr(report, name):>16.4f}" for name in names)
-        lines.append(f"{report.frequency_hz / 1e9:>9.4f}" + "".join(cells))
-    return "\n".join(lines)
+    columns = {name: [f"{getattr(one, name):.4f}" for one in reports] for name in names}
+    return aligned({"GHz": [f"{one.frequency_hz / 1e9:.4f}" for one in reports]} | columns)

@@ -19,7 +19,7 @@ from risnet.files.disk import require_writable
 from risnet.surface.budget import UNITS
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel
-from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics
+from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics, verdict
 from risnet.surface.sheets import Cells, NonLocal
 
 _QUANTITIES = {
@@ -215,14 +215,11 @@ def _table(metrics: Metrics, non_local: bool) -> str:
     for name in ("interference_db", "nonspecular_db"):
         if (value := getattr(metrics, name)) is not None:
             lines.append(f"{name:<16}{value:>19.1f}")
-    verdict = "Converged" if metrics.converged else "NOT converged"
+    settled = "Converged" if metrics.converged else "NOT converged"
     if metrics.converged is not None:
-        lines += ["", f"{verdict} at {metrics.unknowns} unknowns."]
+        lines += ["", f"{settled} at {metrics.unknowns} unknowns."]
     if not (metrics.passive and metrics.reciprocal) or non_local:
-        passive, reciprocal = (
-            "" if flag else "NOT " for flag in (metrics.passive, metrics.reciprocal)
-        )
-        lines.append(f"The surface is {passive}passive and {reciprocal}reciprocal.")
+        lines.append(f"The surface is {verdict(metrics.passive, metrics.reciprocal)}.")
     for name, change in asdict(metrics.refinement_change).items():
         if metrics.converged and name.endswith("_db") and abs(change or 0) > LEVEL_TOLERANCE_DB:
             lines.append(

@@ -12,8 +12,8 @@ from risnet.surface.sheets import Cells
 
 def run(options: Namespace) -> None:
     """Show or write a design file's far field."""
-    require_table_outputs(options, [options.design], "the design file")
     design = load_design(options.design)
+    require_table_outputs(options)
     found = pattern(
         design,
         options.theta,

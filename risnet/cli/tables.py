@@ -1,22 +1,16 @@
 """What the commands that give a table of numbers share: their files and their layout."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from risnet.cli.output import require_outputs
-from risnet.errors import InputError
 from risnet.files.columns import columns_format
-from risnet.files.disk import PathLike, as_path
 
 
-def require_table_outputs(options: Namespace, sources: Iterable[PathLike], name: str) -> None:
-    """Check `--out` and `--plot` before the work starts. Neither may replace an input file."""
+def require_table_outputs(options: Namespace) -> None:
+    """Check `--out` and `--plot` once the inputs are read, and before the work starts."""
     require_outputs(options)
-    inputs = [path for path in map(as_path, sources) if path.exists()]
-    for flag, given in (("--out", options.out), ("--plot", options.plot)):
-        if given and as_path(given).exists() and any(map(as_path(given).samefile, inputs)):
-            raise InputError(f"{given}: is {name} itself. Give {flag} another name")
     if options.out is not None:
         columns_format(options.out)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -35,16 +34,14 @@ class CellChoice:
     Attributes:
         bare: whether the cell is a table on no surface. The panel then only carries the wave.
         frequencies_hz: those asked for. None for a bare table that is shown at its own.
-        files: those that a table was read from.
-        notes: what was ignored or assumed in them.
+        notes: what was ignored or assumed in a table's files; None if no file was read.
     """
 
     cell: Cell
     panel: Panel
     bare: bool
     frequencies_hz: Sequence[float] | None
-    files: tuple[Path, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] | None = None
 
 
 def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None) -> CellChoice:
@@ -65,8 +62,7 @@ def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None)
     choice = CellChoice(config.cell, panel, False, frequencies_hz or [panel.frequency_hz])
     if not (table and "cell.path" in given):
         return choice
-    reading = _read(given, panel.frequency_hz)
-    return replace(choice, files=reading.files, notes=reading.notes)
+    return replace(choice, notes=_read(given, panel.frequency_hz).notes)
 
 
 def covered_band(cell: Cell) -> tuple[float, float] | None:
@@ -109,4 +105,4 @@ def _bare_table(given: dict[str, Any], frequencies_hz: Sequence[float] | None) -
         known = sorted({f for state in reading.cell.table for f in state.frequency_hz if f})
         centre = min(known, key=lambda f: abs(f - sum(band) / 2), default=panel.frequency_hz)
         panel = panel.changed("the cell table", frequency_hz=centre)
-    return CellChoice(reading.cell, panel, True, frequencies_hz, reading.files, reading.notes)
+    return CellChoice(reading.cell, panel, True, frequencies_hz, reading.notes)

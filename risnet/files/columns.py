@@ -43,9 +43,9 @@ def listed(columns: Columns) -> dict[str, Any]:
 
 
 def pack(arrays: Mapping[str, Any], kind: str) -> bytes:
-    """Arrays of any shape as an `npz` or a `mat` file."""
+    """Arrays of any shape as an `npz` or a `mat` file. One that is None is left out."""
     output = io.BytesIO()
-    values: dict[str, Any] = {name: np.asarray(value) for name, value in arrays.items()}
+    values: dict[str, Any] = {name: np.asarray(v) for name, v in arrays.items() if v is not None}
     if kind == "npz":
         np.savez(output, **values)
     else:

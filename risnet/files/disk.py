@@ -4,12 +4,15 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from risnet.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_inputs: ContextVar[set[tuple[int, int]] | None] = ContextVar("inputs", default=None)
 
 
 def as_path(path: PathLike) -> Path:
@@ -17,9 +20,32 @@ def as_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 - pathlib's raises on an unknown user
 
 
+@contextmanager
+def protecting_inputs() -> Iterator[None]:
+    """Within this block, no file that has been read can be written, under any of its names."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: PathLike) -> None:
+    """Count a file as read, for `protecting_inputs`."""
+    if (inputs := _inputs.get()) is not None and (identity := _identity(as_path(path))):
+        inputs.add(identity)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    with suppress(OSError):
+        if path.is_file() and (status := path.stat()).st_ino:
+            return status.st_dev, status.st_ino
+    return None
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The contents of a file of at most `limit` bytes."""
-    path = as_path(path)
+    note_input(path := as_path(path))
     try:
         if path.stat().st_size <= limit:
             with path.open("rb") as file:
@@ -43,6 +69,8 @@ def require_writable(path: PathLike, *, folder: bool = False) -> Path:
         nearest = next(p for p in (path.absolute(), *path.absolute().parents) if p.exists())
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    if _identity(path) in (_inputs.get() or ()):
+        raise InputError(f"{path}: is one of this command's own inputs. Name another output")
     if nearest != path.absolute() and not nearest.is_dir():
         raise InputError(f"{path}: cannot be written, since {nearest} is not a folder")
     if not os.access(nearest, os.W_OK):

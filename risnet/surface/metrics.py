@@ -114,6 +114,11 @@ def format_level(level: float | None, unit: str = "") -> str:
     return "none" if level is None else f"{level:.1f}{unit}"
 
 
+def verdict(passive: bool, reciprocal: bool) -> str:
+    """Such as `passive and NOT reciprocal`."""
+    return f"{'NOT ' * (not passive)}passive and {'NOT ' * (not reciprocal)}reciprocal"
+
+
 def check_models(design: DesignValue) -> list[SurfaceModel]:
     """The two finer models that every check runs; the second serves for pictures."""
     plans = _check_plans(design)

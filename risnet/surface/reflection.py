@@ -126,10 +126,15 @@ def require_few_values(frequencies: int, incidences: int, loads: int) -> None:
 
 def phase_span_deg(reflection: np.ndarray, drives: Drives) -> float:
     """The phase that Γ `(N,)` runs through over a range, or the shortest arc with all states."""
-    phase = np.angle(reflection, deg=True)
-    if "state" not in drives:
-        return float(np.ptp(np.unwrap(phase, period=360)))
-    return float(360 - np.diff(np.sort(phase), append=phase.min() + 360).max())
+    if "state" in drives:
+        return arc_deg(reflection)
+    return float(np.ptp(np.unwrap(np.angle(reflection, deg=True), period=360)))
+
+
+def arc_deg(reflections: Sequence[complex] | np.ndarray) -> float:
+    """The shortest arc that holds all their phases."""
+    phases = np.sort(np.angle(reflections, deg=True))
+    return float(360 - np.diff(phases, append=phases[0] + 360).max())
 
 
 def warn_of_narrow_span(cell: Cell, panel: Panel) -> None:

@@ -144,7 +144,7 @@ def test_the_picture_has_all_three_sweeps(cli):
         ("--capacitance 2pF", "outside the varactor's range"),
         ("cell=pin --capacitance 0.3pF", "only a varactor"),
         ("--out cell.json", ".csv, .npz, .mat"),
-        ("--cell-table t.csv --out t.csv", "the cell table itself"),
+        ("--cell-table t.csv --out t.csv", "own inputs"),
         ("--cell-table t.csv --frequency 3.5GHz", "outside the cell table"),
         ("--cell-table t.csv surface.cells=8", "does not apply to a table alone"),
         ("height 2mm", "cannot read the setting"),

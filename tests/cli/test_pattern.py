@@ -62,7 +62,7 @@ def test_a_plate_is_cut_at_its_targets_azimuth_and_mapped_over_many(cli):
     ("flags", "cause"),
     [
         (["--out", "p.txt"], ".csv, .npz, .mat"),
-        (["--out", "./design.json"], "the design file itself"),
+        (["--out", "./design.json"], "own inputs"),
         (["--theta", "0:100:10", "--out", "p.csv"], "got 100°"),
         (["--frequency", "3GHz:4GHz:1GHz"], "one frequency"),
     ],

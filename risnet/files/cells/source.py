@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from risnet.errors import InputError
 from risnet.files.cells import referral
 from risnet.files.cells.formats import read_samples
@@ -22,19 +20,19 @@ from risnet.files.cells.selection import find_incidence, select
 from risnet.files.cells.settings import CellSource
 from risnet.files.cells.states import group_states
 from risnet.files.cells.waves import Curves, Wave, choose_waves, unify_terms, wanted_terms
-from risnet.files.disk import as_path
+from risnet.files.disk import as_path, note_input
 from risnet.surface.cells.discrete import MOST_STATES
 from risnet.surface.cells.table import ObliqueRow, TableCell, TableState
+from risnet.surface.reflection import arc_deg
 
 __all__ = ["CellSource", "Reading", "read_cell", "read_files"]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A cell, the files that it came from, and what was ignored or assumed in them."""
+    """A cell, and what was ignored or assumed in its files."""
 
     cell: TableCell
-    files: tuple[Path, ...]
     notes: tuple[str, ...]
 
 
@@ -62,7 +60,7 @@ def read_files(source: CellSource, frequency_hz: float | None = None) -> Reading
         s for curves in (waves.main, *waves.oblique.values()) for c in curves.values() for s in c
     ]
     _assume_magnitude(used, source, notes)
-    plates = _apply_plate(used, source, notes)
+    _apply_plate(used, source, notes)
     _settle_reference(main, used, files, source, notes)
     band = referral.passive_band(main, frequency_hz, notes)
     table = tuple(
@@ -74,8 +72,9 @@ def read_files(source: CellSource, frequency_hz: float | None = None) -> Reading
         )
         for index, state in enumerate(states)
     )
-    read = (*files.states, *files.calibration, *plates)
-    return Reading(TableCell(table=table, bias_name=bias_name), read, tuple(notes))
+    for path in files.calibration:
+        note_input(path)
+    return Reading(TableCell(table=table, bias_name=bias_name), tuple(notes))
 
 
 def _samples(paths: list[Path], source: CellSource, notes: Notes) -> list[Sample]:
@@ -113,17 +112,17 @@ def _assume_magnitude(samples: list[Sample], source: CellSource, notes: Notes) -
         notes.warn("cell.magnitude was not used, since the table has magnitudes of its own")
 
 
-def _apply_plate(samples: list[Sample], source: CellSource, notes: Notes) -> list[Path]:
-    """A ratio to a metal plate has no reference impedance. Returns the files that were read."""
+def _apply_plate(samples: list[Sample], source: CellSource, notes: Notes) -> None:
+    """A ratio to a metal plate has no reference impedance."""
     if not source.metal_plate:
-        return []
+        return
     for sample in samples:
         sample.reference_ohm, sample.doubtful = None, False
     if source.metal_plate is True:
         for sample in samples:
             sample.reflection = -sample.reflection
         notes.add("180° was added to the phases, which were taken against a metal plate")
-        return []
+        return
     paths = [as_path(name) for name in source.metal_plate]
     standards = []
     for path in paths:
@@ -132,7 +131,6 @@ def _apply_plate(samples: list[Sample], source: CellSource, notes: Notes) -> lis
         standards.append(same or found)
     referral.calibrate(samples, standards[0], standards[1] if paths[1:] else [])
     notes.add(f"the values were calibrated with {' and '.join(map(str, paths))}")
-    return paths
 
 
 def _settle_reference(
@@ -155,17 +153,12 @@ def _settle_reference(
         notes.warn(
             f"the files' reference of {ohms:g} Ω is ambiguous for a cell in free space, since it "
             f"is often only nominal. It was honoured: in mid-band the states span "
-            f"{_span(converted):.0f}°, and as they stand {_span(middle):.0f}°. Set "
+            f"{arc_deg(converted):.0f}°, and as they stand {arc_deg(middle):.0f}°. Set "
             "cell.reference_ohm=376.73 to take them as they stand, or "
             f"cell.reference_ohm={ohms:g} if they were renormalised"
         )
     elif reference := referral.foreign_reference(main[0][0], source):
         notes.add(f"the values are referred to {abs(reference):.5g} Ω in the files")
-
-
-def _span(values: list[complex]) -> float:
-    phases = np.sort(np.angle(values, deg=True))
-    return float(360 - np.diff(phases, append=phases[0] + 360).max())
 
 
 def _oblique(

@@ -36,7 +36,7 @@ def export_design(design: DesignValue, kind: str) -> bytes:
         raise InputError(f"unknown format {kind!r}. Choose one of: {', '.join(DESIGN_FORMATS)}")
     directions = {"incidence_deg": design.incidence_deg, "target_deg": design.target_deg}
     directions |= _further_goals(design)
-    notes = {} if design.notes is None else {"notes": design.notes}
+    notes = {"notes": design.notes}
     return pack(_panel_arrays(design.panel) | directions | _sheet_arrays(design) | notes, kind)
 
 

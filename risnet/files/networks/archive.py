@@ -37,7 +37,7 @@ def read_archive(path: PathLike) -> NetworkData:
 
 def write_archive(path: PathLike, network: NetworkData) -> None:
     """Write a network atomically."""
-    arrays = {key: value for key in KEYS if (value := getattr(network, key)) is not None}
+    arrays = {key: getattr(network, key) for key in KEYS}
     write_bytes(path, pack({"format": FORMAT, "version": VERSION} | arrays, "npz"))
 
 

@@ -9,7 +9,7 @@ import torch
 from torch import nn
 
 from risnet.errors import InputError
-from risnet.files.disk import PathLike, as_path, write_bytes
+from risnet.files.disk import PathLike, as_path, note_input, write_bytes
 from risnet.files.networks.archive import located, made_portable
 from risnet.files.text.documents import fits_version_1, open_document, parse_json
 from risnet.policy.spec import PolicySpec
@@ -57,6 +57,7 @@ def write_policy(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
 
 def read_policy(path: PathLike) -> tuple[PolicySpec, nn.Module]:
     """A policy's spec and its network, on the CPU."""
+    note_input(path)
     try:
         with safetensors.safe_open(path, "pt") as file:
             metadata = dict(file.metadata() or {})

@@ -24,7 +24,7 @@ from risnet.kinds.strip.model import CHECK_SAMPLES
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.kind import Kind, Picture, Shape
-from risnet.surface.metrics import Metrics
+from risnet.surface.metrics import Metrics, verdict
 from risnet.surface.model import Plan
 from risnet.surface.ports import PortMatrices, PortModel
 from risnet.surface.sky_waves import pattern_samples
@@ -99,11 +99,10 @@ class AnyNetwork(Kind):
     def caveat(self, panel: Panel) -> str:
         fit = _fit(panel)
         report = report_of(fit.network, fit.index)
-        passive, reciprocal = ("" if ok else "NOT " for ok in (report.passive, report.reciprocal))
         text = (
             "No finer check exists for an imported network: these figures are as good as its data. "
-            f"Its S is {passive}passive and {reciprocal}reciprocal, and its patterns are fitted to "
-            f"{100 * fit.misfit:.2g} %."
+            f"Its S is {verdict(report.passive, report.reciprocal)}, and its patterns are "
+            f"fitted to {100 * fit.misfit:.2g} %."
         )
         if fit.complete:
             return text
