@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from risnet.em.space.horns import horn_pattern, unit_across
 from risnet.errors import InputError
 from risnet.scene import arguments
 from risnet.scene.arguments import Values
+from risnet.scene.horn import axial_gain
 
 _PATTERNS = ("isotropic", "dipole", "half_wave_dipole", "horn")
 _HALF_WAVE_GAIN = 1.640922
-_HORN_GAINS_DBI = (3.02, 60.0)
-_TINY = 1e-24
 _VECTORS = [(*[None] * axes, 3) for axes in range(5)]
 
 
@@ -65,10 +65,7 @@ class Antennas:
             arguments.numbers(polarization, "polarization", *_VECTORS[:4]), "polarization"
         )
         if pattern == "horn":
-            (decibels,), (low, high) = arguments.constants(gain_dbi, "gain_dbi"), _HORN_GAINS_DBI
-            if not low <= decibels <= high:
-                raise InputError(f"gain_dbi must be from {low:g} to {high:g}, got {decibels:g}")
-            self._gain = 10 ** (decibels / 10)
+            self._gain = axial_gain(gain_dbi)
             self._facing = self._one_each(
                 arguments.reals(facing, "facing", *_VECTORS[:4]), "facing"
             )
@@ -85,21 +82,17 @@ class Antennas:
     def _fields(self, toward: Tensor) -> Tensor:
         """√G times the unit polarisation, along each antenna's directions `(..., N, M, 3)`."""
         axis = self._polarization[..., None, :]
+        if self.pattern == "horn":
+            return horn_pattern(axis, self._facing[..., None, :], self._gain, toward)
+        if self.pattern == "isotropic":
+            return unit_across(axis, toward)
         along = (axis * toward).sum(-1, keepdim=True)
         across = axis - along * toward
         if self.pattern == "dipole":
             return math.sqrt(1.5) * across
-        unit = across * (across.abs().square().sum(-1, keepdim=True) + _TINY).rsqrt()
-        if self.pattern == "half_wave_dipole":
-            # cos(π/2 cos θ) / sin² θ, in a form that is finite on the axis.
-            cosine = along.abs()
-            shape = math.pi / 2 * ((1 - cosine) / 2).sinc() / (1 + cosine)
-            return math.sqrt(_HALF_WAVE_GAIN) * shape * across
-        if self.pattern == "horn":
-            cosine = (self._facing[..., None, :] * toward).sum(-1, keepdim=True)
-            shape = cosine.clamp(min=_TINY) ** (self._gain / 4 - 0.5) * (cosine > 0)
-            return math.sqrt(self._gain) * shape * unit
-        return unit
+        # cos(π/2 cos θ) / sin² θ, in a form that is finite on the axis.
+        shape = math.pi / 2 * ((1 - along.abs()) / 2).sinc() / (1 + along.abs())
+        return math.sqrt(_HALF_WAVE_GAIN) * shape * across
 
 
 class Paths:

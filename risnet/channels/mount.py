@@ -18,10 +18,9 @@ from risnet.errors import InputError, RisnetWarning
 from risnet.panel_module import PanelModule, require_batches
 from risnet.scene import arguments
 from risnet.scene.arguments import Rotation, Values
+from risnet.scene.neighbours import STEEPEST_DEG
 
 _ON_AXIS = 1e-9
-_STEEPEST_DEG = 15.0
-"""How far from a strip's plane its model is trusted."""
 _NOTABLE = 0.1
 """The share of an end's power from which such paths are worth a warning."""
 
@@ -84,7 +83,7 @@ class Mount:
         angles, basis, rise = self.frame(rays.directions)
         gains = (basis[..., None, :, :, :] * rays.gains[..., None, :]).sum(-1)
         power = gains.detach().abs().square().sum((-3, -1))
-        steep = rise.abs() > math.sin(math.radians(_STEEPEST_DEG))
+        steep = rise.abs() > math.sin(math.radians(STEEPEST_DEG))
         if not power.any():
             message = (
                 f"no {name} has a path to the panel's front, so the panel adds nothing. It faces "
@@ -94,7 +93,7 @@ class Mount:
             warnings.warn(message, RisnetWarning, stacklevel=3)
         elif self.height and ((power * steep).sum(-1) > _NOTABLE * power.sum(-1)).any():
             message = (
-                f"a {name}'s paths lie more than {_STEEPEST_DEG:g}° off the plane that this strip "
+                f"a {name}'s paths lie more than {STEEPEST_DEG:g}° off the plane that this strip "
                 "steers in, where its model is only an estimate. Turn the strip, or use a plate"
             )
             warnings.warn(message, RisnetWarning, stacklevel=3)

@@ -7,16 +7,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
+_DOUBLE = torch.zeros((), dtype=torch.float64, device="cpu")
+
 
 def orders(highest: int, like: Tensor) -> Tensor:
     """−highest … highest, as real numbers with the precision and device of `like`."""
     return torch.arange(-highest, highest + 1, dtype=like.real.dtype, device=like.device)
 
 
-def centres(count: int, like: Tensor) -> Tensor:
-    """The centres of `count` equal cells, as fractions of the length from −1/2 to 1/2."""
-    index = torch.arange(count, dtype=like.real.dtype, device=like.device)
-    return (index - (count - 1) / 2) / count
+def offsets(count: int, like: Tensor = _DOUBLE) -> Tensor:
+    """The centres of `count` equal cells, in cells from the middle."""
+    return torch.arange(count, dtype=like.real.dtype, device=like.device) - (count - 1) / 2
+
+
+def centres(count: int, like: Tensor = _DOUBLE) -> Tensor:
+    """The same as fractions of the length, from −1/2 to 1/2."""
+    return offsets(count, like) / count
 
 
 def sinc(x: Tensor) -> Tensor:

@@ -38,6 +38,12 @@ def solve(matrix: Tensor, right: Tensor, product: LinearMap | None = None) -> Te
     )
 
 
+def solve_scaled(matrix: Tensor, right: Tensor) -> Tensor:
+    """`solve` for one symmetric matrix whose rows span many orders of magnitude."""
+    scale = matrix.abs().amax(-1, keepdim=True).rsqrt()
+    return scale * solve(scale * matrix * scale.mT, scale * right)
+
+
 def solve_probed(matrix: Tensor, right: Tensor) -> Tensor:
     """`solve` without gradients for a great many columns, which checks one mixture of them."""
     solution = torch.linalg.lu_solve(*_factorize(matrix, overwrite=False), right)

@@ -11,7 +11,12 @@ WAVE = "wave"
 
 
 def solve_waves(
-    graph: FeedbackGraph, name: str, surface: Constitutive, source: BlockMatrix, *, plain: bool
+    graph: FeedbackGraph,
+    name: str,
+    surface: Constitutive,
+    source: BlockMatrix,
+    *,
+    plain: bool = False,
 ) -> Solution:
     """Solve source → `name` ⟲ once for each plane wave, a column of the coupling `source`."""
     block = next(iter(source.items()))[1].dense()

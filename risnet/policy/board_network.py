@@ -1,13 +1,12 @@
 """A convolution over a plate's loads that first chooses the constant in the gradient's phase."""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from risnet.policy.choosing import Chooser, Draw, Trial, anchor, ripples
+from risnet.policy.choosing import ChoosingConvolution, Draw, Trial, ripples
 from risnet.policy.plate_network import (
     CELL_FEATURES,
     GOAL_FEATURES,
-    Block,
     cell_features,
     goal_features,
 )
@@ -19,13 +18,11 @@ from risnet.synthesis.phase_gradient import gradient_phase
 
 _RIPPLES = 4
 _FEATURES = GOAL_FEATURES + 4 + 4 * _RIPPLES
-_SATURATED, _STRAIN_PRICE = 4.0, 0.01
-"""Loads at an end of their range would drive their logits on until no gradient came back."""
 _SMALL_SIDE = 6
 """In cells. The network sees a side's length only while it is a few times this."""
 
 
-class BoardNetwork(nn.Module):
+class BoardNetwork(ChoosingConvolution):
     """Maps goals to a plate's loads.
 
     It sees only goals that steer toward +x and +y, and the others get the mirrored answer. It is
@@ -35,28 +32,14 @@ class BoardNetwork(nn.Module):
     def __init__(
         self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...], offsets: int
     ) -> None:
-        super().__init__()
-        self.surface, self.cell = surface, cell
+        super().__init__(surface, cell, (_FEATURES, CELL_FEATURES), channels, dilations, offsets)
         self.mirrors = surface.kind.mirrors(surface)
-        self.chooser = Chooser(_FEATURES, offsets)
-        self.context = nn.Sequential(
-            nn.Linear(_FEATURES + 2, 2 * channels),
-            nn.GELU(),
-            nn.Linear(2 * channels, 2 * channels),
-            nn.GELU(),
-        )
-        self.embed = nn.Linear(CELL_FEATURES + cell.controls, channels)
-        self.blocks = nn.ModuleList(Block(channels, dilation) for dilation in dilations)
-        self.head = nn.Linear(channels, surface.loads_per_cell * cell.controls)
-        nn.init.zeros_(self.head.weight)
-        nn.init.zeros_(self.head.bias)
 
     def forward(self, goal: Goal) -> Cells:
         return self.attempt(goal).cells
 
     def attempt(self, goal: Goal, draw: Draw | None = None) -> Trial:
-        """The cells for the best offsets, or for drawn ones."""
-        surface, dtype = self.surface, self.head.weight.dtype
+        surface = self.surface
         incidence, target = torch.broadcast_tensors(goal.incidence, goal.target)
         batch = target.shape[:-1]
         incidence, target = incidence.reshape(-1, 2), target.reshape(-1, 2)
@@ -67,20 +50,12 @@ class BoardNetwork(nn.Module):
         features = torch.cat([goal_features(*vectors), *self._panel_features(shift, signs)], -1)
         offset, cost = self.chooser.choose(features, draw)
         phase = gradient_phase(surface, shift)[..., :: surface.loads_per_cell] + offset[..., None]
-        start = self.cell.follow(phase, surface)
-        context = self.context(torch.cat([features, offset.cos(), offset.sin()], -1).to(dtype))
-        hidden = self.embed(
-            torch.cat([4 * start - 2, cell_features(surface, phase, shift)], -1).to(dtype)
-        )
-        for block in self.blocks:
-            hidden = block(hidden, context)
-        correction = self.head(hidden).unflatten(-1, (surface.loads_per_cell, -1))
-        logits = anchor(start)[..., None, :] + correction
-        setting, strain = logits.sigmoid(), (logits.abs() - _SATURATED).relu().square().mean()
+        seen = cell_features(surface, phase, shift)
+        setting, strain = self.corrected(features, offset, phase, seen)
         for axis, sign in zip((1, 2), signs.unbind(-1), strict=True):
             setting = torch.where(sign[:, None, None, None, None] < 0, setting.flip(axis), setting)
         setting = setting.reshape(*batch, *surface.shape, self.cell.controls)
-        return Trial(self.cell.sheet(setting, surface), cost.reshape(batch), _STRAIN_PRICE * strain)
+        return Trial(self.cell.sheet(setting, surface), cost.reshape(batch), strain)
 
     def _panel_features(self, shift: Tensor, signs: Tensor) -> list[Tensor]:
         columns = []

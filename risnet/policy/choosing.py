@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from risnet.policy.plate_network import PlateConvolution
 from risnet.policy.strip_network import StripNetwork
 from risnet.surface.cells import Cell
 from risnet.surface.geometry import Surface
@@ -24,6 +25,8 @@ _TEMPERATURES, _COOLING = (0.05, 0.005), 0.6
 """A worse offset is tried less and less, over this part of a run."""
 _ANCHOR = 2.0
 _LESSON_WEIGHT = 0.3
+_SATURATED, _STRAIN_PRICE = 4.0, 0.01
+"""Loads at an end of their range would drive their logits on until no gradient came back."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,39 @@ def ripples(end: Tensor, count: int) -> Tensor:
         end[..., None] * torch.arange(1, count + 1, device=end.device) * (_FASTEST_RIPPLE / count)
     )
     return torch.cat([angles.sin(), angles.cos()], -1).flatten(-2) / 2
+
+
+class ChoosingConvolution(PlateConvolution):
+    """What the networks that choose share on a grid of cells, each with one or more loads."""
+
+    def __init__(
+        self,
+        surface: Surface,
+        cell: Cell,
+        features: tuple[int, int],
+        channels: int,
+        dilations: tuple[int, ...],
+        offsets: int,
+    ) -> None:
+        """`features` counts those of a goal and those of a cell."""
+        super().__init__()
+        self.surface, self.cell = surface, cell
+        self.chooser = Chooser(features[0], offsets)
+        inputs, outputs = features[1] + cell.controls, surface.loads_per_cell * cell.controls
+        self.add_layers(features[0] + 2, inputs, outputs, channels, dilations)
+
+    def attempt(self, goal: Goal, draw: Draw | None = None) -> Trial:
+        """The cells for the best offsets, or for drawn ones."""
+        raise NotImplementedError
+
+    def corrected(
+        self, goal: Tensor, offset: Tensor, phase: Tensor, cells: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The settings `(goals, nx, ny, loads, controls)` near a phase, and `Trial.strain`."""
+        start = self.cell.follow(phase, self.surface)
+        correction = self.convolve(torch.cat([goal, offset.cos(), offset.sin()], -1), start, cells)
+        logits = anchor(start)[..., None, :] + correction.unflatten(-1, (-1, start.shape[-1]))
+        return logits.sigmoid(), _STRAIN_PRICE * (logits.abs() - _SATURATED).relu().square().mean()
 
 
 class ChoosingNetwork(StripNetwork):

@@ -3,8 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from risnet.policy.choosing import Chooser, Draw, Trial, anchor, ripples
-from risnet.policy.plate_network import Block
+from risnet.policy.choosing import ChoosingConvolution, Draw, Trial, ripples
 from risnet.surface.cells import Cell
 from risnet.surface.geometry import Surface
 from risnet.surface.goal import Goal, tangential
@@ -14,10 +13,9 @@ from risnet.synthesis.phase_gradient import path_lengths, textbook_phase
 _HARMONICS = 3
 _RIPPLES = 6
 _EDGE_WAVELENGTHS = 0.4
-_SATURATED, _STRAIN_PRICE = 4.0, 0.01
 
 
-class LocalNetwork(nn.Module):
+class LocalNetwork(ChoosingConvolution):
     """Chooses the constant in the textbook phases, and then corrects the cells.
 
     A feed breaks the panel's symmetries, so it uses none. Untrained, it is near those phases.
@@ -32,23 +30,10 @@ class LocalNetwork(nn.Module):
         offsets: int,
         beams: int,
     ) -> None:
-        super().__init__()
         surface.kind.mirrors(surface)  # It refuses cells that are not on a grid.
-        self.surface, self.cell = surface, cell
-        features = 4 + beams * (3 + 4 * _RIPPLES)
-        self.chooser = Chooser(features, offsets)
-        self.context = nn.Sequential(
-            nn.Linear(features + 2, 2 * channels),
-            nn.GELU(),
-            nn.Linear(2 * channels, 2 * channels),
-            nn.GELU(),
-        )
-        per_cell = cell.controls + 2 * _HARMONICS + 8 + beams * (4 + 4 * _HARMONICS)
-        self.embed = nn.Linear(per_cell, channels)
-        self.blocks = nn.ModuleList(Block(channels, dilation) for dilation in dilations)
-        self.head = nn.Linear(channels, surface.loads_per_cell * cell.controls)
-        nn.init.zeros_(self.head.weight)
-        nn.init.zeros_(self.head.bias)
+        per_goal = 4 + beams * (3 + 4 * _RIPPLES)
+        per_cell = 2 * _HARMONICS + 8 + beams * (4 + 4 * _HARMONICS)
+        super().__init__(surface, cell, (per_goal, per_cell), channels, dilations, offsets)
 
     def forward(self, goal: Goal) -> Cells:
         batch = goal.target.shape[:-1]
@@ -57,23 +42,15 @@ class LocalNetwork(nn.Module):
         return cells[torch.arange(batch.numel()).reshape(batch)]
 
     def attempt(self, goal: Goal, draw: Draw | None = None) -> Trial:
-        """The cells for the best offsets, or for drawn ones. The goals have one batch axis."""
-        surface, dtype = self.surface, self.head.weight.dtype
+        """The goals have one batch axis."""
+        surface = self.surface
         order = tangential(goal.targets)[..., 0].argsort(-1)
         features = self._goal_features(goal, order)
         offset, cost = self.chooser.choose(features, draw)
         phase = textbook_phase(surface, goal)[..., :: surface.loads_per_cell]
-        start = self.cell.follow(phase + offset[..., None], surface)
-        context = self.context(torch.cat([features, offset.cos(), offset.sin()], -1).to(dtype))
         seen = self._cell_features(goal, order, phase, offset)
-        hidden = self.embed(torch.cat([4 * start - 2, seen], -1).to(dtype))
-        for block in self.blocks:
-            hidden = block(hidden, context)
-        correction = self.head(hidden).unflatten(-1, (surface.loads_per_cell, -1))
-        logits = anchor(start)[..., None, :] + correction
-        strain = (logits.abs() - _SATURATED).relu().square().mean()
-        cells = self.cell.sheet(logits.sigmoid().flatten(2, 3), surface)
-        return Trial(cells, cost[:, 0], _STRAIN_PRICE * strain)
+        setting, strain = self.corrected(features, offset, phase + offset[..., None], seen)
+        return Trial(self.cell.sheet(setting.flatten(2, 3), surface), cost[:, 0], strain)
 
     def _goal_features(self, goal: Goal, order: Tensor) -> Tensor:
         sides = goal.target.new_tensor(self.surface.wavelengths)

@@ -20,7 +20,36 @@ _MARGIN = 0.005
 """How far inside its bounds a cell starts, so that the sigmoid has a slope there."""
 
 
-class PlateNetwork(nn.Module):
+class PlateConvolution(nn.Module):
+    """Residual blocks over a plate's cells, which the goal modulates. Untrained, they give zero."""
+
+    def add_layers(
+        self, goal_inputs: int, inputs: int, outputs: int, channels: int, dilations: tuple[int, ...]
+    ) -> None:
+        """A checkpoint counts the weights in the order in which they were added."""
+        self.context = nn.Sequential(
+            nn.Linear(goal_inputs, 2 * channels),
+            nn.GELU(),
+            nn.Linear(2 * channels, 2 * channels),
+            nn.GELU(),
+        )
+        self.embed = nn.Linear(inputs, channels)
+        self.blocks = nn.ModuleList(_Block(channels, dilation) for dilation in dilations)
+        self.head = nn.Linear(channels, outputs)
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
+
+    def convolve(self, goal: Tensor, start: Tensor, cells: Tensor) -> Tensor:
+        """The output from features `(goals, n)`, and settings and features `(goals, nx, ny, n)`."""
+        dtype = self.head.weight.dtype
+        context = self.context(goal.to(dtype))
+        hidden = self.embed(torch.cat([4 * start - 2, cells], -1).to(dtype))
+        for block in self.blocks:
+            hidden = block(hidden, context)
+        return self.head(hidden)
+
+
+class PlateNetwork(PlateConvolution):
     """Maps goals to a plate's cells. Untrained, it gives the phase gradient.
 
     Mirroring x or y, or exchanging them if the cells are square, maps one problem onto another.
@@ -35,17 +64,8 @@ class PlateNetwork(nn.Module):
         super().__init__()
         self.surface = surface
         self.cell = cell
-        self.context = nn.Sequential(
-            nn.Linear(GOAL_FEATURES, 2 * channels),
-            nn.GELU(),
-            nn.Linear(2 * channels, 2 * channels),
-            nn.GELU(),
-        )
-        self.embed = nn.Linear(CELL_FEATURES + cell.controls, channels)
-        self.blocks = nn.ModuleList(Block(channels, dilation) for dilation in dilations)
-        self.head = nn.Linear(channels, 1 + cell.controls)
-        nn.init.zeros_(self.head.weight)
-        nn.init.zeros_(self.head.bias)
+        inputs = CELL_FEATURES + cell.controls
+        self.add_layers(GOAL_FEATURES, inputs, 1 + cell.controls, channels, dilations)
 
     def forward(self, goal: Goal) -> Cells:
         incidence, target = torch.broadcast_tensors(goal.incidence, goal.target)
@@ -79,15 +99,10 @@ class PlateNetwork(nn.Module):
         shift = vectors[1] - vectors[0]
         phase = gradient_phase(surface, shift)
         start = self.cell.follow(phase, surface)
-        dtype = self.head.weight.dtype
-        context = self.context(goal_features(*vectors).to(dtype))
-        features = torch.cat([4 * start - 2, cell_features(surface, phase, shift)], -1)
-        hidden = self.embed(features.to(dtype))
-        for block in self.blocks:
-            hidden = block(hidden, context)
+        seen = cell_features(surface, phase, shift)
+        correction = self.convolve(goal_features(*vectors), start, seen)
         # A turn of the phase can pass from one end of the cell's range to the other. The second
         # correction reaches the settings that no phase leads to.
-        correction = self.head(hidden)
         turned = self.cell.follow(phase + correction[..., 0], surface)
         return (turned.logit(_MARGIN) + correction[..., 1:]).sigmoid()
 
@@ -133,7 +148,7 @@ def cell_features(surface: Surface, phase: Tensor, shift: Tensor) -> Tensor:
     return torch.cat([waves, scaled, nearness], -1)
 
 
-class Block(nn.Module):
+class _Block(nn.Module):
     """A 3 × 3 dilated convolution that the goal modulates, then a pointwise layer.
 
     It acts on `(goals, nx, ny, channels)`.

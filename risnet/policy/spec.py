@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from risnet.errors import InputError
 from risnet.policy.board_network import BoardNetwork
-from risnet.policy.choosing import ChoosingNetwork, Draw
+from risnet.policy.choosing import ChoosingConvolution, ChoosingNetwork, Draw
 from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings, LocalSettings
 from risnet.policy.goals import Goals
 from risnet.policy.harmonic import HarmonicSettings
@@ -130,7 +130,7 @@ class PolicySpec(Settings):
         def rough(cells: Cells) -> Cells:
             return self.cell.roughen(cells, self.surface, hardness, generator)
 
-        if isinstance(network, ChoosingNetwork | BoardNetwork | LocalNetwork):
+        if isinstance(network, ChoosingNetwork | ChoosingConvolution):
             trial = network.attempt(goals, Draw(done, lots))
             return Attempt(rough(trial.cells), lambda got: trial.lesson(self.objective.cost(got)))
         if isinstance(network, SelectingNetwork):

@@ -58,10 +58,9 @@ class Aperture:
     def directions(self) -> Tensor:
         """The unit vectors in front, `(A, B, 3)`."""
         x, y = (line.length / 2 for line in self.lines)
-        like = torch.zeros((), dtype=torch.float64)
         counts = (2 * math.ceil(0.58 * half) + 14 for half in (max(x, y), y))
         alpha, beta = torch.meshgrid(
-            *(math.pi * fourier.centres(count, like) for count in counts), indexing="ij"
+            *(math.pi * fourier.centres(count) for count in counts), indexing="ij"
         )
         return torch.stack([alpha.sin(), alpha.cos() * beta.sin(), alpha.cos() * beta.cos()], -1)
 

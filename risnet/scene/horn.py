@@ -18,6 +18,14 @@ _GAINS_DBI = (3.01, 60.0)
 _PARALLEL = 1e-6
 
 
+def axial_gain(gain_dbi: Values) -> float:
+    """A horn's gain as a ratio, once it is within the limits."""
+    (decibels,), (low, high) = arguments.constants(gain_dbi, "gain_dbi"), _GAINS_DBI
+    if not low <= decibels <= high:
+        raise InputError(f"gain_dbi must be from {low:g} to {high:g}, got {decibels:g}")
+    return max(2.0, 10 ** (decibels / 10))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Horn(Finite):
     """A matched antenna at a point, with the gain 2(q + 1) cos^q in front and none behind.
@@ -57,19 +65,13 @@ class Horn(Finite):
     def _gain(self) -> float:
         if (self.gain_dbi is None) == (self.exponent is None):
             raise InputError("a horn needs either gain_dbi or exponent, the q of its cos^q pattern")
-        low, high = _GAINS_DBI
-        if self.exponent is not None:
-            (exponent,), most = (
-                arguments.constants(self.exponent, "exponent"),
-                10 ** (high / 10) / 2,
-            )
-            if not 0 <= exponent <= most:
-                raise InputError(f"exponent must be from 0 to {most:g}, got {exponent:g}")
-            return 2 * (exponent + 1)
-        (decibels,) = arguments.constants(self.gain_dbi, "gain_dbi")
-        if not low <= decibels <= high:
-            raise InputError(f"gain_dbi must be from {low:g} to {high:g}, got {decibels:g}")
-        return max(2.0, 10 ** (decibels / 10))
+        if self.gain_dbi is not None:
+            return axial_gain(self.gain_dbi)
+        (exponent,) = arguments.constants(self.exponent, "exponent")
+        most = 10 ** (_GAINS_DBI[1] / 10) / 2
+        if not 0 <= exponent <= most:
+            raise InputError(f"exponent must be from 0 to {most:g}, got {exponent:g}")
+        return 2 * (exponent + 1)
 
     def _basis(self, wavenumber: float, resolution: float) -> Basis:
         return Basis((POINT, POINT), (0,))

@@ -50,7 +50,7 @@ class MeshNode:
         tested = self.plate.mesh.join(*parts).mT.to(device)
         source = BlockMatrix({(kind, WAVE): f for kind, f in zip(KINDS, tested, strict=True)})
         graph, law = moved(self.plate.graph, device), moved(self.law, device)
-        solved = solve_waves(graph, "plate", law, source, plain=False)
+        solved = solve_waves(graph, "plate", law, source)
         currents = torch.cat([solved.currents("plate")[kind] for kind in KINDS]).cpu()
         return self.basis.project(self._expand(currents, self._smooth)) | {ROOFTOPS: currents}
 

@@ -16,7 +16,8 @@ from risnet.scene.layout import Layout
 from risnet.scene.objects import Finite, SceneObject
 from risnet.scene.sources import HarmonicCurrent, PlaneWave
 
-_STEEPEST_DEG = 15.0
+STEEPEST_DEG = 15.0
+"""How far from a strip's plane its model is trusted."""
 
 
 def gaps_to(
@@ -92,10 +93,10 @@ def warn_of_steep_waves(objects: Mapping[str, Finite], layout: Layout) -> None:
                 with naming(other):
                     bearings[other] = wave.wave()[1][0].real
         for other, bearing in bearings.items():
-            limit = math.sin(math.radians(_STEEPEST_DEG)) * bearing.norm()
+            limit = math.sin(math.radians(STEEPEST_DEG)) * bearing.norm()
             if (bearing @ strip.frame[:, 1]).abs() > limit:
                 warnings.warn(
-                    f"{other!r} lies more than {_STEEPEST_DEG:g}° off the plane that the strip "
+                    f"{other!r} lies more than {STEEPEST_DEG:g}° off the plane that the strip "
                     f"{name!r} steers in, where its model is only an estimate. Turn the strip, or "
                     "use a plate",
                     RisnetWarning,

@@ -4,7 +4,6 @@ Its front scatters as the model says. It casts a shadow, and its back is metal, 
 optics.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from functools import lru_cache, singledispatch
@@ -12,21 +11,20 @@ from functools import lru_cache, singledispatch
 import torch
 from torch import Tensor
 
+from risnet.em import fourier
 from risnet.em.constants import FIELD_PARTS
 from risnet.em.space.bodies import Basis
 from risnet.em.space.lines import Line
-from risnet.graph.constitutive import Constitutive
 from risnet.graph.feedback import Channels
-from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Tridiagonal
-from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.elements.model import ElementModel
 from risnet.memory import require_memory
 from risnet.scene.aperture import BACK, FRONT, Aperture
 from risnet.surface.goal import in_plane
 from risnet.surface.model import SurfaceModel
-from risnet.surface.ports import PORT, PortModel, PortRadiation
-from risnet.surface.sheets import Cells, Sheet
+from risnet.surface.ports import PortRadiation
+from risnet.surface.sheets import Sheet
 from risnet.surface.sky import plate_angles
+from risnet.surface.sky_waves import SkyModel
 
 Scattering = Callable[[Tensor], Tensor]
 """From the waves that arrive on the front to those that leave it; see `Aperture`."""
@@ -87,16 +85,12 @@ def _scattering(model: SurfaceModel, sheet: Sheet, aperture: Aperture) -> Scatte
 
 
 @_scattering.register
-def _ports(model: PortModel, sheet: Sheet, aperture: Aperture) -> Scattering:
+def _ports(model: SkyModel, sheet: Sheet, aperture: Aperture) -> Scattering:
     directions = aperture.directions[..., :2].flatten(0, 1)
     incidence = plate_angles(directions) * directions.new_tensor([-1, 1])
     waves = len(model.coupling("probe", "source"))
     require_memory(500 * waves * len(directions), "this panel's waves", "Use a smaller panel.")
-    sent = []
-    for polarization in FIELD_PARTS:
-        lit = copy.copy(model)
-        lit.panel = model.panel.model_copy(update={"polarization": polarization})
-        sent.append(lit(sheet, incidence).waves)
+    sent = [model.lit_by(wave)(sheet, incidence).waves for wave in FIELD_PARTS]
     matrix = -2 * math.prod(_sides(model)) * torch.stack(sent, -1).flatten(1)
 
     def scatter(waves: Tensor) -> Tensor:
@@ -108,7 +102,6 @@ def _ports(model: PortModel, sheet: Sheet, aperture: Aperture) -> Scattering:
 
 @_scattering.register
 def _elements(model: ElementModel, sheet: Sheet, aperture: Aperture) -> Scattering:
-    assert isinstance(sheet, Cells)
     shape, sides = model.lattice.shape, _sides(model)
     patterns, bare = (
         part[0] for part in model.patterns(plate_angles(aperture.directions[..., :2]).flatten(0, 1))
@@ -116,24 +109,15 @@ def _elements(model: ElementModel, sheet: Sheet, aperture: Aperture) -> Scatteri
     patterns = patterns.unflatten(0, aperture.directions.shape[:2])
     bare = bare.reshape(*aperture.directions.shape[:2], 2, 1)
     board = aperture.over(sides)
-    cells = aperture.at(
-        *(
-            pitch * (torch.arange(count, dtype=torch.float64) - (count - 1) / 2)
-            for pitch, count in zip(model.lattice.pitch, shape, strict=True)
-        )
-    )
-    loads = model.loads(model.cast(sheet.impedance).flatten(-2)).tile(len(model.lattice.ports))
-    iterated = model.coupling.iterated
-    own = Tridiagonal(loads, torch.zeros_like(loads[..., 1:])) if iterated else Diagonal(loads)
-    node = Constitutive({(PORT, PORT): own}, {(PORT, PORT): Identity(model.unknowns, loads)})
+    pitch = model.lattice.pitch
+    cells = aperture.at(*(p * fourier.offsets(n) for p, n in zip(pitch, shape, strict=True)))
 
     def scatter(waves: Tensor) -> Tensor:
         drive = 2 * cells.gather(patterns.mT @ waves).flatten(0, 2)
-        source = BlockMatrix({(PORT, WAVE): drive[None]})
-        currents = solve_waves(model.graph, "ports", node, source, plain=False).currents("ports")
-        sent = patterns @ cells.spread(currents[PORT][0].unflatten(0, (-1, *shape)))
+        currents = model.currents(sheet, drive[None])[0]
+        sent = patterns @ cells.spread(currents.unflatten(0, (-1, *shape)))
         mirrored = bare * aperture.optics(board, waves, FRONT, 1)
         mirrored = mirrored + aperture.optics(board, bare * waves, FRONT, 1)
-        return mirrored / 2 - 2 * math.prod(model.lattice.pitch) * sent
+        return mirrored / 2 - 2 * math.prod(pitch) * sent
 
     return scatter

@@ -1,5 +1,7 @@
 """The model of a strip's ports, whose waves are the harmonics exp(jmα) of the direction α."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -10,6 +12,11 @@ from risnet.surface.goal import tangential
 from risnet.surface.model import squared
 from risnet.surface.ports import PortMatrices, PortModel
 from risnet.surface.sky import polarized, strip_angles, strip_sky
+
+
+def harmonic_count(radius: float) -> int:
+    """The odd number of harmonics that hold the waves of sources within an electrical radius."""
+    return 2 * math.ceil(radius + 4 * radius ** (1 / 3) + 3) + 1
 
 
 class CircleModel(PortModel):

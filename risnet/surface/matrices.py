@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from risnet.graph import linear
-from risnet.graph.constitutive import Constitutive
 from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.operators import BlockMatrix
 from risnet.memory import require_memory
@@ -20,7 +19,7 @@ _LIVE_MATRICES = 6
 
 def self_coupling(model: SurfaceModel) -> Tensor:
     """G₂₂, `(n, n)`. A model of several boards gives the first one's."""
-    loop = _loop(model)[1]
+    loop = _loop(model)
     currents = _sizes(loop, constraints=False)
     matrix = _joined(loop, currents, currents)
     return matrix[(0,) * (matrix.ndim - 2)]
@@ -28,18 +27,11 @@ def self_coupling(model: SurfaceModel) -> Tensor:
 
 def constitutive(model: SurfaceModel, cells: Cells) -> Tensor:
     """D = P⁻¹ Q of a batch of cells, `(..., n, n)`, over the unknowns of `self_coupling`."""
-    graph, loop = _loop(model)
-    nodes: list[Constitutive] = []
-    # Each model forms D in its own way, and all of them hand it to their graph.
-    with graph.register_forward_pre_hook(
-        lambda _, given, named: nodes.extend((named.get("nodes") or given[1]).values()),
-        with_kwargs=True,
-    ):
-        model(cells, model.wavelengths.new_zeros(1, 2))
+    loop, law = _loop(model), model.constitutive(cells)
     batch, currents = cells.impedance.shape[:-2], _sizes(loop, constraints=False)
     on_currents, on_fields = (
         _joined(part, currents, currents, batch.numel())
-        for part in (nodes[0].on_currents, nodes[0].on_fields)
+        for part in (law.on_currents, law.on_fields)
     )
     matrix = linear.solve(*torch.broadcast_tensors(on_currents, on_fields))
     if held := _sizes(loop, constraints=True):
@@ -49,9 +41,9 @@ def constitutive(model: SurfaceModel, cells: Cells) -> Tensor:
     return matrix.reshape(*batch, -1, *matrix.shape[-2:])[..., 0, :, :]
 
 
-def _loop(model: SurfaceModel) -> tuple[FeedbackGraph, BlockMatrix]:
+def _loop(model: SurfaceModel) -> BlockMatrix:
     graph = next(part for part in model.modules() if isinstance(part, FeedbackGraph))
-    return graph, next(edge for (to, sender), edge in graph.edges.items() if to == sender)
+    return next(edge for (to, sender), edge in graph.edges.items() if to == sender)
 
 
 def _sizes(loop: BlockMatrix, *, constraints: bool) -> dict[str, int]:

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from risnet.em.constants import FIELD_PARTS
+from risnet.graph.constitutive import Constitutive
 from risnet.graph.operators import ComplexModule
 from risnet.memory import require_memory
 from risnet.surface.cells import Cell
@@ -106,6 +107,10 @@ class SurfaceModel(ComplexModule):
         self.register_buffer("rim", rim, persistent=False)
         sides = torch.tensor(panel.wavelengths, dtype=torch.float64)
         self.register_buffer("wavelengths", sides, persistent=False)
+
+    def constitutive(self, sheet: Sheet) -> Constitutive:
+        """D of a batch of sheets, in this model's basis."""
+        raise NotImplementedError
 
     def forward(self, sheet: Sheet, incidence: Tensor) -> Radiation:
         """Scatter the plane waves (θ, φ) in radians, `(..., K, 2)`, off a batch of sheets."""

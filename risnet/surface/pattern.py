@@ -11,16 +11,15 @@ from torch import Tensor
 from risnet.errors import InputError, RisnetWarning
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel
-from risnet.surface.goal import Angle, Direction, Goal, as_direction, tangential
+from risnet.surface.goal import Angle, Direction, Goal, as_direction
 from risnet.surface.metrics import check_models, verify
 from risnet.surface.model import squared
 from risnet.surface.response import radiate
 from risnet.surface.robustness import retuned
+from risnet.surface.sky import signed_field
 
 MOST_DIRECTIONS = 500_000
 _CHUNK = 512
-_OFF_NORMAL = 1e-12
-"""In radians. On the normal itself (u, v) has no azimuth to take the polarisations from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,19 +95,12 @@ def far_field(
 def _field(design: DesignValue, goal: Goal, directions: Tensor) -> Tensor:
     """Both parts, `(P, 2)`, toward (θ, φ) in radians, `(P, 2)`."""
     radiation = radiate(check_models(design)[1], design.sheet, goal)
-    theta, phi = directions.unbind(-1)
-    theta = theta.where(theta.abs() > _OFF_NORMAL, _OFF_NORMAL)
-    sines = tangential(torch.stack([theta, phi], -1))
-    field = torch.empty(len(sines), 2, dtype=torch.complex128)
-    for part, chunk in zip(field.split(_CHUNK), sines.split(_CHUNK), strict=True):
-        part.copy_(radiation.field(chunk)[..., 0])
-    # A model that takes (θ, φ) sees only (u, v), which for a negative θ lies at the opposite
-    # azimuth. One that takes θ alone refers both waves to φ = 0. Half a turn negates both parts.
-    if design.panel.kind.directions.angle_shape:
-        signs = theta.sign()
-    else:
-        signs = (phi - goal.incidence[1]).cos().sign()
-    return field * signs[:, None] + 0.0  # The sum clears negative zeros, whose phase is 180°.
+    field = torch.empty(len(directions), 2, dtype=torch.complex128)
+    for part, chunk in zip(field.split(_CHUNK), directions.split(_CHUNK), strict=True):
+        part.copy_(signed_field(radiation, design.panel, chunk)[..., 0])
+    # A strip's model refers the incident wave to φ = 0 as well.
+    sign = goal.incidence[1].cos().sign() if design.panel.sides == 1 else 1
+    return field * sign + 0.0  # The sum clears negative zeros, whose phase is 180°.
 
 
 def _grid(theta_deg: Any, phi_deg: Any, panel: Panel) -> Tensor:

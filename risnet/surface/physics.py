@@ -10,13 +10,10 @@ from risnet.em.constants import FIELD_PARTS
 from risnet.surface.cells import Cell
 from risnet.surface.controls import Controls
 from risnet.surface.geometry import Surface
-from risnet.surface.goal import tangential
 from risnet.surface.model import Radiation, SurfaceModel
 from risnet.surface.plans import surface_plan
 from risnet.surface.sheets import Cells, Sheet
-
-_OFF_NORMAL = 1e-9
-"""In radians. On the normal itself (u, v) has no azimuth to take the polarisations from."""
+from risnet.surface.sky import signed_field
 
 
 class PanelPhysics(nn.Module):
@@ -60,13 +57,7 @@ class PanelPhysics(nn.Module):
         return scattering
 
     def _field(self, radiation: Radiation, toward: Tensor) -> Tensor:
-        theta, phi = self.model.cast(toward).unbind(-1)
-        theta = theta + torch.where(theta.abs() < _OFF_NORMAL, _OFF_NORMAL - theta, 0).detach()
-        field = radiation.field(tangential(torch.stack([theta, phi], -1)))
-        # A model that takes (θ, φ) sees only (u, v), which for a negative θ lies at the opposite
-        # azimuth. Half a turn negates both parts.
-        signed = self.surface.kind.directions.angle_shape
-        return field * theta.sign()[..., None, None] if signed else field
+        return signed_field(radiation, self.surface, self.model.cast(toward))
 
     def _model_for(self, polarization: str) -> SurfaceModel:
         if polarization == self.surface.polarization:

@@ -5,6 +5,7 @@ With the incident wave as amplitudes a in some basis of directions, the loads' c
 paper's G₃₁ is T. The reduction is exact, which leaves an optimiser no truncation to exploit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,12 +18,17 @@ from risnet.graph.constitutive import Constitutive
 from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity
 from risnet.graph.waves import WAVE
-from risnet.surface.geometry import Panel
-from risnet.surface.model import Light, SurfaceModel, squared
+from risnet.surface.geometry import Panel, Resolution
+from risnet.surface.model import Light, Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, Loads, Sheet
 
 PORT = "port"
 """The channel of the loads' currents and voltages."""
+SHARP = Resolution(patches=2)
+"""It samples a design's pattern as a check does, so that no sidelobe hides between samples."""
+
+_LIVE_MATRICES = 6
+_MOST_BATCHED, _BATCH_BYTES = 16, 1e8
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,27 @@ class PortMatrices:
     impedance: Tensor
     patterns: Tensor
     direct: Tensor
+
+
+def loaded_by(loads: Tensor) -> Constitutive:
+    """D of the loads `(..., N)`, as Z_load i = v."""
+    on_fields = Identity(loads.shape[-1], loads)
+    return Constitutive({(PORT, PORT): Diagonal(loads)}, {(PORT, PORT): on_fields})
+
+
+def require_port_resolution(resolution: Resolution, *, sharp: bool) -> None:
+    """Ports have no resolution to choose. Some kinds mark a `sharp` pattern with `SHARP`."""
+    if resolution != Resolution() and not (sharp and resolution == SHARP):
+        raise InputError("modes, patches and self_coupling are an ideal surface's settings")
+
+
+def port_plan(
+    factory: Callable[..., "PortModel"], arguments: tuple[object, ...], ports: int
+) -> Plan:
+    """The plan of a model whose memory is that of its ports' matrices."""
+    memory = _LIVE_MATRICES * 16 * ports**2
+    batch = max(1, min(_MOST_BATCHED, int(_BATCH_BYTES / memory)))
+    return Plan(factory, arguments, ports, memory, batch)
 
 
 class PortModel(SurfaceModel):
@@ -73,13 +100,9 @@ class PortModel(SurfaceModel):
         raise NotImplementedError
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
-        """D of the loads, as Z_load i = v."""
         if not isinstance(sheet, Loads):
             raise InputError(f"a {self.panel.kind.name} is set by its loads, and these are none")
-        loads = self.cast(sheet.impedance).flatten(-2)
-        return Constitutive(
-            {(PORT, PORT): Diagonal(loads)}, {(PORT, PORT): Identity(self.unknowns, loads)}
-        )
+        return loaded_by(self.cast(sheet.impedance).flatten(-2))
 
     def coupling(self, receiver: str, sender: str) -> Tensor:
         """One edge of the graph as a matrix."""

@@ -8,8 +8,24 @@ from torch import Tensor
 from risnet.em import fourier
 from risnet.em.quadrature import gauss
 from risnet.surface.geometry import Panel
+from risnet.surface.goal import tangential
+from risnet.surface.model import Radiation
 
 _FEWEST_POINTS = 32
+_LARGE_AREA = 100
+"""In square wavelengths."""
+_OFF_NORMAL = 1e-9
+"""In radians. On the normal itself (u, v) has no azimuth to take the polarisations from."""
+
+
+def is_large(panel: Panel) -> bool:
+    """Whether a plate is so large that its check must be less fine."""
+    return math.prod(panel.wavelengths) > _LARGE_AREA
+
+
+def pattern_samples(panel: Panel) -> int:
+    """The points per beamwidth that a check searches a plate's pattern with."""
+    return 4 if is_large(panel) else 8
 
 
 def plate_sky(
@@ -57,6 +73,16 @@ def strip_sky(
 def strip_angles(directions: Tensor) -> Tensor:
     """The signed θ of directions (u, v), `(..., 2)`."""
     return directions[..., 0].clamp(-1, 1).asin()
+
+
+def signed_field(radiation: Radiation, panel: Panel, directions: Tensor) -> Tensor:
+    """`Radiation.field` along the θ̂ and φ̂ of directions (θ, φ) in radians, where θ is signed."""
+    theta, phi = directions.unbind(-1)
+    theta = theta + torch.where(theta.abs() < _OFF_NORMAL, _OFF_NORMAL - theta, 0).detach()
+    field = radiation.field(tangential(torch.stack([theta, phi], -1)))
+    # A plate's model sees only (u, v), which for a negative θ lies at the opposite azimuth. A
+    # strip's refers every wave to φ = 0. Half a turn negates both parts.
+    return field * (theta if panel.sides == 2 else phi.cos()).sign()[..., None, None]
 
 
 def polarized(field: Tensor, panel: Panel) -> Tensor:

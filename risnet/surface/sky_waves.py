@@ -6,10 +6,11 @@ sources on the panel, so they are band-limited in u and v, and prolate spheroida
 them with the fewest terms.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -24,9 +25,6 @@ from risnet.surface.sky import plate_angles, plate_sky
 
 PARTS = 4
 """Jx, Jy, Nx and Ny. The waves are ordered (function of u, function of v, part)."""
-
-_LARGE_AREA = 100
-"""In square wavelengths."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ class SkyModel(PortModel):
     def arriving(self, incidence: Tensor) -> Tensor:
         theta, phi = incidence.unbind(-1)
         tm, te = self.probe(torch.stack([-theta, phi], -1)).unbind(-2)
-        along_tm, along_te = self.jones
+        along_tm, along_te = self.panel.jones
         return (along_tm * tm + along_te * te).mT + 0j
 
     def summed(self, light: Light) -> Any:
@@ -112,10 +110,11 @@ class SkyModel(PortModel):
         waves = self.probe(torch.stack([-theta, phi], -1)).flatten(0, 1).mT + 0j
         return waves @ self.cast(light.amplitudes).flatten(0, 1)
 
-    @property
-    def jones(self) -> tuple[complex, complex]:
-        """The TM and the TE share of the incident wave."""
-        return self.panel.jones
+    def lit_by(self, polarization: str) -> Self:
+        """The same ports under another incident wave. The two models share their tensors."""
+        other = copy.copy(self)
+        other.panel = self.panel.model_copy(update={"polarization": polarization})
+        return other
 
     def leaving(self, waves: Tensor, directions: Tensor) -> Tensor:
         u, v = _values(self.along_u, directions[..., 0]), _values(self.along_v, directions[..., 1])
@@ -153,11 +152,6 @@ def probe_matrix(along_u: Tensor, along_v: Tensor, parts: Tensor, angles: Tensor
     u = _values(along_u, theta.sin() * phi.cos())[..., None, :, None, None]
     v = _values(along_v, theta.sin() * phi.sin())[..., None, None, :, None]
     return (u * v * parts[..., None, None, :]).flatten(-3)
-
-
-def pattern_samples(panel: Panel) -> int:
-    """The points per beamwidth that a check searches a plate's pattern with."""
-    return 4 if math.prod(panel.wavelengths) > _LARGE_AREA else 8
 
 
 def _values(series: Tensor, sines: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ import torch
 
 from risnet.em.space import waves
 from risnet.em.space.bodies import KINDS, Basis, Body, channel
-from risnet.em.space.horns import HornBody, horn_coupling
+from risnet.em.space.horns import RESISTANCE, HornBody, horn_coupling
 from risnet.em.space.integrals import Coupling, Form, Integral, between, clearance
 from risnet.errors import InputError, RisnetWarning
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC
@@ -31,7 +31,7 @@ _WORST = 0.1
 _NEAR = math.pi
 _FFT_CLEARANCE = math.pi
 # What a point, a long line and a large sheet radiate onto themselves.
-_RADIATION = (1 / (6 * math.pi), 1 / 4, 1 / 2)
+_RADIATION = (RESISTANCE, 1 / 4, 1 / 2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,19 @@ _DEGREE = 16
 _MOST_PANELS = 40
 
 
+def unit_across(polarization: Tensor, directions: Tensor) -> Tensor:
+    """The part of a polarisation across each of the unit vectors `(..., 3)`, at unit length."""
+    across = polarization - (polarization * directions).sum(-1, keepdim=True) * directions
+    return across * (torch.view_as_real(across).square().sum((-2, -1))[..., None] + _TINY).rsqrt()
+
+
+def horn_pattern(polarization: Tensor, facing: Tensor, gain: float, directions: Tensor) -> Tensor:
+    """√G times `unit_across`, where G is `gain` · cos^q in front and `gain` is 2(q + 1)."""
+    cosine = (facing * directions).sum(-1, keepdim=True)
+    shape = cosine.clamp(min=_TINY) ** (gain / 4 - 0.5) * (cosine > 0)
+    return math.sqrt(gain) * shape * unit_across(polarization, directions)
+
+
 @dataclass(frozen=True, eq=False)
 class HornBody(Body):
     """It faces along its local x. `polarization` is a complex unit vector in the scene's axes."""
@@ -42,12 +55,8 @@ class HornBody(Body):
 
     def pattern(self, directions: Tensor) -> Tensor:
         """The dipole `(P, 3)` that sends the same wave along each of the unit vectors `(P, 3)`."""
-        along = (self.polarization * directions).sum(-1, keepdim=True)
-        across = self.polarization - along * directions
-        length = torch.view_as_real(across).square().sum((-2, -1))[..., None]
-        cosine = directions @ self.frame[:, :1]
-        shape = cosine.clamp(min=_TINY) ** (self.gain / 4 - 0.5) * (cosine > 0)
-        return math.sqrt(self.gain / _DIPOLE_GAIN) * shape * across * (length + _TINY).rsqrt()
+        sent = horn_pattern(self.polarization, self.frame[:, 0], self.gain, directions)
+        return sent / math.sqrt(_DIPOLE_GAIN)
 
     def fields(self, points: Tensor) -> Tensor:
         """E and H `(P, 2, 3)` of a unit amplitude at points `(P, 3)`."""

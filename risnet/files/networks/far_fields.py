@@ -56,7 +56,11 @@ def read_far_field(path: Path) -> FarField:
 
 def unit_vectors(theta_deg: np.ndarray, phi_deg: np.ndarray) -> np.ndarray:
     """Toward every θ at every φ, `(θ, φ, 3)`."""
-    theta, phi = np.meshgrid(np.radians(theta_deg), np.radians(phi_deg), indexing="ij")
+    return toward(*np.meshgrid(np.radians(theta_deg), np.radians(phi_deg), indexing="ij"))
+
+
+def toward(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """The unit vectors `(..., 3)` of angles in radians."""
     return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
 
 

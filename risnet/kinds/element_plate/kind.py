@@ -11,8 +11,7 @@ from risnet.kinds.plate.kind import AnyPlate
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.kind import Shape
 from risnet.surface.model import Plan
-from risnet.surface.sky import plate_angles, plate_sky
-from risnet.surface.sky_waves import pattern_samples
+from risnet.surface.sky import pattern_samples, plate_angles, plate_sky
 
 MOST_CELLS = 128 * 128
 MOST_CELLS_PER_SIDE = 512

@@ -12,20 +12,21 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from risnet.em import fourier
 from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
 from risnet.graph import linear
 from risnet.graph.constitutive import Constitutive, reciprocal
 from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.krylov import Convergence
-from risnet.graph.operators import BlockMatrix, Diagonal, Identity, Tridiagonal
+from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.elements.bare import Sums, Waves
 from risnet.kinds.elements.coupling import LatticeCoupling
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.surface.geometry import Panel
 from risnet.surface.model import Light, Radiation, SurfaceModel, squared
-from risnet.surface.ports import PORT
+from risnet.surface.ports import PORT, loaded_by
 from risnet.surface.sheets import Cells, Sheet
 
 _EDGE_LOSS, _EDGE_GAIN = 0.6, 0.15
@@ -153,7 +154,7 @@ class ElementModel(SurfaceModel):
     def phases(self, u: Tensor, v: Tensor) -> tuple[Tensor, Tensor]:
         """exp(jux) and exp(jvy) at the cells' centres, along a new last axis."""
         x, y = (
-            (wave[..., None] * pitch * (torch.arange(count).to(wave) - (count - 1) / 2))
+            (wave[..., None] * pitch * fourier.offsets(count, wave))
             for wave, pitch, count in zip(
                 (u, v), self.lattice.pitch, self.lattice.shape, strict=True
             )
@@ -182,11 +183,12 @@ class ElementModel(SurfaceModel):
     def forward(
         self, sheet: Sheet, incidence: Tensor, *, plain: bool = False
     ) -> "ElementRadiation":
-        return self._scattered(sheet, *self.light(incidence), plain)
+        waves, drive = self.light(incidence)
+        return ElementRadiation(self, waves, self.currents(sheet, drive, plain=plain))
 
     def under(self, sheet: Sheet, light: Light) -> "ElementRadiation":
         waves, drive = self.drive(light)
-        return self._scattered(sheet, waves, drive, False)
+        return ElementRadiation(self, waves, self.currents(sheet, drive))
 
     def summed(self, light: Light) -> tuple[Sums, Tensor]:
         amplitudes = self.cast(light.amplitudes)
@@ -195,23 +197,18 @@ class ElementModel(SurfaceModel):
         drive = torch.stack([drive @ amplitudes[:, waves.part] for waves, drive in lit]).sum(0)
         return Sums([waves for waves, _ in lit], amplitudes), drive
 
-    def _scattered(
-        self, sheet: Sheet, waves: Waves | Sums, drive: Tensor, plain: bool
-    ) -> "ElementRadiation":
+    def constitutive(self, sheet: Sheet) -> Constitutive:
         if not isinstance(sheet, Cells):
             raise InputError(
                 "the model 'elements' needs cells, each with its reflection. Use the model 'sheet'"
             )
-        loads = self.loads(self.cast(sheet.impedance).flatten(-2)).tile(len(self.lattice.ports))
-        own = (
-            Tridiagonal(loads, torch.zeros_like(loads[..., 1:]))
-            if self.coupling.iterated
-            else Diagonal(loads)
-        )
-        node = Constitutive({(PORT, PORT): own}, {(PORT, PORT): Identity(self.unknowns, loads)})
-        source = BlockMatrix({(PORT, WAVE): drive})
-        solution = solve_waves(self.graph, "ports", node, source, plain=plain)
-        return ElementRadiation(self, waves, solution.currents("ports")[PORT])
+        loads = self.loads(self.cast(sheet.impedance).flatten(-2))
+        return loaded_by(loads.tile(len(self.lattice.ports)))
+
+    def currents(self, sheet: Sheet, drive: Tensor, *, plain: bool = False) -> Tensor:
+        """Those of the ports under a G₂₁, both `(..., M, unknowns, K)`."""
+        node, source = self.constitutive(sheet), BlockMatrix({(PORT, WAVE): drive})
+        return solve_waves(self.graph, "ports", node, source, plain=plain).currents("ports")[PORT]
 
     def probed(self, radiation: Radiation, directions: Tensor) -> tuple[Tensor, Tensor]:
         assert isinstance(radiation, ElementRadiation)

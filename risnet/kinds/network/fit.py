@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.errors import InputError, SolveError
 from risnet.files.networks.data import NetworkData
-from risnet.files.networks.far_fields import unit_vectors
+from risnet.files.networks.far_fields import toward, unit_vectors
 from risnet.graph import linear
 from risnet.kinds.network.layout import layout_of
 from risnet.kinds.network.waves import (
@@ -232,7 +232,7 @@ def _fit(network: NetworkData, index: int, margin: float) -> Fit:
     if network.scattering is None or network.incidence_deg is None:
         return Fit(network, index, waves, embedded, None, misfit)
     scattered, other = fitted(network.scattering[index])
-    sources = _toward(np.radians(network.incidence_deg[:, :2]) * [-1, 1])
+    sources = toward(*(np.radians(network.incidence_deg[:, :2]) * [-1, 1]).T)
     scattered = scattered * np.exp(-1j * sources @ centre)
     return Fit(network, index, waves, embedded, scattered, max(misfit, other))
 
@@ -240,18 +240,13 @@ def _fit(network: NetworkData, index: int, margin: float) -> Fit:
 def _require_covered(waves: Waves, directions: np.ndarray) -> None:
     gap, step = 2.0, math.pi / max(waves.radius, 4)
     if len(directions):
-        gap = KDTree(directions).query(_toward(waves.quadrature[0]))[0].max()
+        gap = KDTree(directions).query(toward(*waves.quadrature[0].T))[0].max()
     if gap > _WIDEST_GAP * step:
         raise InputError(
             f"the patterns leave directions {math.degrees(2 * math.asin(min(1, gap / 2))):.3g}° "
             f"from their nearest sample. This panel needs steps of at most {math.degrees(step):.2g}"
             "°, for θ up to 90° and all the way round in φ"
         )
-
-
-def _toward(angles: np.ndarray) -> np.ndarray:
-    theta, phi = angles.T
-    return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
 
 
 def _imposed(direct: np.ndarray, given: np.ndarray, wanted: np.ndarray, ridge: float) -> np.ndarray:

@@ -26,12 +26,11 @@ from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.kind import Kind, Picture, Shape
 from risnet.surface.metrics import Metrics, verdict
 from risnet.surface.model import Plan
-from risnet.surface.ports import PortMatrices, PortModel
-from risnet.surface.sky_waves import pattern_samples
+from risnet.surface.ports import SHARP, PortMatrices, PortModel, port_plan, require_port_resolution
+from risnet.surface.sky import pattern_samples
 from risnet.surface.unit_cell import UnitCell
 
 _CONFIGS = {1: "network_strip", 2: "network"}
-_LIVE_MATRICES = 8
 _ONE_AXIS = 10
 """The ratio of powers from which the ports feel only one of Ex and Ey."""
 
@@ -157,7 +156,7 @@ class NetworkPlate(AnyNetwork, AnyPlate):
     check_samples = staticmethod(pattern_samples)
 
     def sharper(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
-        return Resolution(patches=2)
+        return SHARP
 
     def require_solvable(self, panel: Panel) -> None:
         super().require_solvable(panel)
@@ -261,11 +260,8 @@ def _build(panel: Panel, samples: int) -> PortModel:
 
 
 def _plan(panel: Panel, resolution: Resolution, samples: int) -> Plan:
-    if resolution not in (Resolution(), Resolution(patches=2)):
-        raise InputError("modes, patches and self_coupling are an ideal surface's settings")
-    ports = _network(panel).ports
-    memory = _LIVE_MATRICES * 16 * ports**2
-    return Plan(_build, (panel, samples), ports, memory, max(1, min(16, int(1e8 / memory))))
+    require_port_resolution(resolution, sharp=True)
+    return port_plan(_build, (panel, samples), _network(panel).ports)
 
 
 KIND = {1: NetworkStrip(), 2: NetworkPlate()}

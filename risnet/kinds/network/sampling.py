@@ -13,14 +13,12 @@ from risnet.graph import linear
 from risnet.kinds.network.waves import Waves
 from risnet.memory import require_memory
 from risnet.surface.geometry import Panel, Resolution, Surface
-from risnet.surface.goal import tangential
-from risnet.surface.ports import PortModel
+from risnet.surface.ports import PortModel, PortRadiation
 from risnet.surface.sheets import cells_of
+from risnet.surface.sky import signed_field
 
 REFERENCE_OHM = 50.0
 
-_OFF_NORMAL = 1e-9
-"""In radians. It keeps the azimuth of a direction that a model takes as (u, v)."""
 _CHUNK = 2**16
 
 
@@ -84,8 +82,7 @@ def _at_frequency(
     """S, the patterns `(N, 2, P)` and the scattering `(K, 2, P)`."""
     units = Waves(panel.wavelength_m, panel.size_m, 0, 0)
     toward = torch.tensor(angles).deg2rad()
-    toward[:, 0].clamp_(min=_OFF_NORMAL)
-    # A strip's model refers its field to φ = 0 on both sides of the normal.
+    # A strip's model refers its waves to φ = 0 on both sides of the normal.
     signs = torch.tensor(_sides(angles) if panel.sides == 1 else np.ones((len(angles), 1)))
     matched = torch.full(shape, REFERENCE_OHM / IMPEDANCE, dtype=torch.complex128)
     per_ampere, fields = matched.new_zeros(2, len(angles), matched.numel()), []
@@ -100,7 +97,7 @@ def _at_frequency(
         per_ampere[int(polarization == "te")] = signs * received.mT / units.per_current
         scattered = model(cells_of(matched, panel), torch.tensor(lit).deg2rad()).waves
         for part in scattered.split(max(1, _CHUNK // len(angles) // 4), -1):
-            field = signs[..., None] * model.leaving(part.contiguous(), tangential(toward))
+            field = signed_field(PortRadiation(model, part.contiguous()), panel, toward)
             fields.append(
                 (field * units.aperture / units.per_wave).permute(2, 1, 0).to(torch.complex64)
             )

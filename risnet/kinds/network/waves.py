@@ -10,7 +10,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from risnet.em.constants import IMPEDANCE
 from risnet.em.quadrature import gauss
-from risnet.surface.circle_waves import CircleModel
+from risnet.surface.circle_waves import CircleModel, harmonic_count
 from risnet.surface.geometry import Panel
 from risnet.surface.ports import PortMatrices, PortModel
 from risnet.surface.sky_waves import PARTS, Prolates, SkyModel, probe_matrix, sky_parts
@@ -150,7 +150,7 @@ class StripWaves(Waves):
 
     @property
     def count(self) -> int:
-        return 2 * math.ceil(self.radius + 4 * self.radius ** (1 / 3) + 3) + 1
+        return harmonic_count(self.radius)
 
     @property
     def quadrature(self) -> tuple[np.ndarray, np.ndarray]:

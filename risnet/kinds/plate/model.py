@@ -16,7 +16,7 @@ from risnet.kinds.plate.currents import Plate
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.model import Light, Plan, SurfaceModel, squared
 from risnet.surface.sheets import Cells, Harmonics, Sheet
-from risnet.surface.sky import plate_angles, plate_sky
+from risnet.surface.sky import is_large, pattern_samples, plate_angles, plate_sky
 
 Counts = tuple[int, int]
 
@@ -33,10 +33,7 @@ _SLOW_RESIDUAL = 3e-3
 _MOST_UPDATES = 2e9
 """Unknowns times iterations: the work after which a solve gives up."""
 _DESIGN_SAMPLES = 2
-_CHECK, _LARGE_CHECK = (8, 1e-4), (4, 1e-3)
-"""The pattern's samples per beamwidth, and the residual."""
-_LARGE_AREA = 100
-"""In square wavelengths."""
+_CHECK_RESIDUAL, _LARGE_CHECK_RESIDUAL = 1e-4, 1e-3
 _BYTES_PER_UNKNOWN = 2500
 
 
@@ -54,7 +51,6 @@ class PlateModel(SurfaceModel):
         self.sky_probe = self.plate.probe_coupling(plate_angles(grid))
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
-        """D of a sheet on this model's mesh."""
         if isinstance(sheet, Cells):
             return self.plate.opaque(self.cast(sheet.impedance))
         if not isinstance(sheet, Harmonics):
@@ -70,7 +66,7 @@ class PlateModel(SurfaceModel):
 
     def under(self, sheet: Sheet, light: Light) -> "PlateRadiation":
         node, source = self.constitutive(sheet), self.drive(light)
-        solution = solve_waves(self.plate.graph, "plate", node, source, plain=False)
+        solution = solve_waves(self.plate.graph, "plate", node, source)
         return PlateRadiation(self, solution)
 
     def summed(self, light: Light) -> BlockMatrix:
@@ -107,14 +103,15 @@ def design_plan(panel: Panel, shape: Counts, resolution: Resolution) -> Plan:
     _ladder(panel, shape, resolution)
     per_cell = _design_patches(panel, shape, resolution)
     finer = math.prod(per_cell) > math.prod(_design_patches(panel, shape, Resolution()))
-    samples = _care(panel)[0] if finer else _DESIGN_SAMPLES
+    samples = pattern_samples(panel) if finer else _DESIGN_SAMPLES
     return _plan(panel, shape, per_cell, samples, resolution.residual)
 
 
 def check_plans(panel: Panel, shape: Counts, resolution: Resolution) -> list[Plan]:
     """Two or three models on ever finer meshes."""
     ladder = _ladder(panel, shape, resolution)
-    return [_plan(panel, shape, per_cell, *_care(panel)) for per_cell in ladder]
+    residual = _LARGE_CHECK_RESIDUAL if is_large(panel) else _CHECK_RESIDUAL
+    return [_plan(panel, shape, per_cell, pattern_samples(panel), residual) for per_cell in ladder]
 
 
 def sharper(panel: Panel, shape: Counts, resolution: Resolution) -> Resolution:
@@ -125,10 +122,6 @@ def sharper(panel: Panel, shape: Counts, resolution: Resolution) -> Resolution:
     changes = {"patches": max(patches, resolution.patches or 0)} if small else {}
     residual = min(resolution.residual, _SHARP_RESIDUAL)
     return resolution.model_copy(update=changes | {"residual": residual})
-
-
-def _care(panel: Panel) -> tuple[int, float]:
-    return _LARGE_CHECK if math.prod(panel.wavelengths) > _LARGE_AREA else _CHECK
 
 
 def _design_patches(panel: Panel, shape: Counts, resolution: Resolution) -> Counts:

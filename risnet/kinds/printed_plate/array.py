@@ -7,6 +7,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from risnet.em import fourier
 from risnet.kinds.printed_plate import spectra
 from risnet.kinds.printed_plate.cell import CellMesh, Modes
 from risnet.kinds.printed_plate.sources import TOP, Family, Parity, Term, part_parity
@@ -23,8 +24,7 @@ class Array:
     def __init__(self, mesh: CellMesh, modes: Modes, cells: Sequence[int]) -> None:
         self.mesh, self.modes, self.cells = mesh, modes, cells
         self.centres = [
-            pitch * (torch.arange(count, dtype=torch.float64) - (count - 1) / 2)
-            for pitch, count in zip(mesh.pitch, cells, strict=True)
+            pitch * fourier.offsets(count) for pitch, count in zip(mesh.pitch, cells, strict=True)
         ]
 
     def class_of(self, parity: Parity) -> Parity:

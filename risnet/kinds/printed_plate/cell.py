@@ -168,7 +168,9 @@ class CellMesh:
         )
         tied = [index for index, along in enumerate(self.load_axes) if along == axis]
         drives = torch.stack([field, self.ports[:, tied].sum(-1)], -1)
-        (wave, sent), (caught, own) = (drives.mH @ solve(self.periodic(u, v), drives)).tolist()
+        (wave, sent), (caught, own) = (
+            drives.mH @ linear.solve_scaled(self.periodic(u, v), drives)
+        ).tolist()
         bare = complex(
             self.slab.reflections(torch.tensor(math.cos(theta), dtype=torch.float64))[int(te)]
         )
@@ -207,11 +209,11 @@ class CellMesh:
         for a, b in ((0.0, 0.0), (0.25, 0.2), (0.5, -0.7), (1.0, 0.0), (0.0, 1.0), (0.9, 0.6)):
             u, v = a * edge[0], b * edge[1]
             drives = torch.cat([self.ports, self.uniform_fields(u, v)], -1)
-            currents = solve(self.periodic(u, v), drives)
+            currents = linear.solve_scaled(self.periodic(u, v), drives)
             # An open load gives other currents than a shorted one, which may be far weaker.
             count = self.ports.shape[-1]
             through = self.ports.mT @ currents
-            opened = currents[:, count:] - currents[:, :count] @ solve(
+            opened = currents[:, count:] - currents[:, :count] @ linear.solve_scaled(
                 through[:, :count], through[:, count:]
             )
             found += [currents[:, :count], opened]
@@ -261,9 +263,3 @@ class CellMesh:
             block = torch.einsum("pac,pbd->abcd", row.x @ x @ column.x.mT, row.y @ y @ column.y.mT)
             matrix[ends[i] : ends[i + 1], ends[j] : ends[j + 1]].view(block.shape).copy_(block)
         return matrix
-
-
-def solve(matrix: Tensor, right: Tensor) -> Tensor:
-    """A solve whose unknowns differ widely in size."""
-    scale = matrix.diagonal().abs().rsqrt()[:, None]
-    return scale * linear.solve(matrix * (scale * scale.mT), scale * right)

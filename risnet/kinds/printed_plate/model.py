@@ -15,8 +15,9 @@ from risnet.surface.board import PlateBoard
 from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.kind import Shape
 from risnet.surface.model import Plan
-from risnet.surface.ports import PortMatrices
-from risnet.surface.sky_waves import SkyModel, pattern_samples
+from risnet.surface.ports import SHARP, PortMatrices, port_plan, require_port_resolution
+from risnet.surface.sky import pattern_samples
+from risnet.surface.sky_waves import SkyModel
 from risnet.surface.unit_cell import UnitCell
 
 MOST_LOADS = 64 * 64
@@ -29,7 +30,6 @@ _MOST_METAL_UNKNOWNS = 8200
 """Those of one class, up to which a board is solved with its edges."""
 _MODES_PER_LOAD = 16
 _DESIGN_SAMPLES = 2
-_LIVE_MATRICES = 6
 _SLAB_ERROR = 0.4
 """What leaving out the edges can cost in efficiency, times the shorter side in wavelengths."""
 
@@ -48,7 +48,7 @@ def check_plans(panel: Panel, shape: Shape, resolution: Resolution) -> list[Plan
 
 def sharper(panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
     """An optimiser would hide sidelobes between the design model's sparse samples."""
-    return Resolution(patches=2)
+    return SHARP
 
 
 @lru_cache(maxsize=64)
@@ -170,8 +170,6 @@ def _build(panel: Panel, level: int, samples: int) -> SkyModel:
 
 
 def _plan(panel: Panel, resolution: Resolution, level: int, samples: int) -> Plan:
-    if resolution not in (Resolution(), Resolution(patches=2)):
-        raise InputError("modes, patches and self_coupling are an ideal surface's settings")
+    require_port_resolution(resolution, sharp=True)
     loads = math.prod(board_of(panel).cells_in(panel.size_m)) * panel.loads_per_cell
-    memory = _LIVE_MATRICES * 16 * loads**2
-    return Plan(_build, (panel, level, samples), loads, memory, max(1, min(16, int(1e8 / memory))))
+    return port_plan(_build, (panel, level, samples), loads)

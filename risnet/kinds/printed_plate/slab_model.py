@@ -46,7 +46,7 @@ class SlabModel(SkyModel):
 
     def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> PortRadiation:
         metal = super().forward(sheet, incidence, plain=plain)
-        return self._joined(metal, self._bare(self.cast(incidence), self.jones))
+        return self._joined(metal, self._bare(self.cast(incidence), self.panel.jones))
 
     def under(self, sheet: Sheet, light: Light) -> PortRadiation:
         waves, bare = self.drive(light)

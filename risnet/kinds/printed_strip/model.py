@@ -16,7 +16,7 @@ from risnet.surface.geometry import Panel, Resolution
 from risnet.surface.goal import tangential
 from risnet.surface.kind import Shape
 from risnet.surface.model import Plan
-from risnet.surface.ports import PortMatrices
+from risnet.surface.ports import PortMatrices, require_port_resolution
 from risnet.surface.sky import strip_angles
 from risnet.surface.unit_cell import UnitCell
 
@@ -100,8 +100,7 @@ def _ports(panel: Panel, order: int) -> PortMatrices:
 
 
 def _plan(panel: Panel, resolution: Resolution, order: int, samples: int) -> Plan:
-    if resolution != Resolution():
-        raise InputError("modes, patches and self_coupling are an ideal surface's settings")
+    require_port_resolution(resolution, sharp=False)
     (cells,) = _board(panel).cells_in(panel.size_m)
     waves = wave_count(panel.wavenumber, _board(panel), cells)
     memory = _LIVE_MATRICES * 16 * (cells**2 + samples * _width(panel) * waves)

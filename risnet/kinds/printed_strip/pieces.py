@@ -61,7 +61,7 @@ class Piece:
         across = right[start] - right[rise]
         link[:, places] += across
         pivot = self.matrix[rise, rise] + across[:, start] - across[:, rise]
-        kept -= link.mT @ solve_scaled(pivot, link)
+        kept -= link.mT @ linear.solve_scaled(pivot, link)
         return replace(self, matrix=(kept + kept.mT) / 2, width=self.width + other.width)
 
     def __mul__(self, count: int) -> "Piece":
@@ -70,9 +70,3 @@ class Piece:
             return self
         half = self * (count // 2)
         return half + half + self if count % 2 else half + half
-
-
-def solve_scaled(matrix: Tensor, right: Tensor) -> Tensor:
-    """A solve for a matrix whose diagonal spans many orders of magnitude."""
-    scale = matrix.abs().amax(-1, keepdim=True).rsqrt()
-    return scale * linear.solve(scale * matrix * scale.mT, scale * right)

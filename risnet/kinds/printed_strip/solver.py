@@ -16,9 +16,10 @@ import torch
 from torch import Tensor
 
 from risnet.graph import linear
-from risnet.kinds.printed_strip.pieces import Piece, solve_scaled
+from risnet.kinds.printed_strip.pieces import Piece
 from risnet.kinds.printed_strip.section import OUTWARD, Section, cross_section
 from risnet.surface.board import StripBoard
+from risnet.surface.circle_waves import harmonic_count
 from risnet.surface.geometry import Wave
 from risnet.surface.ports import PortMatrices
 from risnet.surface.unit_cell import UnitCell
@@ -59,7 +60,7 @@ class StripSolver:
         matrix, nodes, outside = whole.moved(-width / 2), whole.nodes, slices.open_end()
         matrix[: 2 * nodes, : 2 * nodes] += torch.kron(matrix.new_tensor([[2, 1], [1, 1]]), outside)
         ends, rest = slice(2 * nodes), slice(2 * nodes, None)
-        inner = solve_scaled(matrix[ends, ends], matrix[ends, rest])
+        inner = linear.solve_scaled(matrix[ends, ends], matrix[ends, rest])
         sampled = self._reduce(matrix[rest, rest] - matrix[rest, ends] @ inner, count)
         orders = torch.arange(count) - count // 2
         transform = torch.exp(-1j * orders[:, None] * angles) / count
@@ -85,7 +86,7 @@ class StripSolver:
                 [matrix[:, :nodes] + rise * matrix[:, nodes : 2 * nodes], matrix[:, kept]], 1
             )
             tested = trial[:nodes] + rise.conj() * trial[nodes : 2 * nodes]
-            inner = solve_scaled(tested[:, :nodes], tested[:, nodes:])
+            inner = linear.solve_scaled(tested[:, :nodes], tested[:, nodes:])
             ports = self._reduce(trial[kept, nodes:] - trial[kept, :nodes] @ inner, 2)
             aperture = px * math.cos(angle)
             found.append(
@@ -133,7 +134,7 @@ class StripSolver:
 def wave_count(wavenumber: float, board: StripBoard, cells: int) -> int:
     """The odd number of harmonics that hold the board's patterns."""
     radius = wavenumber * math.hypot(cells * board.pitch_m[0] / 2 + board.rim_m, board.height_m)
-    return 2 * math.ceil(radius + 4 * radius ** (1 / 3) + 3) + 1
+    return harmonic_count(radius)
 
 
 class _Slices:

@@ -46,7 +46,6 @@ class StripModel(SurfaceModel):
         self.sky_probe = strip.probe_coupling(angles)
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
-        """D of a sheet in this model's basis."""
         if isinstance(sheet, Cells):
             return self.strip.opaque(self.cast(sheet.impedance[..., 0]))
         if isinstance(sheet, NonLocal):
@@ -65,7 +64,7 @@ class StripModel(SurfaceModel):
 
     def under(self, sheet: Sheet, light: Light) -> "StripRadiation":
         node, source = self.constitutive(sheet), self.drive(light)
-        solution = solve_waves(self.strip.graph, "strip", node, source, plain=False)
+        solution = solve_waves(self.strip.graph, "strip", node, source)
         return StripRadiation(self, solution)
 
     def summed(self, light: Light) -> BlockMatrix:

@@ -22,11 +22,8 @@ class Skeleton:
     """The `angles` for sources within `reach` radians of the origin, in double precision."""
 
     def __init__(self, reach: float) -> None:
-        like = torch.zeros((), dtype=torch.float64)
-        self._places = (
-            reach * (math.pi / 2 * (fourier.centres(math.ceil(reach) + 12, like) + 0.5)).sin()
-        )
-        trials = math.pi / 2 * (math.pi * fourier.centres(4 * most_angles(reach), like)).sin()
+        self._places = reach * (math.pi / 2 * (fourier.centres(math.ceil(reach) + 12) + 0.5)).sin()
+        trials = math.pi / 2 * (math.pi * fourier.centres(4 * most_angles(reach))).sin()
         values, gains, mixes = torch.linalg.svd(self._waves(trials), full_matrices=False)
         count = int((gains > _TRUNCATION * gains[0]).sum())
         self.angles = trials[qr(values[:, :count].T, mode="r", pivoting=True)[1][:count].tolist()]
