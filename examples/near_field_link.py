@@ -39,7 +39,7 @@ def main(steps: int = 30) -> tuple[float, float]:
     ]
     fine = scene.Scene(3e9, objects)
     before = gain_db(fine).item()
-    coarse = fine.refined(0.6)
+    coarse = scene.Scene(3e9, objects, resolution=0.6, check=False)
 
     optimizer = torch.optim.Adam([phases], lr=0.15)
     for step in range(steps):

@@ -1,7 +1,6 @@
 """`risnet simulate`."""
 
 import math
-import warnings
 from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
@@ -11,8 +10,9 @@ from torch import Tensor
 
 from risnet.cli.output import print_json, require_outputs
 from risnet.em.constants import IMPEDANCE
-from risnet.errors import InputError, RisnetWarning
+from risnet.errors import InputError
 from risnet.files.text.arrays import encode_complex
+from risnet.scene.check import largest, warn_if_moving
 from risnet.scene.file import SceneFile, read_scene
 from risnet.scene.horn import Horn
 from risnet.scene.model import Scene
@@ -21,8 +21,6 @@ from risnet.scene.solution import Solution
 from risnet.scene.wave_node import WaveNode
 from risnet.surface.metrics import format_level
 
-_COARSER = 0.6
-_WORRYING_CHANGE = 0.05
 _MOST_ROWS = 24
 
 
@@ -31,13 +29,15 @@ def run(options: Namespace) -> None:
     require_outputs(options)
     request = read_scene(options.scene)
     scene = request.build()
+    # The results that the file asks for are checked here, in place of the scene's own check.
+    checking, scene.check = scene.check, False
     try:
         if request.points_m:
             points = torch.tensor(request.points_m, dtype=torch.float64)
             scene.layout.require_clear(scene.layout.wavenumber * points)
         solution = scene.solve()
         results = _results(request, scene, solution)
-        check = _check(request, scene, results)
+        check = _check(request, scene, results) if checking else None
     except InputError as error:
         raise InputError(f"{options.scene}: {error}") from None
     report = {
@@ -61,7 +61,7 @@ def run(options: Namespace) -> None:
     if options.json:
         print_json({key: encode_complex(results[key]) for key in ("E", "H", "far_field")} | report)
         return
-    print(*_sections(report, results, request.check), sep="\n\n")
+    print(*_sections(report, results, checking), sep="\n\n")
     for name, node in scene.layout.nodes.items():
         if isinstance(node, WaveNode):
             print(f"The field behind {name!r}, and so the power that it absorbs, is an estimate.")
@@ -98,33 +98,17 @@ def _receivers(scene: Scene) -> list[str]:
 
 def _check(request: SceneFile, scene: Scene, results: dict[str, Tensor]) -> dict[str, Any] | None:
     """How far each result moves in a coarser model, relative to its largest value."""
-    if not request.check:
-        return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RisnetWarning)  # The same geometry has been warned of.
-        coarse = scene.refined(_COARSER)
-    if coarse.unknowns == scene.unknowns and not scene.layout.nodes:
+    if (coarse := scene.coarser()) is None:
         return None
     others = _results(request, coarse, coarse.solve())
-    sizes = {key: _largest(value) for key, value in results.items() if value.numel()}
+    sizes = {key: largest(value) for key, value in results.items() if value.numel()}
     if "E" in sizes:
         # At a null of one field, the other says what is small.
         sizes["E"] = max(sizes["E"], IMPEDANCE * sizes["H"])
         sizes["H"] = sizes["E"] / IMPEDANCE
-    changes = {key: _largest(results[key] - others[key]) / (s or 1) for key, s in sizes.items()}
-    worst = max(changes, key=changes.__getitem__)
-    if changes[worst] > _WORRYING_CHANGE:
-        warnings.warn(
-            f"{worst} moves by {changes[worst]:.0%} in a coarser model, so it is an estimate. "
-            f"Set resolution: {1.5 * scene.resolution:g} in the scene to see whether it settles",
-            RisnetWarning,
-            stacklevel=2,
-        )
+    changes = {key: largest(results[key] - others[key]) / (s or 1) for key, s in sizes.items()}
+    warn_if_moving(changes, scene.resolution)
     return {"unknowns": sum(coarse.unknowns.values()), "change": changes}
-
-
-def _largest(values: Tensor) -> float:
-    return float(values.reshape(len(values), -1).norm(dim=1).max())
 
 
 def _objects(scene: Scene, solution: Solution) -> dict[str, dict[str, Any]]:

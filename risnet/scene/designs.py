@@ -221,10 +221,7 @@ def _material(design: DesignValue, norm: float) -> Material | None:
     if isinstance(sheet, Cells):
         return Opaque(IMPEDANCE * sheet.impedance)
     if not isinstance(sheet, Harmonics):
-        raise InputError(
-            "a non-local design holds for an infinitely long strip only, so it cannot be placed "
-            "in a scene. Use a design of cells"
-        )
+        return None  # A non-local sheet is defined on the endless strip alone.
     return HarmonicSheet(
         je=_trimmed(sheet.electric) * (norm / IMPEDANCE),
         mh=_trimmed(sheet.magnetic) * (norm * IMPEDANCE),

@@ -233,7 +233,6 @@ class SceneFile:
     options: dict[str, Any]
     points_m: tuple[tuple[float, float, float], ...]
     far_field_deg: tuple[tuple[float, float], ...]
-    check: bool
     picture: Picture
 
     def build(self) -> Scene:
@@ -262,7 +261,7 @@ def read_scene(path: PathLike) -> SceneFile:
         ]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    options = {key: getattr(record, key) for key in ("resolution", "tolerance", "prune")}
+    options = {key: getattr(record, key) for key in ("resolution", "tolerance", "prune", "check")}
     options["points_m"] = record.points_m or None
     options["methods"] = {entry.between: entry.method for entry in record.couplings}
     return SceneFile(
@@ -272,7 +271,6 @@ def read_scene(path: PathLike) -> SceneFile:
         options,
         record.points_m,
         record.far_field_deg,
-        record.check,
         record.picture,
     )
 

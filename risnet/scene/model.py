@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import itertools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -15,7 +16,7 @@ from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.em.space import couplings, waves
 from risnet.em.space.bodies import KINDS, Body, channel
 from risnet.em.space.couplings import Link
-from risnet.errors import InputError
+from risnet.errors import InputError, RisnetWarning
 from risnet.graph import elimination, linear
 from risnet.graph import feedback as graph
 from risnet.graph.constitutive import ELECTRIC
@@ -25,6 +26,12 @@ from risnet.graph.waves import WAVE
 from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Values, naming
+from risnet.scene.check import (
+    COARSER,
+    pattern_changes,
+    relative_change,
+    warn_if_moving,
+)
 from risnet.scene.designs import Modelled
 from risnet.scene.devices import CPU, moved, usable
 from risnet.scene.footprint import count_unknowns, require_room
@@ -70,6 +77,8 @@ class Scene:
             and `{(a, a): "exact" | "diagonal"}` for a surface in harmonics.
         prune: drops the coupling of two scatterers whose `Edge.strength` is below this.
         points_m: where fields will be wanted, so that surfaces near them get enough modes.
+        check: solve each time in a coarser model too, and warn if the result moves. Results
+            that carry gradients are not checked, so an optimiser's steps stay fast.
     """
 
     def __init__(
@@ -82,6 +91,7 @@ class Scene:
         methods: Mapping[tuple[str, str], str] | None = None,
         prune: float = 0.0,
         points_m: Values = None,
+        check: bool = True,
     ) -> None:
         (self.frequency_hz,) = arguments.positive(frequency_hz, "frequency_hz")
         (self.resolution,) = arguments.positive(resolution, "resolution")
@@ -95,6 +105,8 @@ class Scene:
         if points_m is not None:
             self._points = arguments.reals(points_m, "points_m", (3,), (None, 3)).reshape(-1, 3)
         self._methods = dict(methods or {})
+        self.check = check
+        self._coarse: Scene | None = None
         self._slowest = 0.0
         self.device = CPU
         self._bodies: dict[str, Body] = {}
@@ -133,16 +145,25 @@ class Scene:
             with naming(name):
                 arguments.one_of(key, "an argument to replace", known)
         new = dataclasses.replace(old, **changes)
-        scene = copy.copy(self)
-        scene._build([new if thing is old else thing for thing in self.objects.values()])
-        return scene
+        return self._rebuilt([new if thing is old else thing for thing in self.objects.values()])
 
     def refined(self, factor: float) -> "Scene":
         """This scene with its resolution times `factor`, to see how far results move."""
-        scene = copy.copy(self)
-        scene.resolution *= arguments.positive(factor, "factor")[0]
-        scene._build(list(self.objects.values()))
-        return scene
+        return self._rebuilt(resolution=self.resolution * arguments.positive(factor, "factor")[0])
+
+    def coarser(self) -> "Scene | None":
+        """The scene that results are checked in; None if no object has modes to drop."""
+        with warnings.catch_warnings(action="ignore", category=RisnetWarning):
+            # The last one passes on its couplings, and the same geometry has been warned of.
+            self._coarse = coarse = (self._coarse or self)._rebuilt(
+                list(self.objects.values()),
+                resolution=COARSER * self.resolution,
+                device=self.device,
+                check=False,
+                _slowest=self._slowest,
+                _coarse=None,
+            )
+        return coarse if coarse.unknowns != self.unknowns or self.layout.nodes else None
 
     def properties(self, name: str) -> Properties:
         """Whether an object's D is passive, lossless and reciprocal."""
@@ -159,6 +180,13 @@ class Scene:
         Args:
             plain: solve one dense system, which is slower and is the reference for the default.
         """
+        solved = self._driven(plain)
+        if coarse := self._checker(*solved.induced.values()):
+            again = coarse.layout, coarse._driven(False).induced
+            warn_if_moving(pattern_changes((self.layout, solved.induced), again), self.resolution)
+        return Solution(self.layout, solved, self._graph_edges(pruned=True), self.device)
+
+    def _driven(self, plain: bool) -> graph.Solution:
         impressed = {name: dict(channels) for name, channels in self._impressed.items() if channels}
         incident = {}
         for source, wave in self.layout.waves.items():
@@ -170,9 +198,7 @@ class Scene:
                 "the scene has no source. Add a plane wave, or give a dipole a moment_am, a "
                 "horn a power_dbm or a wire a voltage_v"
             )
-        solved = self._solve(impressed, incident, plain)
-        omitted = self._graph_edges(pruned=True)
-        return Solution(self.layout, solved, omitted, self.device)
+        return self._solve(impressed, incident, plain)
 
     def impedance_matrix(self) -> Tensor:
         """Z in ohms between the ports of all wires, in the scene's order, without their loads."""
@@ -184,6 +210,9 @@ class Scene:
         admittance = torch.cat([self.layout.port_current(solved, name) for name in wires])
         loads = [arguments.numbers(wire.load_ohm, "load_ohm", ()) for wire in wires.values()]
         impedance = IMPEDANCE * linear.solve(admittance, unit) - torch.stack(loads).diag()
+        if coarse := self._checker(impedance):
+            change = relative_change(impedance, coarse.impedance_matrix().cpu())
+            warn_if_moving({"the impedance matrix": change}, self.resolution)
         return impedance.to(self.device)
 
     def transfer_function(
@@ -197,14 +226,10 @@ class Scene:
         """
         outgoing = arguments.reals(outgoing, "outgoing", (2,), (None, 2)).reshape(-1, 2)
         incoming = arguments.reals(incoming, "incoming", (2,), (None, 2)).reshape(-1, 2)
+        planes = {"source_z_m": source_z_m, "observed_z_m": observed_z_m}
         slowest = float(incoming.detach().norm(dim=1).max())
         if self.layout.nodes and slowest > max(1, self._slowest):
-            scene = copy.copy(self)
-            scene._slowest = slowest
-            scene._build(list(self.objects.values()))
-            return scene.transfer_function(
-                outgoing, incoming, source_z_m=source_z_m, observed_z_m=observed_z_m
-            )
+            return self._rebuilt(_slowest=slowest).transfer_function(outgoing, incoming, **planes)
         wavenumber = self.layout.wavenumber
         source = wavenumber * arguments.constants(source_z_m, "source_z_m")[0]
         observed = wavenumber * arguments.constants(observed_z_m, "observed_z_m")[0]
@@ -225,6 +250,11 @@ class Scene:
         solved = self._solve({_PROBE: {WAVE: torch.eye(columns, dtype=currents.dtype)}}, incident)
         spectrum = self.layout.spectrum(solved.induced, outgoing, observed, columns)[:, 0]
         scattered = IMPEDANCE * spectrum.unflatten(-1, (-1, 3)).movedim(2, 1)
+        if coarse := self._checker(scattered):
+            again = coarse.transfer_function(outgoing, incoming, **planes).scattered.cpu()
+            warn_if_moving(
+                {"the transfer function": relative_change(scattered, again)}, self.resolution
+            )
         transfer = Transfer.of(scattered, outgoing, incoming, observed - source, wavenumber)
         return moved(transfer, self.device)
 
@@ -242,6 +272,15 @@ class Scene:
             closed=self.layout.responses(self.device),
         )
         return graph.Solution(moved(solved.impressed, CPU), moved(solved.induced, CPU), edges)
+
+    def _checker(self, *results: Tensor) -> "Scene | None":
+        return self.coarser() if self.check and not any(r.requires_grad for r in results) else None
+
+    def _rebuilt(self, objects: Sequence[SceneObject] = (), **changes: Any) -> "Scene":
+        scene = copy.copy(self)
+        vars(scene).update(changes)
+        scene._build(objects or list(self.objects.values()))
+        return scene
 
     def _build(self, objects: Sequence[SceneObject]) -> None:
         self.objects = _by_name(objects)

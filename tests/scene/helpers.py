@@ -11,7 +11,8 @@ X, Y, Z = np.eye(3)
 
 
 def scene_of(*objects, **options):
-    return Scene(SPEED_OF_LIGHT, objects, **options)
+    """Unchecked unless asked, since laws and symmetries are tested in coarse models."""
+    return Scene(SPEED_OF_LIGHT, objects, **{"check": False, **options})
 
 
 def source(position, axis=X, name="tx", moment=1.0):

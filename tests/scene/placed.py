@@ -22,13 +22,15 @@ SETTINGS = {
     "printed strip": ["surface=printed_strip", "surface.cells=[12]"],
     "printed plate": ["surface=printed_plate", "surface.cells=[4,4]"],
     "network": None,
+    "non-local strip": _STRIP,
 }
 
 
 def design_of(kind):
     if SETTINGS[kind] is None:
         return risnet.load_design(DATA / "network_vias" / "design.json")
-    return risnet.design("phase-gradient", 35, 10, settings=SETTINGS[kind])
+    method = "passive-nonlocal" if "non-local" in kind else "phase-gradient"
+    return risnet.design(method, 35, 10, settings=SETTINGS[kind])
 
 
 def pattern_error(design):
@@ -43,7 +45,7 @@ def pattern_error(design):
     expected = model(design.sheet, incidence[None].deg2rad()).field(sines)[..., 0]
     expected = expected * 1j * panel.size_m[0] * panel.size_m[-1] / panel.wavelength_m
     wave = PlaneWave("wave", incidence_deg=incidence, polarization=panel.polarization)
-    found = Scene(panel.frequency_hz, [wave, design_surface("ris", design)]).solve()
+    found = Scene(panel.frequency_hz, [wave, design_surface("ris", design)], check=False).solve()
     errors = (found.far_field(toward) - expected).norm(dim=1)
     return float(errors.max() / expected.norm(dim=1).max())
 
@@ -57,7 +59,8 @@ def dense_errors(design, resolutions):
     """An ideal plate's scattered field on rooftops and in dense modes, against finer dense ones."""
     ris = design_surface("ris", design)
     own, dense = (
-        Scene(design.panel.frequency_hz, [PlaneWave("wave"), s]) for s in (ris, plain(ris))
+        Scene(design.panel.frequency_hz, [PlaneWave("wave"), s], check=False)
+        for s in (ris, plain(ris))
     )
     toward = [[theta, 0] for theta in range(-80, 81, 10)]
     expected = dense.refined(2).solve().far_field(toward)
@@ -89,7 +92,7 @@ def near_error(design, wavelengths):
     height = wavelengths * panel.wavelength_m
     dipole = Dipole("tx", position_m=[0.02, 0.01, height], axis=[1, 0.5, 0], moment_am=1)
     points = [[x, y, height] for x in np.linspace(-0.1, 0.1, 5) for y in (-0.05, 0.03)]
-    scene = Scene(panel.frequency_hz, [dipole, design_surface("ris", design)])
+    scene = Scene(panel.frequency_hz, [dipole, design_surface("ris", design)], check=False)
     expected = scene.solve().fields(points, "scattered").E
     basis = scene.layout.bodies["ris"].basis
     scene.layout.nodes["ris"] = wave_node.WaveNode(check_models(design)[1], design.sheet, basis)

@@ -33,7 +33,8 @@ SMALL = gradient_design(40, surface=strip(size_m=[0.1, 0.075], cells=[4, 3]), ma
 
 
 def around(design, *objects, **options):
-    return Scene(design.panel.frequency_hz, [design_surface("ris", design), *objects], **options)
+    objects = [design_surface("ris", design), *objects]
+    return Scene(design.panel.frequency_hz, objects, check=False, **options)
 
 
 def wire(name, position, axis=X, **options):
@@ -53,6 +54,7 @@ def wall(impedance=0):
         ("strip of elements", 0.003),
         ("printed strip", 0.003),
         ("network", 0.03),
+        ("non-local strip", 0.003),
     ],
 )
 def test_a_design_scatters_as_the_model_that_verifies_it(kind, limit):
@@ -155,7 +157,7 @@ def test_an_ideal_plate_takes_dense_modes_where_its_own_do_not_serve():
         around(SMALL, HarmonicCurrent("sheet", z_m=0.1, wave_vector=[3, 0])),
     ):
         assert not changed.layout.nodes
-    dense = Scene(scene.frequency_hz, [placed.plain(scene.objects["ris"])])
+    dense = Scene(scene.frequency_hz, [placed.plain(scene.objects["ris"])], check=False)
     found, expected = (
         one.transfer_function([0.3, 0], [1.6, 0], source_z_m=0.01, observed_z_m=0.1).scattered
         for one in (scene, dense)
@@ -179,7 +181,6 @@ def test_what_a_ports_model_cannot_know_is_refused_or_warned_of():
         ("has no D", lambda: scene.properties("ris")),
         ("'ris': expected a design", lambda: design_surface("ris", 3)),
         ("'ris': .*no such file", lambda: design_surface("ris", "missing.json")),
-        ("non-local", lambda: design_surface("ris", placed.DATA / "design_v1_non_local.json")),
     ):
         with pytest.raises(InputError, match=cause):
             call()

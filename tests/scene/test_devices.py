@@ -18,7 +18,7 @@ def with_a_design():
     surface = strip(size_m=[0.05, 0.05], cells=[2, 2])
     ris = design_surface("ris", gradient_design(30, surface=surface, magnitude=0.8))
     # Coarse enough to be factorised, since an iteration reads values that fake tensors lack.
-    return Scene(surface.frequency_hz, [source(Z), ris], resolution=0.6)
+    return Scene(surface.frequency_hz, [source(Z), ris], resolution=0.6, check=False)
 
 
 @pytest.mark.parametrize("build", [room, with_a_design])

@@ -189,3 +189,14 @@ def test_real_cells_on_a_plate(cell, value):
     )
     assert best > start
     assert optimum.sheet.impedance[1, 2] == gradient.sheet.impedance[1, 2]
+
+
+def test_a_design_names_the_one_quantity_that_drives_its_cells():
+    def gradient(*cell):
+        return risnet.design("phase-gradient", 40, settings=[*SMALL, *cell])
+
+    assert gradient().cell_bias() is None
+    name, farads = gradient("cell=varactor").cell_bias()
+    assert (name, farads.shape) == ("capacitance_f", (12, 1))
+    low, high = VaractorCell().capacitance_f
+    assert low <= farads.min() < farads.max() <= high
