@@ -1,4 +1,4 @@
-"""The figures of docs/goals.md. The arguments choose among beams, band, near, scene and hands."""
+"""The figures of the goals. The arguments choose among beams, band, near, scene and hands."""
 
 import math
 import sys

@@ -3,7 +3,7 @@
 python -m scripts.quality.measured DATA.json [--plot comparison.png] [--plate]
 
 The measurements are those of the OpenRIS tile by J. Rains et al. (doi 10.5281/zenodo.7415741).
-They are not part of risnet. docs/elements.md describes the file.
+They are not part of risnet. docs/accuracy.md describes the file.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Print the tables of docs/scene-accuracy.md: `python -m scripts.quality.scene`."""
+"""Print the scenes' tables of docs/accuracy.md: `python -m scripts.quality.scene`."""
 
 import argparse
 import warnings

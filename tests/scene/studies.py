@@ -1,4 +1,4 @@
-"""Each comparison that docs/scene-accuracy.md reports. The tests hold them to their limits."""
+"""The scenes' comparisons in docs/accuracy.md. The tests hold them to their limits."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""The limits that docs/scene-accuracy.md states."""
+"""Limits on the scenes' errors in docs/accuracy.md."""
 
 import pytest
 

@@ -38,7 +38,7 @@ class _Controller(nn.Module):
 
 
 def write_onnx(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
-    """Write a model with a free batch axis. docs/performance.md lists its inputs and outputs."""
+    """Write a model with a free batch axis. docs/hardware.md lists its inputs and outputs."""
     if not all(map(importlib.util.find_spec, ("onnx", "onnxscript"))):
         raise InputError("ONNX export needs an extra. In the checkout, run: pip install '.[onnx]'")
     if not isinstance(spec.policy, ConvolutionSettings):
