@@ -75,13 +75,9 @@ def run(options: Namespace) -> None:
         from risnet.plots.cell import cell_figure
 
         angles = [(float(theta), options.phi) for theta in _DRAWN_ANGLES]
-        by_angle = _at(
-            centre,
-            choice,
-            found.drives,
-            incidences if len(incidences) > _FEW_ANGLES else angles,
-            found,
-        )
+        drawn = incidences if len(incidences) > _FEW_ANGLES else angles
+        solved = centre.kind.known_frequencies(centre) is None
+        by_angle = _at(centre, choice, found.drives, drawn, found) if solved else None
         return cell_figure(by_load, _over_band(choice, centre, found), by_angle, heading)
 
     write = partial(write_columns, columns=columns, constants=constants)
@@ -146,14 +142,16 @@ def _over_band(choice: CellChoice, centre: Panel, found: Reflections) -> Reflect
     if len(found.frequency_hz) > 1:
         return found
     lowest, highest = covered_band(choice.cell) or (0, np.inf)
-    low = max(lowest, centre.frequency_hz * (1 - _DRAWN_BAND))
-    high = min(highest, centre.frequency_hz * (1 + _DRAWN_BAND))
-    if low >= high:
+    if known := centre.kind.known_frequencies(centre):
+        band = [frequency for frequency in known if lowest <= frequency <= highest]
+    else:
+        low = max(lowest, centre.frequency_hz * (1 - _DRAWN_BAND))
+        high = min(highest, centre.frequency_hz * (1 + _DRAWN_BAND))
+        count = _SOLVED_FREQUENCIES if centre.board else _SMOOTH_FREQUENCIES
+        band = np.linspace(low, high, count).tolist() if low < high else []
+    if len(band) < 2:
         return None
-    band = np.linspace(low, high, _SOLVED_FREQUENCIES if centre.board else _SMOOTH_FREQUENCIES)
-    return with_own_rows(
-        choice, _swept(choice, found.drives, band.tolist(), found.incidence_deg[:1])
-    )
+    return with_own_rows(choice, _swept(choice, found.drives, band, found.incidence_deg[:1]))
 
 
 def _heading(choice: CellChoice, phi: float) -> str:
@@ -162,7 +160,8 @@ def _heading(choice: CellChoice, phi: float) -> str:
     if choice.bare:
         return f"The cell table as it was read, with no board, {wave}"
     if not panel.board:
-        return f"An endless surface of ideal cells, {wave}"
+        cells = f"the {panel.kind.name}'s mean cell" if panel.loaded else "ideal cells"
+        return f"An endless surface of {cells}, {wave}"
     board = panel.board
     return (
         f"The endless {panel.kind.name}, {wave}: cells of {1e3 * board.pitch_m[0]:g} × "

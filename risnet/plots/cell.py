@@ -19,15 +19,15 @@ _ANGLE_STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "v"))
 
 
 def cell_figure(
-    by_load: Reflections, by_frequency: Reflections | None, by_angle: Reflections, title: str
+    by_load: Reflections, by_frequency: Reflections | None, by_angle: Reflections | None, title: str
 ) -> Figure:
     """Magnitude over phase, in a column for each sweep.
 
     `by_load` and `by_angle` have one frequency. `by_frequency` is drawn at its first incidence.
     """
-    count = 3 if by_frequency else 2
-    figure = new_figure(1.5 + 3.7 * count, 6.4)
-    columns = figure.subplots(2, count, sharex="col", sharey="row").T
+    count = 1 + bool(by_frequency) + bool(by_angle)
+    figure = new_figure(1.5 + 3.7 * max(count, 1.5), 6.4)
+    columns = figure.subplots(2, count, sharex="col", sharey="row", squeeze=False).T
     at = "" if by_load.frequency_hz is None else f"at {by_load.frequency_hz[0] / 1e9:.6g} GHz"
     _draw_against_load(columns[0], by_load)
     several = len(by_load.incidence_deg) > 1
@@ -38,18 +38,20 @@ def cell_figure(
         _draw_loads(columns[1], gigahertz, by_frequency.reflection[:, 0], by_frequency.drives)
         columns[1][0].set_title(f"at θ = {by_frequency.incidence_deg[0][0]:g}°", fontsize="medium")
         columns[1][1].set(xlabel="frequency (GHz)")
-    theta = np.array(by_angle.incidence_deg)[:, 0]
-    _draw_loads(columns[-1], theta, by_angle.reflection[0], by_angle.drives)
-    model = "as a surface impedance" if by_angle.load_ohm is None else ""
-    columns[-1][0].set_title(", ".join(filter(None, (at, model))), fontsize="medium")
-    columns[-1][1].set(xlabel="incidence θ (°)")
+    if by_angle:
+        theta = np.array(by_angle.incidence_deg)[:, 0]
+        _draw_loads(columns[-1], theta, by_angle.reflection[0], by_angle.drives)
+        model = "as a surface impedance" if by_angle.load_ohm is None else ""
+        columns[-1][0].set_title(", ".join(filter(None, (at, model))), fontsize="medium")
+        columns[-1][1].set(xlabel="incidence θ (°)")
     low, high = columns[0][0].get_ylim()
     columns[0][0].set(ylabel="magnitude |Γ|", ylim=(min(low, 0.95), max(high, 1.005)))
     columns[0][1].set(ylabel="phase (°)", ylim=(-190, 190), yticks=range(-180, 181, 90))
     for axes in columns.flat:
         axes.grid(alpha=0.3)
-    entries = [*(columns[0][0].lines if several else ()), *columns[-1][0].lines]
-    figure.legend(handles=entries, loc="outside right center", fontsize="small", frameon=False)
+    loads = columns[-1][0].lines if count > 1 else ()
+    if entries := [*(columns[0][0].lines if several else ()), *loads]:
+        figure.legend(handles=entries, loc="outside right center", fontsize="small", frameon=False)
     figure.suptitle(title, parse_math=False)
     return figure
 

@@ -105,6 +105,10 @@ class Kind:
         """How far the structure reaches beyond the cells."""
         return panel.board.rim_m if panel.board else 0.0
 
+    def known_frequencies(self, panel: Panel) -> list[float] | None:
+        """Those at which its cell is known, and only at normal incidence; None if it is solved."""
+        return None
+
     def frequencies_in(self, panel: Panel, low: float, high: float, count: int) -> list[float]:
         """About `count` frequencies across a band at which the panel can be solved."""
         return [float(f"{low + (high - low) * i / (count - 1):.12g}") for i in range(count)]

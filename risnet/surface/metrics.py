@@ -115,8 +115,10 @@ def format_level(level: float | None, unit: str = "") -> str:
 
 
 def verdict(passive: bool, reciprocal: bool) -> str:
-    """Such as `passive and NOT reciprocal`."""
-    return f"{'NOT ' * (not passive)}passive and {'NOT ' * (not reciprocal)}reciprocal"
+    """Such as `reciprocal but NOT passive`."""
+    if passive != reciprocal:
+        return "passive but NOT reciprocal" if passive else "reciprocal but NOT passive"
+    return "passive and reciprocal" if passive else "NOT passive and NOT reciprocal"
 
 
 def check_models(design: DesignValue) -> list[SurfaceModel]:

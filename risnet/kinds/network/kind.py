@@ -90,6 +90,9 @@ class AnyNetwork(Kind):
     def rim_m(self, panel: Panel) -> float:
         return _network(panel).rim_m
 
+    def known_frequencies(self, panel: Panel) -> list[float]:
+        return _network(panel).frequency_hz.tolist()
+
     def frequencies_in(self, panel: Panel, low: float, high: float, count: int) -> list[float]:
         """All of its own, which must include both ends."""
         network = _network(panel)

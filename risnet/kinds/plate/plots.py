@@ -18,7 +18,7 @@ from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.metrics import check_models
 from risnet.surface.model import Radiation
-from risnet.surface.response import floquet_orders, radiate
+from risnet.surface.response import measure, radiate
 from risnet.surface.sheets import Cells, Harmonics
 from risnet.surface.sky_waves import SkyModel
 
@@ -35,9 +35,8 @@ def draw_pattern(axes: Axes, design: DesignValue) -> None:
     assert isinstance(model, PlateModel | SkyModel | ElementModel)
     levels = _levels(design, _radiation(design).sky()).reshape(model.sky_shape)
     grid = model.sky_directions.mT.unflatten(1, model.sky_shape).numpy()
-    image = axes.pcolormesh(
-        *grid, levels, shading="gouraud", vmin=_DISC_FLOOR_DB, vmax=0, rasterized=True
-    )
+    scale = {"vmin": _DISC_FLOOR_DB, "vmax": max(0.0, levels.max())}
+    image = axes.pcolormesh(*grid, levels, shading="gouraud", rasterized=True, **scale)
     for theta in (30, 60):
         radius = float(np.sin(np.deg2rad(theta)))
         axes.add_patch(Circle((0, 0), radius, fill=False, color="white", alpha=0.4, linewidth=0.6))
@@ -47,7 +46,7 @@ def draw_pattern(axes: Axes, design: DesignValue) -> None:
     axes.plot(*targets, "o", color="red", ms=11, label="target", **ring)
     if len(goal.nulls):
         axes.plot(*tangential(goal.nulls).mT.numpy(), "s", color="magenta", label="null", **ring)
-    orders = floquet_orders(model, goal)
+    orders = measure(model, _radiation(design), goal).orders
     directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
     if 0 < len(numbers) <= _MOST_MARKED_ORDERS and not (design.targets_deg or design.focus_m):
         axes.plot(*directions.mT.numpy(), "v", color="darkorange", label="Floquet order m", **ring)

@@ -12,7 +12,7 @@ from risnet.surface.design import DesignValue
 from risnet.surface.goal import in_plane, tangential
 from risnet.surface.metrics import check_models
 from risnet.surface.model import SurfaceModel
-from risnet.surface.response import floquet_orders, radiate
+from risnet.surface.response import measure, radiate
 from risnet.surface.sheets import Cells, NonLocal
 
 _MOST_MARKED_ORDERS = 16
@@ -43,7 +43,7 @@ def draw_pattern(
         axes.axvline(
             null, ymax=0.88, color="C4", linestyle="--", linewidth=1, label="_" * index + "null"
         )
-    orders = floquet_orders(model, design.goal)
+    orders = measure(model, radiate(model, design.sheet, design.goal), design.goal).orders
     directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
     if 0 < len(numbers) <= _MOST_MARKED_ORDERS and not (design.targets_deg or design.focus_m):
         angles = directions[:, 0].asin().rad2deg()
@@ -70,12 +70,13 @@ def draw_transfer_map(axes: Axes, design: DesignValue, model: SurfaceModel | Non
     waves = in_plane(sines.asin())
     model = check_models(design)[1] if model is None else model
     density = model(design.sheet, waves).toward(tangential(waves))
+    levels = decibels(density).numpy()
     image = axes.imshow(
-        decibels(density).numpy(),
+        levels,
         origin="lower",
         extent=(-1, 1, -1, 1),
         vmin=-40,
-        vmax=0,
+        vmax=max(0.0, levels.max()),
         cmap="viridis",
     )
     for target in tangential(design.goal.targets)[:, 0].tolist():

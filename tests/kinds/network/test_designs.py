@@ -90,6 +90,17 @@ def test_a_sweep_takes_the_files_frequencies(cli):
     assert [point["efficiency"] for point in points["sweep"]] == pytest.approx(expected, rel=2e-3)
     refused = cli("evaluate", "design.json", "--sweep", "3.45GHz")
     assert "no data at 3.45 GHz. It holds 3.4, 3.5, 3.6 GHz" in refused.err
+    assert cli("cell", *settings, "--plot", "cell.svg").code == 0
+    assert "frequency (GHz)" in Path("cell.svg").read_text("utf-8")
+
+
+def test_the_mean_cell_is_drawn_from_what_the_file_holds(cli):
+    result = cli("cell", *stored("panel.npz", Dipoles(GRID).arrays()), "--plot", "cell.svg")
+    assert "the network's mean cell" in result.out
+    drawn = Path("cell.svg").read_text("utf-8")
+    assert "capacitance (pF)" in drawn
+    assert "frequency (GHz)" not in drawn
+    assert "incidence θ" not in drawn
 
 
 def test_a_design_finds_its_network_or_says_why_not(tmp_path, monkeypatch):
