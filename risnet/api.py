@@ -27,7 +27,7 @@ from risnet.surface.cells import Faults
 from risnet.surface.design import DesignValue, Origin, goal_batch
 from risnet.surface.feed import Feed
 from risnet.surface.goal import Angle, Goal, quiet_directions
-from risnet.surface.metrics import Metrics, full_metrics
+from risnet.surface.metrics import Metrics, full_metrics, warn_if_unconverged
 from risnet.surface.pattern import PatternValue, far_field
 from risnet.surface.request import checked_band, checked_goal, require_plane_wave
 from risnet.surface.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
@@ -351,11 +351,13 @@ def load_network(
 def evaluate(design: Design) -> Metrics:
     """A design's metrics, from a finer model than the one that made it.
 
-    If refining that model still moves them, `converged` is False. An imported network has no
-    finer model, and there it is None.
+    If refining that model still moves them, it warns and `converged` is False. An imported network
+    has no finer model, and there that is None.
     """
     _require_design(design)
-    return full_metrics(design)
+    metrics = full_metrics(design)
+    warn_if_unconverged(metrics, stacklevel=2)
+    return metrics
 
 
 def pattern(

@@ -56,3 +56,16 @@ def test_imports_run_one_way(room):
 
 def test_every_public_name_exists():
     assert all(getattr(risnet, name).__name__ == name for name in risnet.__all__)
+
+
+def test_scripts_run_without_the_test_tools():
+    """They share helpers with the tests, and the main job's set-up does not install pytest."""
+    root = PACKAGE.parent
+    paths, seen = [*root.glob("scripts/*/*.py")], set()
+    while paths:
+        seen.add(path := paths.pop())
+        for parts in imports(path):
+            assert parts[0] not in ("pytest", "hypothesis"), path
+            files = (root.joinpath(*parts[:n]).with_suffix(".py") for n in range(2, len(parts) + 1))
+            paths += [f for f in files if parts[0] == "tests" and f.is_file() and f not in seen]
+    assert any("tests" in path.parts for path in seen)

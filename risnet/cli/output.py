@@ -70,8 +70,6 @@ def present(
 
     `draw` makes another figure than the design's own.
     """
-    if metrics.converged is False:
-        warnings.warn(_unconverged(metrics), RisnetWarning, stacklevel=2)
     if isinstance(design.sheet, Cells):
         design.panel.warn_of_wide_cells(design.sheet.shape)
     design.warn_of_crossed_wave()
@@ -226,15 +224,3 @@ def _table(metrics: Metrics, non_local: bool) -> str:
                 f"{name} is so low that refinement still moves it by {abs(change):.1f} dB."
             )
     return "\n".join(lines)
-
-
-def _unconverged(metrics: Metrics) -> str:
-    moves = ", ".join(
-        f"{name} by {value:+.3g}"
-        for name, value in asdict(metrics.refinement_change).items()
-        if value is not None
-    )
-    return (
-        f"these figures have not converged: the last refinement, to {metrics.unknowns} unknowns, "
-        f"still moved {moves}. Treat them as estimates"
-    )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from risnet.errors import SolveError
+from risnet.errors import RisnetWarning, SolveError
 from risnet.memory import available_memory
 from risnet.surface.band import CHECK_POINTS, band_panels, held, over_band
 from risnet.surface.budget import budget
@@ -112,6 +113,19 @@ class Metrics(Figures):
 def format_level(level: float | None, unit: str = "") -> str:
     """A level in decibels for a person to read."""
     return "none" if level is None else f"{level:.1f}{unit}"
+
+
+def warn_if_unconverged(metrics: Metrics, stacklevel: int) -> None:
+    """Name the figures that the last refinement still moved, for a caller that many frames up."""
+    if metrics.converged is False:
+        changes = vars(metrics.refinement_change).items()
+        moves = ", ".join(f"{name} by {value:+.3g}" for name, value in changes if value is not None)
+        warnings.warn(
+            f"this design's figures have not converged: the last refinement, to {metrics.unknowns} "
+            f"unknowns, still moved {moves}. Treat its results as estimates",
+            RisnetWarning,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def verdict(passive: bool, reciprocal: bool) -> str:

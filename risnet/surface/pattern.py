@@ -1,6 +1,5 @@
 """A design's far field toward any directions, from the finer model."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from risnet.errors import InputError, RisnetWarning
+from risnet.errors import InputError
 from risnet.surface.design import DesignValue
 from risnet.surface.geometry import Panel
 from risnet.surface.goal import Angle, Direction, Goal, as_direction
-from risnet.surface.metrics import check_models, verify
+from risnet.surface.metrics import check_models, verify, warn_if_unconverged
 from risnet.surface.model import squared
 from risnet.surface.response import radiate
 from risnet.surface.robustness import retuned
@@ -68,15 +67,7 @@ def far_field(
     if frequency_hz is not None and frequency_hz != design.panel.frequency_hz:
         design = retuned(design, frequency_hz, "the pattern")
     metrics = verify(replace(design, band_hz=None))
-    if metrics.converged is False:
-        change = metrics.refinement_change
-        warnings.warn(
-            "this design's figures have not converged: the last refinement still moved efficiency "
-            f"by {change.efficiency:+.3g} and power_ratio by {change.power_ratio:+.3g}. Treat its "
-            "pattern as an estimate",
-            RisnetWarning,
-            stacklevel=4,
-        )
+    warn_if_unconverged(metrics, stacklevel=4)
     feed = design.feed if incidence_deg is None else None
     lit = replace(Goal.from_degrees(incidence, design.target_deg), feed=feed)
     field = _field(design, lit, degrees.deg2rad())

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from risnet import RisnetWarning
 from tests.scene import placed, studies
-from tests.scene.test_periodic import grating_errors
+from tests.scene.gratings import grating_errors
 
 SIDES = (2.3, 4.3, 8.3)
 DISTANCES = (10, 100, 1000)

@@ -73,7 +73,9 @@ def test_an_ill_posed_sheet_is_reported_as_not_converged():
     series = 3 * random_complex(25, 2)
     series = (series - series.flip(0).conj()) / 2
     design = replace(gradient_design(22), sheet=Harmonics(series[:, :1], series[:, 1:]))
-    assert not risnet.evaluate(design).converged
+    with pytest.warns(risnet.RisnetWarning, match="not converged.*moved efficiency") as caught:
+        assert not risnet.evaluate(design).converged
+    assert caught[0].filename == __file__
 
 
 def test_the_gap_to_a_coarse_design_model_is_shown():

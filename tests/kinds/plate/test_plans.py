@@ -67,6 +67,7 @@ def test_a_strips_settings_are_refused():
     ],
     ids=["one conductor", "oblong lossy cells", "lossless one-bit cells"],
 )
+@pytest.mark.filterwarnings("ignore:this design's figures have not converged")
 def test_reported_figures_hold_on_another_mesh_of_another_solver(surface, cells, per_cell):
     design = design_of(surface, cells, (10.0, 40.0), (25.0, 20.0))
     metrics, truth = risnet.evaluate(design), judge(design, per_cell)

@@ -99,6 +99,7 @@ def test_the_independent_solver_confirms_a_shipped_design(shipped):
     assert truth > 0.8
 
 
+@pytest.mark.filterwarnings("ignore:this design's figures have not converged")
 def test_refinement_gains_without_raising_a_sidelobe_past_the_check(shipped):
     policy = shipped.resized((6, 5))
     design = policy.design((60, 30))
