@@ -57,7 +57,7 @@ def warn_if_moving(changes: Mapping[str, float], resolution: float) -> None:
             f"{worst} moves by {changes[worst]:.0%} in a coarser model, so it is an estimate. "
             f"Give the scene the resolution {1.5 * resolution:g} to see whether it settles",
             RisnetWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

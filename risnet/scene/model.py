@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.em.space import couplings, waves
 from risnet.em.space.bodies import KINDS, Body, channel
 from risnet.em.space.couplings import Link
-from risnet.errors import InputError, RisnetWarning
+from risnet.errors import InputError, RisnetWarning, SolveError
 from risnet.graph import elimination, linear
 from risnet.graph import feedback as graph
 from risnet.graph.constitutive import ELECTRIC
@@ -26,12 +26,7 @@ from risnet.graph.waves import WAVE
 from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Values, naming
-from risnet.scene.check import (
-    COARSER,
-    pattern_changes,
-    relative_change,
-    warn_if_moving,
-)
+from risnet.scene.check import COARSER, pattern_changes, relative_change, warn_if_moving
 from risnet.scene.designs import Modelled
 from risnet.scene.devices import CPU, moved, usable
 from risnet.scene.footprint import count_unknowns, require_room
@@ -181,9 +176,12 @@ class Scene:
             plain: solve one dense system, which is slower and is the reference for the default.
         """
         solved = self._driven(plain)
-        if coarse := self._checker(*solved.induced.values()):
+
+        def changes(coarse: Scene) -> dict[str, float]:
             again = coarse.layout, coarse._driven(False).induced
-            warn_if_moving(pattern_changes((self.layout, solved.induced), again), self.resolution)
+            return pattern_changes((self.layout, solved.induced), again)
+
+        self._check(changes, *solved.induced.values())
         return Solution(self.layout, solved, self._graph_edges(pruned=True), self.device)
 
     def _driven(self, plain: bool) -> graph.Solution:
@@ -210,9 +208,12 @@ class Scene:
         admittance = torch.cat([self.layout.port_current(solved, name) for name in wires])
         loads = [arguments.numbers(wire.load_ohm, "load_ohm", ()) for wire in wires.values()]
         impedance = IMPEDANCE * linear.solve(admittance, unit) - torch.stack(loads).diag()
-        if coarse := self._checker(impedance):
-            change = relative_change(impedance, coarse.impedance_matrix().cpu())
-            warn_if_moving({"the impedance matrix": change}, self.resolution)
+
+        def changes(coarse: Scene) -> dict[str, float]:
+            again = coarse.impedance_matrix().cpu()
+            return {"the impedance matrix": relative_change(impedance, again)}
+
+        self._check(changes, impedance)
         return impedance.to(self.device)
 
     def transfer_function(
@@ -250,11 +251,12 @@ class Scene:
         solved = self._solve({_PROBE: {WAVE: torch.eye(columns, dtype=currents.dtype)}}, incident)
         spectrum = self.layout.spectrum(solved.induced, outgoing, observed, columns)[:, 0]
         scattered = IMPEDANCE * spectrum.unflatten(-1, (-1, 3)).movedim(2, 1)
-        if coarse := self._checker(scattered):
+
+        def changes(coarse: Scene) -> dict[str, float]:
             again = coarse.transfer_function(outgoing, incoming, **planes).scattered.cpu()
-            warn_if_moving(
-                {"the transfer function": relative_change(scattered, again)}, self.resolution
-            )
+            return {"the transfer function": relative_change(scattered, again)}
+
+        self._check(changes, scattered)
         transfer = Transfer.of(scattered, outgoing, incoming, observed - source, wavenumber)
         return moved(transfer, self.device)
 
@@ -273,8 +275,16 @@ class Scene:
         )
         return graph.Solution(moved(solved.impressed, CPU), moved(solved.induced, CPU), edges)
 
-    def _checker(self, *results: Tensor) -> "Scene | None":
-        return self.coarser() if self.check and not any(r.requires_grad for r in results) else None
+    def _check(self, changes: Callable[["Scene"], Mapping[str, float]], *results: Tensor) -> None:
+        if not self.check or any(result.requires_grad for result in results):
+            return
+        try:
+            found = changes(coarse) if (coarse := self.coarser()) else {}
+        except (InputError, SolveError) as error:
+            message = f"this result is unchecked, since the coarser model failed: {error}"
+            warnings.warn(message, RisnetWarning, stacklevel=3)
+        else:
+            warn_if_moving(found, self.resolution)
 
     def _rebuilt(self, objects: Sequence[SceneObject] = (), **changes: Any) -> "Scene":
         scene = copy.copy(self)

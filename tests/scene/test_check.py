@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from risnet import RisnetWarning
+from risnet import RisnetWarning, SolveError
 from risnet.em.constants import IMPEDANCE
 from risnet.scene import Opaque, Surface
 from tests.scene.helpers import Z, conductor, half_wave, scene_of, source
@@ -26,8 +26,9 @@ def transfer(scene):
     [(lambda scene: scene.solve(), "field that 'ris' scatters"), (transfer, "transfer function")],
 )
 def test_a_result_warns_only_where_it_has_not_converged(ask, named):
-    with pytest.warns(RisnetWarning, match=f"{named} moves by .* resolution 1.5"):
+    with pytest.warns(RisnetWarning, match=f"{named} moves by .* resolution 1.5") as caught:
         ask(gradient(1.0))
+    assert caught[0].filename == __file__
     ask(gradient(0.7))
     ask(gradient(1.0, check=False))
 
@@ -50,3 +51,14 @@ def test_the_coarser_scene_follows_a_replaced_object():
     found, expected = (s.solve().fields(Z).E for s in (moved.coarser(), moved.refined(0.6)))
     assert torch.allclose(found, expected)
     assert scene_of(source(Z)).coarser() is None
+
+
+def test_a_check_that_fails_costs_no_result(monkeypatch):
+    def fail():
+        raise SolveError("it did not settle")
+
+    scene = scene_of(source(Z), conductor(1), check=True)
+    expected = scene.solve().radiated_power()
+    monkeypatch.setattr(scene, "coarser", fail)
+    with pytest.warns(RisnetWarning, match="unchecked.*it did not settle"):
+        assert scene.solve().radiated_power() == expected
