@@ -12,7 +12,7 @@ from risnet.cli.output import print_json, require_outputs
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
 from risnet.files.text.arrays import encode_complex
-from risnet.scene.check import largest, warn_if_moving
+from risnet.scene.check import largest, relative_change, warn_if_moving
 from risnet.scene.file import SceneFile, read_scene
 from risnet.scene.horn import Horn
 from risnet.scene.model import Scene
@@ -101,12 +101,15 @@ def _check(request: SceneFile, scene: Scene, results: dict[str, Tensor]) -> dict
     if (coarse := scene.coarser()) is None:
         return None
     others = _results(request, coarse, coarse.solve())
-    sizes = {key: largest(value) for key, value in results.items() if value.numel()}
-    if "E" in sizes:
+    floors = {}
+    if request.points_m:
         # At a null of one field, the other says what is small.
-        sizes["E"] = max(sizes["E"], IMPEDANCE * sizes["H"])
-        sizes["H"] = sizes["E"] / IMPEDANCE
-    changes = {key: largest(results[key] - others[key]) / (s or 1) for key, s in sizes.items()}
+        floors = {"E": IMPEDANCE * largest(results["H"]), "H": largest(results["E"]) / IMPEDANCE}
+    changes = {
+        key: relative_change(value, others[key], floors.get(key, 0.0))
+        for key, value in results.items()
+        if value.numel()
+    }
     warn_if_moving(changes, scene.resolution)
     return {"unknowns": sum(coarse.unknowns.values()), "change": changes}
 

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, as_path, require_writable, write_bytes
+from risnet.surface.goal import Goal
 
 FLOOR_DB = -45.0
 METAL, SUBSTRATE = "#b8651b", "#cfe3c4"
@@ -25,6 +26,11 @@ def new_figure(width: float = 7.0, height: float = 4.2) -> Figure:
 def decibels(power: Tensor) -> Tensor:
     """10 log₁₀, finite at zero."""
     return 10 * power.clamp(min=1e-20).log10()
+
+
+def over_ideal_db(density: Tensor, goal: Goal) -> Tensor:
+    """The served wave's density `(P, K)` over an ideal aperture's toward the target."""
+    return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos()))
 
 
 def picture_format(path: PathLike) -> str:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from risnet.errors import RisnetWarning
 from risnet.graph.system import Signals
+from risnet.scene.arguments import unit_vectors
 from risnet.scene.layout import Layout
 
 COARSER = 0.6
@@ -40,8 +41,7 @@ def pattern_changes(
 
 def relative_change(fine: Tensor, coarse: Tensor, floor: float = 0.0) -> float:
     """The largest difference, over the largest value of `fine` or else `floor`."""
-    size = max(largest(fine), floor)
-    return largest(fine - coarse) / size if size else 0.0
+    return largest(fine - coarse) / (max(largest(fine), floor) or 1)
 
 
 def largest(values: Tensor) -> float:
@@ -64,6 +64,5 @@ def warn_if_moving(changes: Mapping[str, float], resolution: float) -> None:
 def _spiral(count: int) -> Tensor:
     """Unit vectors `(count, 3)` that cover the sphere evenly."""
     steps = torch.arange(count, dtype=torch.float64)
-    z, azimuth = 1 - (2 * steps + 1) / count, steps * math.pi * (3 - math.sqrt(5))
-    radius = (1 - z**2).sqrt()
-    return torch.stack([radius * azimuth.cos(), radius * azimuth.sin(), z], -1)
+    angles = (1 - (2 * steps + 1) / count).acos().rad2deg(), steps * 180 * (3 - math.sqrt(5))
+    return unit_vectors(torch.stack(angles, -1))[:, 0]

@@ -23,13 +23,13 @@ from risnet.graph.waves import WAVE
 from risnet.memory import require_memory
 from risnet.scene import arguments
 from risnet.scene.arguments import Values
+from risnet.scene.check import COARSER
 from risnet.scene.materials import Material
 from risnet.scene.objects import scaled_harmonics
 from risnet.scene.sources import PlaneWave
 
 _DEGREE, _HIGHEST_DEGREE = 20, 32
 _FEWEST_ON_LINE, _FEWEST_ON_GRID = 128, 24
-_COARSER = 0.6
 _MOST_CHECKED = 300
 _WORRYING_CHANGE = 0.02
 
@@ -108,9 +108,9 @@ def _other_model(
     """Twice the harmonics while that is cheap and else fewer, and lower polynomials."""
     more = [n if same else 2 * n + 1 for n, same in zip(counts, material.uniform, strict=True)]
     if math.prod(more) > _MOST_CHECKED:
-        more = [scaled_harmonics(count, _COARSER) for count in counts]
+        more = [scaled_harmonics(count, COARSER) for count in counts]
     return more, [
-        replace(line, count=count if line.harmonic else round(_COARSER * line.degree) + 1)
+        replace(line, count=count if line.harmonic else round(COARSER * line.degree) + 1)
         for line, count in zip(lines, more, strict=True)
     ]
 

@@ -8,12 +8,11 @@ import torch
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
-from torch import Tensor
 
 from risnet.em import fourier
 from risnet.kinds.elements.model import ElementModel
 from risnet.kinds.plate.model import PlateModel
-from risnet.plots.canvas import FLOOR_DB, decibels, legend_above
+from risnet.plots.canvas import FLOOR_DB, legend_above, over_ideal_db
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import tangential
 from risnet.surface.metrics import check_models
@@ -33,7 +32,7 @@ def draw_pattern(axes: Axes, design: DesignValue) -> None:
     """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
     model, goal = check_models(design)[1], design.goal
     assert isinstance(model, PlateModel | SkyModel | ElementModel)
-    levels = _levels(design, _radiation(design).sky()).reshape(model.sky_shape)
+    levels = over_ideal_db(_radiation(design).sky(), goal).numpy().reshape(model.sky_shape)
     grid = model.sky_directions.mT.unflatten(1, model.sky_shape).numpy()
     scale = {"vmin": _DISC_FLOOR_DB, "vmax": max(0.0, levels.max())}
     image = axes.pcolormesh(*grid, levels, shading="gouraud", rasterized=True, **scale)
@@ -68,7 +67,7 @@ def draw_cut(axes: Axes, design: DesignValue, baseline: DesignValue | None = Non
     sweep = tangential(torch.stack([theta, torch.full_like(theta, azimuth)], -1).deg2rad())
     for shown, colour, label in ((baseline, "0.65", "phase gradient"), (design, "C0", "design")):
         if shown:
-            levels = _levels(shown, _radiation(shown).toward(sweep))
+            levels = over_ideal_db(_radiation(shown).toward(sweep), shown.goal).numpy()
             axes.plot(theta.numpy(), levels, color=colour, linewidth=1.2, label=label)
     axes.axvline(elevation, color="C2", linestyle="--", linewidth=1, label="target")
     axes.set(xlim=(-90, 90), ylim=(FLOOR_DB, max(0.0, levels.max()) + 3), xticks=range(-90, 91, 30))
@@ -108,8 +107,3 @@ def draw_cells(axes: Axes, design: DesignValue) -> None:
 def _radiation(design: DesignValue) -> Radiation:
     """One solve serves all the views of a design."""
     return radiate(check_models(design)[1], design.sheet, design.goal)
-
-
-def _levels(design: DesignValue, density: Tensor) -> np.ndarray:
-    goal = design.goal
-    return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos())).numpy()

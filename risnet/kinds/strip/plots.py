@@ -4,10 +4,9 @@ from typing import Any
 
 import torch
 from matplotlib.axes import Axes
-from torch import Tensor
 
 from risnet.em import fourier
-from risnet.plots.canvas import FLOOR_DB, decibels, legend_above
+from risnet.plots.canvas import FLOOR_DB, decibels, legend_above, over_ideal_db
 from risnet.surface.design import DesignValue
 from risnet.surface.goal import in_plane, tangential
 from risnet.surface.metrics import check_models
@@ -20,14 +19,17 @@ _PATTERN_POINTS = 1441
 _MAP_POINTS = 200
 
 
+@torch.no_grad()
 def draw_level(axes: Axes, design: DesignValue, model: SurfaceModel, **style: Any) -> float:
     """One curve of the reflected pattern, in a given model. Returns its peak in decibels."""
     theta = torch.linspace(-90, 90, _PATTERN_POINTS, dtype=torch.float64)
-    levels = _levels(design, model, tangential(in_plane(theta.deg2rad())))
+    radiation = radiate(model, design.sheet, design.goal)
+    levels = over_ideal_db(radiation.toward(tangential(in_plane(theta.deg2rad()))), design.goal)
     axes.plot(theta, levels, linewidth=style.pop("linewidth", 1), **style)
     return float(levels.max())
 
 
+@torch.no_grad()
 def draw_pattern(
     axes: Axes, design: DesignValue, baseline: DesignValue | None = None, label: str = "design"
 ) -> None:
@@ -43,11 +45,12 @@ def draw_pattern(
         axes.axvline(
             null, ymax=0.88, color="C4", linestyle="--", linewidth=1, label="_" * index + "null"
         )
-    orders = measure(model, radiate(model, design.sheet, design.goal), design.goal).orders
+    radiation = radiate(model, design.sheet, design.goal)
+    orders = measure(model, radiation, design.goal).orders
     directions, numbers = orders.directions[orders.counted], orders.number[orders.counted]
     if 0 < len(numbers) <= _MOST_MARKED_ORDERS and not (design.targets_deg or design.focus_m):
         angles = directions[:, 0].asin().rad2deg()
-        marks = _levels(design, model, directions).clamp(min=FLOOR_DB + 1)
+        marks = over_ideal_db(radiation.toward(directions), design.goal).clamp(min=FLOOR_DB + 1)
         axes.plot(angles, marks, "v", color="C3", label="Floquet order m")
         axes.vlines(angles, marks, -4, color="C3", linestyle=":", linewidth=0.8)
         for number, angle in zip(numbers, angles.tolist(), strict=True):
@@ -132,10 +135,3 @@ def _draw_matrix(axes: Axes, sheet: NonLocal) -> None:
     for line in (axes.axhline, axes.axvline):
         line(count - 0.5, color="white", linewidth=0.8)
     axes.figure.colorbar(image, ax=axes, label="|D| (dB)")
-
-
-@torch.no_grad()
-def _levels(design: DesignValue, model: SurfaceModel, directions: Tensor) -> Tensor:
-    goal = design.goal
-    density = radiate(model, design.sheet, goal).toward(directions)
-    return decibels(density[:, 0] / (goal.incidence[0].cos() * goal.target[0].cos()))
