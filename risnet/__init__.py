@@ -18,9 +18,9 @@ if TYPE_CHECKING:
         load_policy,
         pattern,
     )
+    from risnet.description.feed import Feed
     from risnet.designer import Link, board_network, design, link
     from risnet.panel_module import PanelModule, panel
-    from risnet.surface.feed import Feed
 
 __all__ = [
     "Design",

@@ -9,8 +9,16 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from risnet.description.cells import Faults
+from risnet.description.design import DesignValue, Origin, goal_batch
+from risnet.description.feed import Feed
+from risnet.description.goal import Angle, Goal, quiet_directions
+from risnet.description.request import checked_band, checked_goal, require_plane_wave
+from risnet.description.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
+from risnet.evaluation.metrics import Metrics, full_metrics, warn_if_unconverged
+from risnet.evaluation.pattern import PatternValue, far_field
 from risnet.files.designs.export import export_design
 from risnet.files.designs.file import read_design, write_design
 from risnet.files.designs.pattern import write_pattern
@@ -23,14 +31,6 @@ from risnet.files.policies.onnx_model import write_onnx
 from risnet.kinds.network.report import NetworkReport, report_of
 from risnet.policy.goals import Goals
 from risnet.policy.spec import PolicySpec
-from risnet.surface.cells import Faults
-from risnet.surface.design import DesignValue, Origin, goal_batch
-from risnet.surface.feed import Feed
-from risnet.surface.goal import Angle, Goal, quiet_directions
-from risnet.surface.metrics import Metrics, full_metrics, warn_if_unconverged
-from risnet.surface.pattern import PatternValue, far_field
-from risnet.surface.request import checked_band, checked_goal, require_plane_wave
-from risnet.surface.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables
 

@@ -8,16 +8,16 @@ from typing import Any
 from risnet.api import Design, Network, Place, load_network, with_conditions
 from risnet.config.composition import compose, compose_loads, compose_surface
 from risnet.config.run import RunConfig
+from risnet.description.design import GOAL_KEYS, Origin, goal_batch
+from risnet.description.feed import Feed
+from risnet.description.goal import Angle
+from risnet.description.request import checked_goal
 from risnet.errors import RisnetWarning
 from risnet.files.designs.response import join_blocks
 from risnet.files.disk import PathLike
 from risnet.kinds.network.link import Link, LinkModel, best_link
 from risnet.kinds.network.sampling import sampled
-from risnet.surface.design import GOAL_KEYS, Origin, goal_batch
-from risnet.surface.feed import Feed
-from risnet.surface.goal import Angle
-from risnet.surface.plans import surface_plan
-from risnet.surface.request import checked_goal
+from risnet.models.plans import surface_plan
 from risnet.synthesis.methods import apply_method
 from risnet.synthesis.phase_gradient import phase_gradient
 

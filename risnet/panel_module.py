@@ -8,14 +8,14 @@ from torch import Tensor, nn
 
 from risnet.api import Design
 from risnet.config.composition import compose
+from risnet.description.design import Origin
+from risnet.description.goal import Angle, as_direction
+from risnet.description.sheets import Cells, Coefficients, panel_axes
 from risnet.errors import InputError
-from risnet.surface import matrices
-from risnet.surface.controls import real_tensor
-from risnet.surface.design import Origin
-from risnet.surface.goal import Angle, as_direction
-from risnet.surface.model import squared
-from risnet.surface.physics import PanelPhysics
-from risnet.surface.sheets import Cells, Coefficients, panel_axes
+from risnet.models import matrices
+from risnet.models.controls import real_tensor
+from risnet.models.model import squared
+from risnet.models.physics import PanelPhysics
 
 
 def panel(settings: Sequence[str] = ()) -> "PanelModule":

@@ -5,10 +5,10 @@ from pathlib import Path
 import torch
 
 from risnet.api import Design
-from risnet.surface.cells import ContinuousCell
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal
-from risnet.surface.sheets import Cells
+from risnet.description.cells import ContinuousCell
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal
+from risnet.description.sheets import Cells
 from risnet.synthesis.phase_gradient import phase_gradient
 
 DATA = Path(__file__).parent / "data"

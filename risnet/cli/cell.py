@@ -14,14 +14,14 @@ from risnet.cli.output import print_json, progress_bar
 from risnet.cli.parser import settings
 from risnet.cli.tables import aligned, require_table_outputs, write_outputs
 from risnet.config.cell_choice import CellChoice, choose_cell, covered_band
+from risnet.description.cells import TableCell
+from risnet.description.geometry import Panel
+from risnet.description.goal import Direction, as_direction
 from risnet.errors import InputError
 from risnet.files.cells.reflections import reflection_columns
 from risnet.files.columns import Columns, listed, write_columns
-from risnet.surface import reflection
-from risnet.surface.cells import TableCell
-from risnet.surface.geometry import Panel
-from risnet.surface.goal import Direction, as_direction
-from risnet.surface.reflection import Drives, Reflections
+from risnet.models import reflection
+from risnet.models.reflection import Drives, Reflections
 
 MOST_FREQUENCIES = 201
 MOST_ANGLES = 181

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from risnet.config.cell_choice import CellChoice
-from risnet.surface.cells import ObliqueRow, TableCell
-from risnet.surface.reflection import Reflections
+from risnet.description.cells import ObliqueRow, TableCell
+from risnet.models.reflection import Reflections
 
 _SAME_DEG = 0.01
 

@@ -8,11 +8,11 @@ from risnet.cli.flags import conditions, feed
 from risnet.cli.infer import chosen_policy, policy_designs
 from risnet.cli.output import print_caveat, print_json, progress_bar, warn_unconverged
 from risnet.cli.parser import settings
+from risnet.description.goal import Angle
 from risnet.errors import InputError
+from risnet.evaluation.metrics import verified
 from risnet.files.designs.export import CODEBOOK_FORMATS, export_codebook
 from risnet.files.disk import require_writable, write_bytes
-from risnet.surface.goal import Angle
-from risnet.surface.metrics import verified
 
 _MOST_BEAMS = 10_000
 

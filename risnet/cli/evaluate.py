@@ -10,11 +10,11 @@ import numpy as np
 
 from risnet.api import Design, evaluate, load_design
 from risnet.cli.output import Extra, present, progress_bar, require_outputs
+from risnet.description.tolerances import Tolerances
 from risnet.errors import InputError, RisnetWarning
-from risnet.surface import robustness
-from risnet.surface.metrics import LEVELS, Metrics, format_level
-from risnet.surface.robustness import SweepPoint
-from risnet.surface.tolerances import Tolerances
+from risnet.evaluation import robustness
+from risnet.evaluation.metrics import LEVELS, Metrics, format_level
+from risnet.evaluation.robustness import SweepPoint
 
 _PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 

@@ -15,11 +15,11 @@ from risnet.cli.output import (
     require_outputs,
     warn_unconverged,
 )
+from risnet.description.goal import Angle
 from risnet.errors import InputError, RisnetWarning
+from risnet.evaluation.metrics import verified
 from risnet.files.designs.folder import design_folder
 from risnet.files.text.angles import read_angles
-from risnet.surface.goal import Angle
-from risnet.surface.metrics import verified
 from risnet.synthesis.phase_gradient import phase_gradient
 
 

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from risnet.cli.output import print_json
 from risnet.cli.tables import aligned
 from risnet.designer import link
+from risnet.evaluation.metrics import verdict
 from risnet.files.columns import columns_format, listed
-from risnet.surface.metrics import verdict
 
 _MOST_LISTED = 256
 

@@ -12,12 +12,12 @@ from risnet.cli.output import print_json
 from risnet.cli.tables import aligned
 from risnet.designer import board_network
 from risnet.errors import InputError
+from risnet.evaluation.metrics import verdict
 from risnet.files.cells.paths import natural_order
 from risnet.files.disk import as_path
 from risnet.files.networks.writing import network_path
 from risnet.kinds.network.layout import layout_of
 from risnet.kinds.network.report import NetworkReport
-from risnet.surface.metrics import verdict
 
 _FILE_FLAGS = "ports", "patterns", "scattering", "size", "rim", "incident_power", "origin"
 _MOST_ROWS = 11

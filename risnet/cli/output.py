@@ -13,14 +13,14 @@ from rich.progress import MofNCompleteColumn, Progress
 from torch import Tensor
 
 from risnet.api import Design
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel
+from risnet.description.sheets import Cells, NonLocal
 from risnet.errors import RisnetWarning
+from risnet.evaluation.budget import UNITS
+from risnet.evaluation.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics, verdict
 from risnet.files.designs.file import write_design
 from risnet.files.disk import require_writable
-from risnet.surface.budget import UNITS
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel
-from risnet.surface.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics, verdict
-from risnet.surface.sheets import Cells, NonLocal
 
 _QUANTITIES = {
     "capacitance_f": ("Capacitances in pF", 1e12, ".3f"),

@@ -6,8 +6,8 @@ from typing import Any
 from risnet.api import Design, Pattern, load_design, pattern
 from risnet.cli.output import print_caveat, print_json
 from risnet.cli.tables import aligned, require_table_outputs, write_outputs
+from risnet.description.sheets import Cells
 from risnet.files.designs.pattern import pattern_document
-from risnet.surface.sheets import Cells
 
 
 def run(options: Namespace) -> None:

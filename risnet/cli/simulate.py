@@ -11,6 +11,7 @@ from torch import Tensor
 from risnet.cli.output import print_json, require_outputs
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
+from risnet.evaluation.metrics import format_level
 from risnet.files.text.arrays import encode_complex
 from risnet.scene.check import largest, relative_change, warn_if_moving
 from risnet.scene.file import SceneFile, read_scene
@@ -19,7 +20,6 @@ from risnet.scene.model import Scene
 from risnet.scene.objects import Wire
 from risnet.scene.solution import Solution
 from risnet.scene.wave_node import WaveNode
-from risnet.surface.metrics import format_level
 
 _MOST_ROWS = 24
 

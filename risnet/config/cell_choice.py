@@ -7,11 +7,11 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from risnet.config.composition import compose, explained, quote_path
+from risnet.description.cells import Cell, TableCell
+from risnet.description.geometry import Panel
 from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, Reading, read_files
-from risnet.surface.cells import Cell, TableCell
-from risnet.surface.geometry import Panel
 
 _IDEAL_CELLS = ("continuous", "open_source_ris")
 _IDEAL_KEYS = {

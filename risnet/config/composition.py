@@ -18,14 +18,14 @@ from omegaconf.errors import OmegaConfBaseException
 from pydantic import Field
 
 from risnet.config.run import RunConfig
+from risnet.description.cells import Cell
+from risnet.description.cells.series_varactor import VaractorSteps
+from risnet.description.geometry import Panel, Surface
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
+from risnet.models.reflection import warn_of_narrow_span
 from risnet.settings import Settings
-from risnet.surface.cells import Cell
-from risnet.surface.cells.series_varactor import VaractorSteps
-from risnet.surface.geometry import Panel, Surface
-from risnet.surface.reflection import warn_of_narrow_span
 from risnet.synthesis.optimize import OptimizeSettings
 
 _PACKAGE = Path(__file__).resolve().parents[1]

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from risnet.description.geometry import Counts
+from risnet.description.tolerances import Tolerances
 from risnet.policy.spec import PolicySpec
 from risnet.settings import Settings
-from risnet.surface.geometry import Counts
-from risnet.surface.tolerances import Tolerances
 from risnet.synthesis.optimize import OptimizeSettings
 
 Accelerator = Literal["auto", "cpu", "cuda", "gpu"]

@@ -7,9 +7,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from torch import Tensor
 
+from risnet.description.goal import Goal
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, as_path, require_writable, write_bytes
-from risnet.surface.goal import Goal
 
 FLOOR_DB = -45.0
 METAL, SUBSTRATE = "#b8651b", "#cfe3c4"

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from risnet.models.reflection import Drives, Reflections
 from risnet.plots.canvas import new_figure
-from risnet.surface.reflection import Drives, Reflections
 
 _MOST_LOADS = 8
 _MOST_ANGLES = 4

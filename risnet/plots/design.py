@@ -6,11 +6,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from risnet.description.design import DesignValue
+from risnet.description.kind import Picture
+from risnet.evaluation.metrics import Figures, format_level
 from risnet.plots.canvas import new_figure
 from risnet.plots.focus import draw_focus
-from risnet.surface.design import DesignValue
-from risnet.surface.kind import Picture
-from risnet.surface.metrics import Figures, format_level
 
 
 def picture_of(design: DesignValue, baseline: DesignValue | None) -> Picture:

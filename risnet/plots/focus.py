@@ -6,12 +6,12 @@ import warnings
 import torch
 from matplotlib.axes import Axes
 
+from risnet.description.design import DesignValue
+from risnet.description.feed import NEAREST_WAVELENGTHS, intercepted
 from risnet.errors import RisnetWarning
+from risnet.evaluation.metrics import check_models
+from risnet.evaluation.response import focused, radiate
 from risnet.plots.canvas import decibels, legend_above
-from risnet.surface.design import DesignValue
-from risnet.surface.feed import NEAREST_WAVELENGTHS, intercepted
-from risnet.surface.metrics import check_models
-from risnet.surface.response import focused, radiate
 
 _ACROSS, _OUTWARD = 49, 25
 _RANGE_DB = 25

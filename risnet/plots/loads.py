@@ -2,9 +2,9 @@
 
 import torch
 
+from risnet.description.design import DesignValue
+from risnet.description.sheets import Loads
 from risnet.em.constants import IMPEDANCE
-from risnet.surface.design import DesignValue
-from risnet.surface.sheets import Loads
 
 
 def load_settings(design: DesignValue) -> tuple[torch.Tensor, str]:

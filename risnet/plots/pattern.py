@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from torch import Tensor
 
+from risnet.evaluation.pattern import PatternValue
+from risnet.models.model import squared
 from risnet.plots.canvas import FLOOR_DB, decibels, new_figure
-from risnet.surface.model import squared
-from risnet.surface.pattern import PatternValue
 
 _MOST_CUTS = 6
 _MOST_MARKED = 30

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from risnet.description.design import DesignValue
+from risnet.evaluation.metrics import Metrics
+from risnet.evaluation.robustness import SweepPoint
 from risnet.plots.canvas import new_figure
-from risnet.surface.design import DesignValue
-from risnet.surface.metrics import Metrics
-from risnet.surface.robustness import SweepPoint
 
 
 def robustness_figure(

@@ -3,6 +3,10 @@
 import torch
 from torch import Tensor
 
+from risnet.description.cells import Cell
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal, tangential
+from risnet.description.sheets import Cells
 from risnet.policy.choosing import ChoosingConvolution, Draw, Trial, ripples
 from risnet.policy.plate_network import (
     CELL_FEATURES,
@@ -10,10 +14,6 @@ from risnet.policy.plate_network import (
     cell_features,
     goal_features,
 )
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.sheets import Cells
 from risnet.synthesis.phase_gradient import gradient_phase
 
 _RIPPLES = 4

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from risnet.description.cells import Cell
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal
+from risnet.description.sheets import Cells
 from risnet.policy.plate_network import PlateConvolution
 from risnet.policy.strip_network import StripNetwork
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal
-from risnet.surface.sheets import Cells
 
 _WIDTH = 128
 _RIPPLES, _FASTEST_RIPPLE = 12, 2.0

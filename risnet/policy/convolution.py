@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveInt
 from torch import nn
 
+from risnet.description.cells import Cell
+from risnet.description.geometry import Surface
 from risnet.settings import Settings
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Surface
 from risnet.synthesis.variables import CellVariables, Variables
 
 

@@ -7,13 +7,13 @@ from typing import Annotated, Any, Self
 import torch
 from pydantic import Field, model_validator
 
+from risnet.description.angles import AngleRanges
+from risnet.description.feed import NEAREST_WAVELENGTHS, Feed, as_point, incidence_from
+from risnet.description.geometry import Panel
+from risnet.description.goal import Goal, tangential
+from risnet.description.request import MOST_BEAMS
 from risnet.errors import InputError
 from risnet.settings import Settings
-from risnet.surface.angles import AngleRanges
-from risnet.surface.feed import NEAREST_WAVELENGTHS, Feed, as_point, incidence_from
-from risnet.surface.geometry import Panel
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.request import MOST_BEAMS
 from risnet.units import Metres
 
 _CANDIDATES = 8

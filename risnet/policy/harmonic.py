@@ -7,12 +7,12 @@ import torch
 from pydantic import PositiveInt
 from torch import nn
 
+from risnet.description.cells import Cell
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal, tangential
+from risnet.description.sheets import Harmonics
 from risnet.em import fourier
 from risnet.settings import Settings
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.sheets import Harmonics
 from risnet.synthesis.variables import HarmonicVariables, Variables
 
 _GRATING_HARMONICS = 3

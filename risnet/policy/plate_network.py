@@ -5,11 +5,11 @@ import math
 import torch
 from torch import Tensor, nn
 
+from risnet.description.cells import Cell
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal, tangential
+from risnet.description.sheets import Cells
 from risnet.em import fourier
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.sheets import Cells
 from risnet.synthesis.phase_gradient import gradient_phase
 
 _PHASE_HARMONICS = 4

@@ -6,9 +6,9 @@ import torch
 from pydantic import PositiveFloat
 from torch import Tensor
 
+from risnet.description.angles import Range
+from risnet.description.goal import Direction, Goal, in_plane, signed_theta
 from risnet.settings import Settings
-from risnet.surface.angles import Range
-from risnet.surface.goal import Direction, Goal, in_plane, signed_theta
 
 
 class ProtectedUser(Settings):

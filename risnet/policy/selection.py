@@ -10,9 +10,9 @@ from dataclasses import replace
 import torch
 from torch import Tensor, nn
 
+from risnet.description.goal import Goal
+from risnet.description.sheets import Cells
 from risnet.policy.strip_network import CellConvolution, StripNetwork, mirrored
-from risnet.surface.goal import Goal
-from risnet.surface.sheets import Cells
 
 _SMALLEST_EFFICIENCY = 0.02
 

@@ -9,7 +9,14 @@ import torch
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 from torch import Tensor, nn
 
+from risnet.description.angles import AngleRanges
+from risnet.description.cells import Cell
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal
+from risnet.description.sheets import Cells, Sheet
 from risnet.errors import InputError
+from risnet.evaluation.response import Response
+from risnet.models.plans import surface_plan
 from risnet.policy.board_network import BoardNetwork
 from risnet.policy.choosing import ChoosingConvolution, ChoosingNetwork, Draw
 from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings, LocalSettings
@@ -20,13 +27,6 @@ from risnet.policy.protected import ProtectedUser
 from risnet.policy.selection import SelectingNetwork
 from risnet.policy.strip_network import StripNetwork
 from risnet.settings import Settings, as_sequence
-from risnet.surface.angles import AngleRanges
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import Response
-from risnet.surface.sheets import Cells, Sheet
 from risnet.synthesis.objective import Objective
 
 NetworkSettings = Annotated[

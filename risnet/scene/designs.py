@@ -9,14 +9,20 @@ from dataclasses import dataclass, fields, replace
 import torch
 from torch import Tensor
 
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Resolution
+from risnet.description.sheets import Cells, Harmonics
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.em.space.bodies import KINDS, Basis, Body
 from risnet.em.space.lines import Line
 from risnet.errors import InputError, RisnetWarning
+from risnet.evaluation.robustness import retuned
 from risnet.files.designs.file import read_design
 from risnet.files.disk import PathLike
 from risnet.graph.constitutive import Constitutive
 from risnet.kinds.plate.model import PlateModel
+from risnet.models.model import Plan
+from risnet.models.plans import check_plans
 from risnet.scene import arguments
 from risnet.scene.arguments import Rotation, Values, naming
 from risnet.scene.materials import HarmonicSheet, Material, Opaque
@@ -24,12 +30,6 @@ from risnet.scene.mesh_node import MeshNode
 from risnet.scene.objects import WAVELENGTH, Finite, electrical_lengths
 from risnet.scene.surface import Surface
 from risnet.scene.wave_node import WaveNode
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Resolution
-from risnet.surface.model import Plan
-from risnet.surface.plans import check_plans
-from risnet.surface.robustness import retuned
-from risnet.surface.sheets import Cells, Harmonics
 
 NEAREST = WAVELENGTH / 2
 """No design's own model serves an object that is closer."""

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.description.sheets import Sheet
 from risnet.em.space.bodies import KINDS, Basis, apply_along
 from risnet.em.space.lines import Line
 from risnet.graph.feedback import Channels
@@ -17,7 +18,6 @@ from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.plate.model import PlateModel
 from risnet.scene.devices import CPU, moved
-from risnet.surface.sheets import Sheet
 
 ROOFTOPS = "rooftops"
 """The channel of both currents on the mesh, which no edge reads."""

@@ -11,6 +11,8 @@ from functools import lru_cache, singledispatch
 import torch
 from torch import Tensor
 
+from risnet.description.goal import in_plane
+from risnet.description.sheets import Sheet
 from risnet.em import fourier
 from risnet.em.constants import FIELD_PARTS
 from risnet.em.space.bodies import Basis
@@ -18,13 +20,11 @@ from risnet.em.space.lines import Line
 from risnet.graph.feedback import Channels
 from risnet.kinds.elements.model import ElementModel
 from risnet.memory import require_memory
+from risnet.models.model import SurfaceModel
+from risnet.models.ports import PortRadiation
+from risnet.models.sky import plate_angles
+from risnet.models.sky_waves import SkyModel
 from risnet.scene.aperture import BACK, FRONT, Aperture
-from risnet.surface.goal import in_plane
-from risnet.surface.model import SurfaceModel
-from risnet.surface.ports import PortRadiation
-from risnet.surface.sheets import Sheet
-from risnet.surface.sky import plate_angles
-from risnet.surface.sky_waves import SkyModel
 
 Scattering = Callable[[Tensor], Tensor]
 """From the waves that arrive on the front to those that leave it; see `Aperture`."""

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 import torch
 from torch import Tensor
 
-from risnet.surface.goal import Goal
-from risnet.surface.model import SurfaceModel
-from risnet.surface.response import Response, respond
+from risnet.description.goal import Goal
+from risnet.evaluation.response import Response, respond
+from risnet.models.model import SurfaceModel
 from risnet.synthesis.objective import Lagrangian, Objective
 from risnet.synthesis.variables import Variables
 

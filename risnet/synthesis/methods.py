@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
+from risnet.description.design import AnyDesign, Origin
+from risnet.description.geometry import Surface
 from risnet.errors import InputError
-from risnet.surface.design import AnyDesign, Origin
-from risnet.surface.geometry import Surface
 from risnet.synthesis.objective import Objective
 from risnet.synthesis.optimize import OptimizeSettings, optimize
 from risnet.synthesis.sinusoid import highest_order, sinusoid

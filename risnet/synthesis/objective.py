@@ -7,8 +7,8 @@ import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 from torch import Tensor, nn
 
+from risnet.evaluation.response import Response
 from risnet.settings import Settings
-from risnet.surface.response import Response
 
 Level = Annotated[float, Field(ge=-80, le=80)]
 

@@ -8,16 +8,16 @@ import torch
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
+from risnet.description.cells import DiscreteCell
+from risnet.description.design import AnyDesign, DesignValue, Origin
+from risnet.description.geometry import Resolution, Surface
+from risnet.description.sheets import Cells, Harmonics
 from risnet.errors import InputError
+from risnet.evaluation.metrics import family_model, ranking_model
+from risnet.evaluation.response import Response, respond
+from risnet.models.band import working_plan
+from risnet.models.plans import sharper, surface_plan
 from risnet.settings import Settings
-from risnet.surface.band import working_plan
-from risnet.surface.cells import DiscreteCell
-from risnet.surface.design import AnyDesign, DesignValue, Origin
-from risnet.surface.geometry import Resolution, Surface
-from risnet.surface.metrics import family_model, ranking_model
-from risnet.surface.plans import sharper, surface_plan
-from risnet.surface.response import Response, respond
-from risnet.surface.sheets import Cells, Harmonics
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import POWER_SLACK, Objective
 from risnet.synthesis.phase_gradient import textbook_phase

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.sheets import Cells
+from risnet.description.cells import Cell
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal, tangential
+from risnet.description.sheets import Cells
 
 
 def gradient_phase(surface: Surface, shift: Tensor) -> Tensor:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from risnet.surface.band import working_plan
-from risnet.surface.cells import DiscreteCell
-from risnet.surface.design import AnyDesign, Origin
-from risnet.surface.geometry import Resolution
-from risnet.surface.metrics import Figures, Metrics, family_model, verify
-from risnet.surface.plans import sharper
-from risnet.surface.response import Response, respond
-from risnet.surface.sheets import Cells
+from risnet.description.cells import DiscreteCell
+from risnet.description.design import AnyDesign, Origin
+from risnet.description.geometry import Resolution
+from risnet.description.sheets import Cells
+from risnet.evaluation.metrics import Figures, Metrics, family_model, verify
+from risnet.evaluation.response import Response, respond
+from risnet.models.band import working_plan
+from risnet.models.plans import sharper
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import POWER_SLACK, Objective
 from risnet.synthesis.optimize import best_verified

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from risnet.surface.cells import DiscreteCell
-from risnet.surface.design import DesignValue
-from risnet.surface.goal import tangential
-from risnet.surface.model import Radiation, SurfaceModel, Updates
-from risnet.surface.response import Response, demands, incident_waves, measure_band, respond
-from risnet.surface.sheets import Cells, cells_of, cells_reflecting
-from risnet.surface.wave_fit import feed_light
+from risnet.description.cells import DiscreteCell
+from risnet.description.design import DesignValue
+from risnet.description.goal import tangential
+from risnet.description.sheets import Cells, cells_of, cells_reflecting
+from risnet.evaluation.response import Response, demands, incident_waves, measure_band, respond
+from risnet.models.model import Radiation, SurfaceModel, Updates
+from risnet.models.wave_fit import feed_light
 
 Merit = Callable[[Response], Tensor]
 

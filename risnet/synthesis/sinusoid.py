@@ -5,11 +5,11 @@ import cmath
 import torch
 from torch import Tensor
 
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal
+from risnet.description.sheets import Harmonics
 from risnet.em import fourier
 from risnet.errors import InputError
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal
-from risnet.surface.sheets import Harmonics
 
 
 def highest_order(surface: Surface, method: str) -> int:

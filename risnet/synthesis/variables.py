@@ -6,11 +6,11 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from risnet.description.cells import Faults
+from risnet.description.cells.base import CellModel
+from risnet.description.geometry import Panel
+from risnet.description.sheets import Cells, Harmonics, Sheet
 from risnet.errors import InputError
-from risnet.surface.cells import Faults
-from risnet.surface.cells.base import CellModel
-from risnet.surface.geometry import Panel
-from risnet.surface.sheets import Cells, Harmonics, Sheet
 
 
 class Variables(Protocol):

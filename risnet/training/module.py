@@ -10,13 +10,13 @@ import torch
 from torch import Tensor, nn
 
 from risnet.config.run import RunConfig
+from risnet.description.geometry import Surface
+from risnet.description.goal import Goal
+from risnet.description.sheets import Cells
 from risnet.errors import SolveError
+from risnet.evaluation.response import Response, respond
+from risnet.models.physics import PanelPhysics
 from risnet.policy.spec import Attempt
-from risnet.surface.geometry import Surface
-from risnet.surface.goal import Goal
-from risnet.surface.physics import PanelPhysics
-from risnet.surface.response import Response, respond
-from risnet.surface.sheets import Cells
 from risnet.synthesis.objective import Lagrangian
 from risnet.training.muon import MuonAdamW
 

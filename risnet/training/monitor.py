@@ -10,7 +10,7 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 from risnet.config.run import RunConfig
-from risnet.surface.metrics import format_level
+from risnet.evaluation.metrics import format_level
 from risnet.training.folder import RunFolder
 from risnet.training.module import PolicyTraining
 from risnet.training.validation import Validation

@@ -22,7 +22,7 @@ from risnet.files.disk import require_writable, write_text
 from risnet.files.policies.file import write_policy
 from risnet.files.text.documents import format_json
 from risnet.memory import require_memory
-from risnet.surface.plans import surface_plan
+from risnet.models.plans import surface_plan
 from risnet.training import summary
 from risnet.training.folder import Checkpoints, LocalCheckpointIO, RunFolder
 from risnet.training.hardware import Place, find_place, is_same_run, require_devices, uses_cuda

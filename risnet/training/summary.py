@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from risnet.description.design import DesignValue, Origin
+from risnet.description.goal import Direction, Goal
+from risnet.description.sheets import Cells, Sheet
+from risnet.evaluation.metrics import Figures, verified
 from risnet.policy.spec import PolicySpec
-from risnet.surface.design import DesignValue, Origin
-from risnet.surface.goal import Direction, Goal
-from risnet.surface.metrics import Figures, verified
-from risnet.surface.sheets import Cells, Sheet
 from risnet.synthesis.phase_gradient import phase_gradient
 
 

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from torch import nn
 
 from risnet.config.run import RunConfig
+from risnet.description.design import DesignValue
+from risnet.evaluation.metrics import Figures, check_models
+from risnet.evaluation.response import Response, respond
+from risnet.models.plans import surface_plan
 from risnet.plots.canvas import new_figure
 from risnet.plots.coverage import coverage_figure
 from risnet.plots.design import picture_of
-from risnet.surface.design import DesignValue
-from risnet.surface.metrics import Figures, check_models
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import Response, respond
 from risnet.training.summary import STATISTICS, baseline_designs, policy_designs
 
 _MOST_ORDERS = 8

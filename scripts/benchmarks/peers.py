@@ -11,11 +11,11 @@ import torch
 
 import risnet
 from risnet.config.composition import compose
+from risnet.description.sheets import Cells
 from risnet.designer import answer, gradient_request
 from risnet.em import fourier
 from risnet.graph.constitutive import ELECTRIC
 from risnet.kinds.strip.harmonics import LargeStrip
-from risnet.surface.sheets import Cells
 from scripts.benchmarks.timing import Row, seconds
 
 # A TE sheet of constant cells, ηB each, at normal incidence; lengths are in wavelengths. The RCWA

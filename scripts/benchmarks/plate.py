@@ -14,13 +14,13 @@ import torch
 from torch import Tensor
 
 import risnet
-from risnet.surface.cells import ContinuousCell
-from risnet.surface.geometry import Resolution, Surface
-from risnet.surface.goal import Goal
-from risnet.surface.model import SurfaceModel
-from risnet.surface.plans import check_plans, design_plan
-from risnet.surface.response import respond
-from risnet.surface.sheets import Cells
+from risnet.description.cells import ContinuousCell
+from risnet.description.geometry import Resolution, Surface
+from risnet.description.goal import Goal
+from risnet.description.sheets import Cells
+from risnet.evaluation.response import respond
+from risnet.models.model import SurfaceModel
+from risnet.models.plans import check_plans, design_plan
 from risnet.synthesis.phase_gradient import phase_gradient
 
 CELL = ContinuousCell(magnitude=0.95, reactance=(-1000, 1000))

@@ -16,9 +16,9 @@ import torch
 
 import risnet
 from risnet.config.composition import compose
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import respond
-from risnet.surface.sheets import cells_of
+from risnet.description.sheets import cells_of
+from risnet.evaluation.response import respond
+from risnet.models.plans import surface_plan
 from risnet.synthesis.objective import Lagrangian
 from risnet.synthesis.phase_gradient import phase_gradient
 from scripts.benchmarks.timing import Row, seconds

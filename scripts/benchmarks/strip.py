@@ -16,14 +16,14 @@ import torch
 
 import risnet
 from risnet.config.composition import compose
+from risnet.description.goal import in_plane, tangential
+from risnet.description.sheets import Cells
 from risnet.em import fourier
+from risnet.evaluation.response import respond
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC
 from risnet.graph.waves import WAVE
-from risnet.surface.goal import in_plane, tangential
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import respond
-from risnet.surface.sheets import Cells
+from risnet.models.plans import surface_plan
 from risnet.synthesis.objective import Lagrangian
 from risnet.synthesis.phase_gradient import phase_gradient
 from scripts.benchmarks import peers

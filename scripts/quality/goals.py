@@ -8,7 +8,7 @@ import numpy as np
 import risnet
 from risnet import scene
 from risnet.em.constants import IMPEDANCE
-from risnet.surface.robustness import sweep
+from risnet.evaluation.robustness import sweep
 
 STRIP = ["surface=printed_strip"]
 METHODS = "phase-gradient", "optimize"

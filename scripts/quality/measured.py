@@ -17,11 +17,11 @@ import numpy as np
 import torch
 
 import risnet
+from risnet.description.geometry import Panel
+from risnet.description.sheets import Cells
 from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.em.quadrature import Array
 from risnet.plots.canvas import new_figure, save_figure
-from risnet.surface.geometry import Panel
-from risnet.surface.sheets import Cells
 
 BEAM_WINDOW, SPECULAR_WINDOW = 0.11, 0.06
 """How far from its direction a lobe's peak is looked for, in sine."""

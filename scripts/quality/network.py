@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import risnet
-from risnet.surface.metrics import check_models
-from risnet.surface.response import respond
+from risnet.evaluation.metrics import check_models
+from risnet.evaluation.response import respond
 
 BOARDS = {
     "strip, 43 cells": ("network_strip", ["surface=printed_strip"]),

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import risnet
 from risnet.config.composition import compose
+from risnet.evaluation.metrics import Figures, check_models
+from risnet.evaluation.response import respond
 from risnet.kinds.strip import plots as strip
 from risnet.kinds.strip.interference import interference
+from risnet.models.plans import surface_plan
 from risnet.plots.canvas import new_figure, save_figure
-from risnet.surface.metrics import Figures, check_models
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import respond
 
 DESIGNS = {
     "Method 1: sinusoid": ("sinusoid", "paper"),

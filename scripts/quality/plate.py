@@ -6,12 +6,12 @@ import numpy as np
 import torch
 
 import risnet
-from risnet.surface.angles import AngleRanges
-from risnet.surface.geometry import Resolution
-from risnet.surface.goal import Goal
-from risnet.surface.metrics import verify
-from risnet.surface.plans import design_plan
-from risnet.surface.response import respond
+from risnet.description.angles import AngleRanges
+from risnet.description.geometry import Resolution
+from risnet.description.goal import Goal
+from risnet.evaluation.metrics import verify
+from risnet.evaluation.response import respond
+from risnet.models.plans import design_plan
 from risnet.training import summary
 from scripts.benchmarks.plate import surface_of
 from tests.reference.rooftop_plate import judge

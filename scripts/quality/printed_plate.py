@@ -14,10 +14,10 @@ import numpy as np
 import torch
 
 import risnet
+from risnet.evaluation.metrics import verify
+from risnet.evaluation.response import respond
 from risnet.kinds.printed_plate.model import solver_of
 from risnet.kinds.printed_plate.slab_model import SlabModel
-from risnet.surface.metrics import verify
-from risnet.surface.response import respond
 from risnet.training import summary
 from tests.kinds.printed_plate.plates import judged_designs, plate
 

@@ -11,7 +11,7 @@ import torch
 
 import risnet
 from risnet.config.composition import compose
-from risnet.surface.metrics import Figures
+from risnet.evaluation.metrics import Figures
 from risnet.training import summary
 from scripts.quality.strip import policy_table
 from tests.kinds.printed_strip.boards import BOARDS, judge

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 
 import risnet
-from risnet.surface.metrics import Figures, verify
+from risnet.evaluation.metrics import Figures, verify
 from risnet.training import summary
 from tests.reference.spatial_strip import judge
 

@@ -16,9 +16,9 @@ import torch
 import risnet
 from risnet.config.composition import compose
 from risnet.config.run import RunConfig
-from risnet.surface.goal import in_plane
-from risnet.surface.metrics import verify
-from risnet.surface.sheets import Cells, cells_of
+from risnet.description.goal import in_plane
+from risnet.description.sheets import Cells, cells_of
+from risnet.evaluation.metrics import verify
 from tests.kinds.printed_strip.boards import BOARDS, TE, board, judge
 
 GOALS = ((0, 22), (0, 35), (0, 50), (0, 65), (20, -30), (-25, 10))

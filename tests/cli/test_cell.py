@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from risnet.surface import reflection
+from risnet.models import reflection
 from tests.helpers import DATA
 from tests.reference.spatial_strip import ETA
 

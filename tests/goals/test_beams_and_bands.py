@@ -8,11 +8,11 @@ import torch
 
 import risnet
 from risnet import InputError
-from risnet.surface import robustness
-from risnet.surface.metrics import check_models, verify
-from risnet.surface.request import checked_goal
-from risnet.surface.response import respond
-from risnet.surface.sky_waves import SkyModel
+from risnet.description.request import checked_goal
+from risnet.evaluation import robustness
+from risnet.evaluation.metrics import check_models, verify
+from risnet.evaluation.response import respond
+from risnet.models.sky_waves import SkyModel
 
 STRIP = ["surface=printed_strip", "surface.cells=16"]
 QUICK = ["optimize.starts=4", "optimize.steps=60", "optimize.polish_steps=20"]

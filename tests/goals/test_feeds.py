@@ -8,9 +8,9 @@ import pytest
 
 import risnet
 from risnet import Feed, scene
+from risnet.evaluation.metrics import verify
+from risnet.evaluation.response import respond
 from risnet.kinds.printed_plate import model as printed
-from risnet.surface.metrics import verify
-from risnet.surface.response import respond
 
 BOARD = ["surface=printed_plate", "surface.cells=[4,4]"]
 STRIP = ["surface.size_m=0.4", "surface.cells=16"]

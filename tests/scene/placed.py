@@ -4,12 +4,12 @@ import numpy as np
 import torch
 
 import risnet
+from risnet.evaluation.metrics import check_models
 from risnet.kinds.plate.model import PlateModel
 from risnet.scene import Dipole, PlaneWave, Scene, Surface, design_surface, wave_node
 from risnet.scene.aperture import FRONT, Spectra
 from risnet.scene.designs import Modelled
 from risnet.scene.mesh_node import MeshNode
-from risnet.surface.metrics import check_models
 from tests.helpers import DATA
 from tests.scene.helpers import relative
 

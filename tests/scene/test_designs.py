@@ -8,6 +8,7 @@ import torch
 
 import risnet
 from risnet import InputError, RisnetWarning
+from risnet.evaluation.robustness import retuned
 from risnet.graph import elimination
 from risnet.graph.constitutive import Constitutive
 from risnet.graph.feedback import FeedbackGraph
@@ -23,7 +24,6 @@ from risnet.scene import (
     Wire,
     design_surface,
 )
-from risnet.surface.robustness import retuned
 from tests.helpers import gradient_design, random_complex, strip
 from tests.scene import placed
 from tests.scene.helpers import X, Y, Z, power_imbalance, relative, source

@@ -8,12 +8,12 @@ import pytest
 import torch
 
 import risnet
+from risnet.description.sheets import Harmonics, NonLocal
+from risnet.evaluation.metrics import check_models
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC
 from risnet.kinds.strip import non_local
 from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
-from risnet.surface.metrics import check_models
-from risnet.surface.plans import surface_plan
-from risnet.surface.sheets import Harmonics, NonLocal
+from risnet.models.plans import surface_plan
 from tests.helpers import DATA, gradient_design, random_complex, strip
 from tests.reference.spatial_strip import ETA, judge, solver_for
 

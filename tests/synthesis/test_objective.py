@@ -1,10 +1,10 @@
 import pytest
 import torch
 
-from risnet.surface.cells import ContinuousCell
-from risnet.surface.goal import Goal
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import respond
+from risnet.description.cells import ContinuousCell
+from risnet.description.goal import Goal
+from risnet.evaluation.response import respond
+from risnet.models.plans import surface_plan
 from risnet.synthesis.objective import Lagrangian, Objective
 from tests.helpers import random_complex, strip
 

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import risnet
+from risnet.description.cells import PhaseStates, VaractorCell
+from risnet.evaluation.response import respond
 from risnet.kinds.strip.rooftops import RooftopStrip
 from risnet.kinds.strip.updates import CellUpdates
-from risnet.surface.cells import PhaseStates, VaractorCell
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import respond
+from risnet.models.plans import surface_plan
 from risnet.synthesis.objective import Objective
 from risnet.synthesis.search import StateSearch
 from tests.helpers import DATA, TINY_RUN, random_complex, strip

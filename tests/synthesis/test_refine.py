@@ -2,9 +2,9 @@ import pytest
 import torch
 
 import risnet
-from risnet.surface.metrics import check_models
-from risnet.surface.response import respond
-from risnet.surface.sheets import Cells
+from risnet.description.sheets import Cells
+from risnet.evaluation.metrics import check_models
+from risnet.evaluation.response import respond
 from risnet.synthesis import refine
 from tests.helpers import gradient_design, strip
 from tests.reference.spatial_strip import judge

@@ -7,7 +7,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 import risnet
 from risnet.channels import Antennas, Channel
 from risnet.config.composition import compose
-from risnet.surface.response import respond
+from risnet.evaluation.response import respond
 from risnet.training.module import PolicyTraining
 from tests.helpers import TINY_RUN
 

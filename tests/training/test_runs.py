@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import risnet
 from risnet.config.composition import CONFIG_FOLDER, compose
-from risnet.surface.plans import surface_plan
+from risnet.models.plans import surface_plan
 from risnet.synthesis.objective import Lagrangian
 from risnet.training.folder import RunFolder
 from risnet.training.module import PolicyTraining

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from risnet.description.cells.discrete import MOST_STATES
 from risnet.errors import InputError
 from risnet.files.cells.samples import Notes, listing
 from risnet.files.cells.settings import CellSource
 from risnet.files.cells.touchstone import is_touchstone
 from risnet.files.disk import as_path
-from risnet.surface.cells.discrete import MOST_STATES
 
 MOST_FILES = 4 * MOST_STATES
 

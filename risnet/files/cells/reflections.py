@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from risnet.surface.reflection import Reflections
+from risnet.models.reflection import Reflections
 
 
 def reflection_columns(found: Reflections) -> dict[str, np.ndarray]:

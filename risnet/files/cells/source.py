@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from risnet.description.cells.discrete import MOST_STATES
+from risnet.description.cells.table import ObliqueRow, TableCell, TableState
 from risnet.errors import InputError
 from risnet.files.cells import referral
 from risnet.files.cells.formats import read_samples
@@ -21,9 +23,7 @@ from risnet.files.cells.settings import CellSource
 from risnet.files.cells.states import group_states
 from risnet.files.cells.waves import Curves, Wave, choose_waves, unify_terms, wanted_terms
 from risnet.files.disk import as_path, note_input
-from risnet.surface.cells.discrete import MOST_STATES
-from risnet.surface.cells.table import ObliqueRow, TableCell, TableState
-from risnet.surface.reflection import arc_deg
+from risnet.models.reflection import arc_deg
 
 __all__ = ["CellSource", "Reading", "read_cell", "read_files"]
 

@@ -5,11 +5,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from risnet.description.geometry import Panel
+from risnet.description.sheets import Coefficients
 from risnet.errors import InputError
 from risnet.files.text.arrays import ComplexArray, encode_complex
 from risnet.settings import Settings, as_sequence
-from risnet.surface.geometry import Panel
-from risnet.surface.sheets import Coefficients
 
 _HIGHEST_ORDER = 100_000
 

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import torch
 
+from risnet.description.cells import DiscreteCell, TableCell
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel, Surface
+from risnet.description.sheets import Cells, Coefficients, NonLocal, panel_axes
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
+from risnet.evaluation.budget import UNITS
+from risnet.evaluation.metrics import Metrics
 from risnet.files.columns import pack
 from risnet.files.designs.response import split_blocks
 from risnet.files.text.documents import format_json
 from risnet.files.text.table import format_table
 from risnet.graph.constitutive import reciprocal
-from risnet.surface.budget import UNITS
-from risnet.surface.cells import DiscreteCell, TableCell
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel, Surface
-from risnet.surface.metrics import Metrics
-from risnet.surface.sheets import Cells, Coefficients, NonLocal, panel_axes
 
 DESIGN_FORMATS = ("csv", "npz", "mat", "opensourceris")
 CODEBOOK_FORMATS = ("csv", "json", "npz", "mat")

@@ -8,8 +8,16 @@ import torch
 from pydantic import BeforeValidator, Field, NonNegativeInt
 from torch import Tensor
 
+from risnet.description.cells import Cell, DiscreteCell, Faults
+from risnet.description.design import GOAL_KEYS, DesignValue, Origin
+from risnet.description.feed import Feed
+from risnet.description.geometry import Panel
+from risnet.description.goal import as_direction, quiet_directions
+from risnet.description.request import checked_goal, require_plane_wave
+from risnet.description.sheets import Cells, Coefficients, NonLocal, Sheet, cells_of, panel_axes
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
+from risnet.evaluation.metrics import Metrics
 from risnet.files.designs.coefficients import (
     StoredCoefficients,
     decode_coefficients,
@@ -22,14 +30,6 @@ from risnet.files.text.arrays import ComplexArray, encode_complex
 from risnet.files.text.decoding import read_text
 from risnet.files.text.documents import fits_version_1, format_json, open_document, parse_json
 from risnet.settings import Settings, as_sequence
-from risnet.surface.cells import Cell, DiscreteCell, Faults
-from risnet.surface.design import GOAL_KEYS, DesignValue, Origin
-from risnet.surface.feed import Feed
-from risnet.surface.geometry import Panel
-from risnet.surface.goal import as_direction, quiet_directions
-from risnet.surface.metrics import Metrics
-from risnet.surface.request import checked_goal, require_plane_wave
-from risnet.surface.sheets import Cells, Coefficients, NonLocal, Sheet, cells_of, panel_axes
 from risnet.units import Degrees, Hertz, Metres
 
 FORMAT = "risnet-design"

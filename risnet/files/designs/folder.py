@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from risnet.description.design import DesignValue
 from risnet.errors import InputError
+from risnet.evaluation.metrics import Metrics
 from risnet.files.designs.export import beam_row
 from risnet.files.designs.file import design_document
 from risnet.files.disk import PathLike, require_writable, write_text, writing
 from risnet.files.text.documents import format_json
 from risnet.files.text.table import format_table
-from risnet.surface.design import DesignValue
-from risnet.surface.metrics import Metrics
 
 _SUMMARY = "summary.csv"
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from torch import Tensor
 
+from risnet.evaluation.pattern import PatternValue
 from risnet.files.columns import Columns, listed, write_columns
 from risnet.files.disk import PathLike
-from risnet.surface.pattern import PatternValue
 
 
 def write_pattern(path: PathLike, pattern: PatternValue) -> None:

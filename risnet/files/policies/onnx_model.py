@@ -8,14 +8,14 @@ import warnings
 import torch
 from torch import Tensor, nn
 
+from risnet.description.cells import DiscreteCell
+from risnet.description.goal import Goal
+from risnet.description.sheets import panel_axes
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, require_writable, write_bytes
 from risnet.policy.convolution import ConvolutionSettings
 from risnet.policy.spec import PolicySpec
-from risnet.surface.cells import DiscreteCell
-from risnet.surface.goal import Goal
-from risnet.surface.sheets import panel_axes
 
 
 class _Controller(nn.Module):

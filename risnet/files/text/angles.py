@@ -4,12 +4,12 @@ import difflib
 import re
 from dataclasses import dataclass
 
+from risnet.description.geometry import Panel
+from risnet.description.goal import Direction, as_direction
 from risnet.errors import InputError
 from risnet.files.disk import PathLike
 from risnet.files.text.decoding import read_text
 from risnet.files.text.table import MOST_BYTES, Row, Table, parse_table
-from risnet.surface.geometry import Panel
-from risnet.surface.goal import Direction, as_direction
 from risnet.units import parse_degrees, plain
 
 ANGLE_COLUMNS = ("target_deg", "target_phi_deg", "incidence_deg", "incidence_phi_deg")

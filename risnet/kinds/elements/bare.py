@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from risnet.surface.geometry import Panel
+from risnet.description.geometry import Panel
 
 _DIRECTIONS, _REMEMBERED = 1024, 4
 

@@ -10,12 +10,12 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from risnet.description.cells import Cell, TableCell
+from risnet.description.geometry import Panel
 from risnet.em.constants import FIELD_PARTS
 from risnet.graph import linear
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.kinds.elements.model import Calibration, loads_for
-from risnet.surface.cells import Cell, TableCell
-from risnet.surface.geometry import Panel
 
 NOMINAL = Element(metal=False, width=1.0)
 """An aperture that fills its cell and couples only through the air."""

@@ -12,6 +12,8 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from risnet.description.geometry import Panel
+from risnet.description.sheets import Cells, Sheet
 from risnet.em import fourier
 from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
@@ -24,10 +26,8 @@ from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.elements.bare import Sums, Waves
 from risnet.kinds.elements.coupling import LatticeCoupling
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
-from risnet.surface.geometry import Panel
-from risnet.surface.model import Light, Radiation, SurfaceModel, squared
-from risnet.surface.ports import PORT, loaded_by
-from risnet.surface.sheets import Cells, Sheet
+from risnet.models.model import Light, Radiation, SurfaceModel, squared
+from risnet.models.ports import PORT, loaded_by
 
 _EDGE_LOSS, _EDGE_GAIN = 0.6, 0.15
 """A board's ends are not modelled. They move the efficiency by up to about these times λ/L."""

@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from risnet.description.cells import Cell
+from risnet.description.geometry import Panel
+from risnet.description.kind import Shape
 from risnet.graph.krylov import Convergence
 from risnet.kinds.elements.coupling import LARGEST_DENSE
 from risnet.kinds.elements.family import family_for
 from risnet.kinds.elements.lattice import Element, Lattice
 from risnet.kinds.elements.model import ElementModel, Sky
-from risnet.surface.cells import Cell
-from risnet.surface.geometry import Panel
-from risnet.surface.kind import Shape
-from risnet.surface.model import Plan
+from risnet.models.model import Plan
 
 _ZONES, _FINER_ZONES = 4, 6
 _CHECK_RESIDUAL, _SLOW_RESIDUAL = 1e-4, 3e-3

@@ -14,6 +14,7 @@ import torch
 from scipy.linalg import cho_solve
 from scipy.spatial import KDTree
 
+from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.errors import InputError, SolveError
 from risnet.files.networks.data import NetworkData
@@ -30,8 +31,7 @@ from risnet.kinds.network.waves import (
     strip_part,
 )
 from risnet.memory import require_memory
-from risnet.surface.ports import PortMatrices
-from risnet.surface.unit_cell import UnitCell
+from risnet.models.ports import PortMatrices
 
 _MARGINS = (0.1, 0.4, 1.0, 2.0)
 """In wavelengths beyond the rim. A wider one is tried while the patterns fit badly."""

@@ -9,8 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel, Resolution
+from risnet.description.kind import Kind, Picture, Shape
+from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
+from risnet.evaluation.metrics import Metrics, verdict
 from risnet.files.disk import as_path
 from risnet.files.networks.archive import digest, held_network
 from risnet.files.networks.data import NetworkData
@@ -21,14 +26,9 @@ from risnet.kinds.network.waves import strip_part
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.strip.kind import AnyStrip
 from risnet.kinds.strip.model import CHECK_SAMPLES
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.kind import Kind, Picture, Shape
-from risnet.surface.metrics import Metrics, verdict
-from risnet.surface.model import Plan
-from risnet.surface.ports import SHARP, PortMatrices, PortModel, port_plan, require_port_resolution
-from risnet.surface.sky import pattern_samples
-from risnet.surface.unit_cell import UnitCell
+from risnet.models.model import Plan
+from risnet.models.ports import SHARP, PortMatrices, PortModel, port_plan, require_port_resolution
+from risnet.models.sky import pattern_samples
 
 _CONFIGS = {1: "network_strip", 2: "network"}
 _ONE_AXIS = 10

@@ -9,6 +9,10 @@ import torch
 from scipy.optimize import minimize
 from torch import Tensor
 
+from risnet.description.cells import Cell, DiscreteCell, TableCell
+from risnet.description.geometry import Panel
+from risnet.description.sheets import Cells, cells_of
+from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
 from risnet.files.columns import Columns, write_columns
@@ -16,12 +20,8 @@ from risnet.files.disk import PathLike
 from risnet.files.networks.data import NetworkData
 from risnet.kinds.network.fit import matched_cell, open_ports
 from risnet.kinds.network.report import NetworkReport, matrix_report
-from risnet.surface.cells import Cell, DiscreteCell, TableCell
-from risnet.surface.geometry import Panel
-from risnet.surface.model import squared
-from risnet.surface.ports import PortMatrices, PortModel
-from risnet.surface.sheets import Cells, cells_of
-from risnet.surface.unit_cell import UnitCell
+from risnet.models.model import squared
+from risnet.models.ports import PortMatrices, PortModel
 from risnet.synthesis.optimize import OptimizeSettings
 
 _SETTINGS = 128

@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
+from risnet.description.design import DesignValue
 from risnet.plots.loads import load_settings
-from risnet.surface.design import DesignValue
 
 _MOST_NUMBERED = 64
 

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
+from risnet.description.geometry import Panel, Resolution, Surface
+from risnet.description.sheets import cells_of
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
 from risnet.files.networks.data import NetworkData
 from risnet.graph import linear
 from risnet.kinds.network.waves import Waves
 from risnet.memory import require_memory
-from risnet.surface.geometry import Panel, Resolution, Surface
-from risnet.surface.ports import PortModel, PortRadiation
-from risnet.surface.sheets import cells_of
-from risnet.surface.sky import signed_field
+from risnet.models.ports import PortModel, PortRadiation
+from risnet.models.sky import signed_field
 
 REFERENCE_OHM = 50.0
 

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from scipy.linalg import cho_factor, cho_solve
 
+from risnet.description.geometry import Panel
 from risnet.em.constants import IMPEDANCE
 from risnet.em.quadrature import gauss
-from risnet.surface.circle_waves import CircleModel, harmonic_count
-from risnet.surface.geometry import Panel
-from risnet.surface.ports import PortMatrices, PortModel
-from risnet.surface.sky_waves import PARTS, Prolates, SkyModel, probe_matrix, sky_parts
+from risnet.models.circle_waves import CircleModel, harmonic_count
+from risnet.models.ports import PortMatrices, PortModel
+from risnet.models.sky_waves import PARTS, Prolates, SkyModel, probe_matrix, sky_parts
 
 RIDGE = 1e-8
 """Relative to the largest squared singular value. It keeps amplitudes fit for single precision."""

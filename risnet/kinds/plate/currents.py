@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
+from risnet.description.geometry import Wave
 from risnet.em import fourier
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive, reciprocal
@@ -25,7 +26,6 @@ from risnet.graph.operators import (
 )
 from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.plate.coupling import Mesh, PlateCoupling
-from risnet.surface.geometry import Wave
 
 _WAVES = 32
 """How many are summed at a time, since each takes as much memory as a solution."""

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from risnet.surface.angles import AngleRanges, Directions, Limits, direction_at
-from risnet.surface.goal import Direction, Goal
+from risnet.description.angles import AngleRanges, Directions, Limits, direction_at
+from risnet.description.goal import Direction, Goal
 
 
 class SkyDirections(Directions):

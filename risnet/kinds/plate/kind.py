@@ -4,13 +4,13 @@ from functools import partial
 
 from torch import nn
 
+from risnet.description.cells import Cell
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel, Surface
+from risnet.description.kind import Kind, Picture, Shape
 from risnet.kinds.plate import model
 from risnet.kinds.plate.directions import SkyDirections
 from risnet.policy.plate_network import PlateNetwork
-from risnet.surface.cells import Cell
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel, Surface
-from risnet.surface.kind import Kind, Picture, Shape
 
 
 class AnyPlate(Kind):

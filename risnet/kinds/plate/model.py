@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from risnet.description.geometry import Panel, Resolution
+from risnet.description.sheets import Cells, Harmonics, Sheet
 from risnet.errors import InputError
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
@@ -13,10 +15,8 @@ from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import solve_waves
 from risnet.kinds.plate.coupling import Mesh
 from risnet.kinds.plate.currents import Plate
-from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.model import Light, Plan, SurfaceModel, squared
-from risnet.surface.sheets import Cells, Harmonics, Sheet
-from risnet.surface.sky import is_large, pattern_samples, plate_angles, plate_sky
+from risnet.models.model import Light, Plan, SurfaceModel, squared
+from risnet.models.sky import is_large, pattern_samples, plate_angles, plate_sky
 
 Counts = tuple[int, int]
 

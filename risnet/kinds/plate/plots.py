@@ -9,17 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
+from risnet.description.design import DesignValue
+from risnet.description.goal import tangential
+from risnet.description.sheets import Cells, Harmonics
 from risnet.em import fourier
+from risnet.evaluation.metrics import check_models
+from risnet.evaluation.response import measure, radiate
 from risnet.kinds.elements.model import ElementModel
 from risnet.kinds.plate.model import PlateModel
+from risnet.models.model import Radiation
+from risnet.models.sky_waves import SkyModel
 from risnet.plots.canvas import FLOOR_DB, legend_above, over_ideal_db
-from risnet.surface.design import DesignValue
-from risnet.surface.goal import tangential
-from risnet.surface.metrics import check_models
-from risnet.surface.model import Radiation
-from risnet.surface.response import measure, radiate
-from risnet.surface.sheets import Cells, Harmonics
-from risnet.surface.sky_waves import SkyModel
 
 _MOST_MARKED_ORDERS = 12
 _CUT_POINTS = 721

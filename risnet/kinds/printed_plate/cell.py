@@ -14,13 +14,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.description.board import PlateBoard
+from risnet.description.unit_cell import UnitCell
 from risnet.graph import linear
 from risnet.kinds.printed_plate import spectra
 from risnet.kinds.printed_plate.axis import Axis, Pairs
 from risnet.kinds.printed_plate.spectra import Slab
 from risnet.kinds.printed_plate.splines import Functions
-from risnet.surface.board import PlateBoard
-from risnet.surface.unit_cell import UnitCell
 
 _FINEST, _REFINEMENT = 0.06, 2.0
 """The smallest interval over the narrowest stretch of the drawing, and its fall with each level."""

@@ -7,14 +7,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel
+from risnet.description.kind import Picture
+from risnet.description.sheets import Loads
+from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.printed_plate import model
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel
-from risnet.surface.kind import Picture
-from risnet.surface.sheets import Loads
-from risnet.surface.unit_cell import UnitCell
 
 
 class PrintedPlate(AnyPlate):

@@ -6,19 +6,19 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from risnet.description.board import PlateBoard
+from risnet.description.geometry import Panel, Resolution
+from risnet.description.kind import Shape
+from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
 from risnet.files.port_cache import cached
 from risnet.kinds.printed_plate.slab_model import SlabModel
 from risnet.kinds.printed_plate.solver import VERSION, PlateSolver, cell_mesh
 from risnet.memory import require_memory
-from risnet.surface.board import PlateBoard
-from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.kind import Shape
-from risnet.surface.model import Plan
-from risnet.surface.ports import SHARP, PortMatrices, port_plan, require_port_resolution
-from risnet.surface.sky import pattern_samples
-from risnet.surface.sky_waves import SkyModel
-from risnet.surface.unit_cell import UnitCell
+from risnet.models.model import Plan
+from risnet.models.ports import SHARP, PortMatrices, port_plan, require_port_resolution
+from risnet.models.sky import pattern_samples
+from risnet.models.sky_waves import SkyModel
 
 MOST_LOADS = 64 * 64
 MOST_WAVELENGTHS = 24

@@ -6,10 +6,10 @@ import torch
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
+from risnet.description.board import Box, PlateBoard
+from risnet.description.design import DesignValue
 from risnet.plots.canvas import METAL, SUBSTRATE
 from risnet.plots.loads import load_settings
-from risnet.surface.board import Box, PlateBoard
-from risnet.surface.design import DesignValue
 
 _DRAWN_CELLS = 4, 2
 

@@ -3,14 +3,14 @@
 import torch
 from torch import Tensor
 
+from risnet.description.geometry import Panel
+from risnet.description.goal import tangential
+from risnet.description.sheets import Cells, Sheet
 from risnet.kinds.printed_plate.solver import SLAB_PARTS
 from risnet.kinds.printed_plate.spectra import Slab
-from risnet.surface.geometry import Panel
-from risnet.surface.goal import tangential
-from risnet.surface.model import Light
-from risnet.surface.ports import PortMatrices, PortRadiation
-from risnet.surface.sheets import Cells, Sheet
-from risnet.surface.sky_waves import PARTS, Prolates, SkyModel
+from risnet.models.model import Light
+from risnet.models.ports import PortMatrices, PortRadiation
+from risnet.models.sky_waves import PARTS, Prolates, SkyModel
 
 
 class SlabModel(SkyModel):

@@ -19,6 +19,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.description.board import PlateBoard
 from risnet.graph import linear
 from risnet.kinds.printed_plate import spectra
 from risnet.kinds.printed_plate.array import Array, Sampled
@@ -26,9 +27,8 @@ from risnet.kinds.printed_plate.bare import BareBoard
 from risnet.kinds.printed_plate.cell import CellMesh
 from risnet.kinds.printed_plate.sources import CLASSES, TOP, Family, Parity, Space, Waves
 from risnet.kinds.printed_plate.splines import graded
-from risnet.surface.board import PlateBoard
-from risnet.surface.ports import PortMatrices
-from risnet.surface.sky_waves import PARTS, Prolates
+from risnet.models.ports import PortMatrices
+from risnet.models.sky_waves import PARTS, Prolates
 
 VERSION = 2
 """Raise this whenever the ports change, so that cached ones are made anew."""

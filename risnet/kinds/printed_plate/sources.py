@@ -16,7 +16,7 @@ from torch import Tensor
 
 from risnet.em.quadrature import gauss
 from risnet.kinds.printed_plate import spectra
-from risnet.surface.sky_waves import Prolates
+from risnet.models.sky_waves import Prolates
 
 Parity = tuple[int, int]
 CLASSES: tuple[Parity, ...] = ((1, 1), (1, -1), (-1, 1), (-1, -1))

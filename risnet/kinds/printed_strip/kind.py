@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any
 
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel, Resolution
+from risnet.description.kind import Picture, Shape
 from risnet.kinds.printed_strip import model
 from risnet.kinds.strip.kind import AnyStrip
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.kind import Picture, Shape
-from risnet.surface.model import Plan
+from risnet.models.model import Plan
 
 
 class PrintedStrip(AnyStrip):

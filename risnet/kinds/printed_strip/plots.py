@@ -6,10 +6,10 @@ import torch
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
+from risnet.description.board import StripBoard
+from risnet.description.design import DesignValue
 from risnet.plots.canvas import METAL, SUBSTRATE, legend_above
 from risnet.plots.loads import load_settings
-from risnet.surface.board import StripBoard
-from risnet.surface.design import DesignValue
 
 _DRAWN_CELLS = 3
 

@@ -15,14 +15,14 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from risnet.description.board import StripBoard
+from risnet.description.geometry import Wave
+from risnet.description.unit_cell import UnitCell
 from risnet.graph import linear
 from risnet.kinds.printed_strip.pieces import Piece
 from risnet.kinds.printed_strip.section import OUTWARD, Section, cross_section
-from risnet.surface.board import StripBoard
-from risnet.surface.circle_waves import harmonic_count
-from risnet.surface.geometry import Wave
-from risnet.surface.ports import PortMatrices
-from risnet.surface.unit_cell import UnitCell
+from risnet.models.circle_waves import harmonic_count
+from risnet.models.ports import PortMatrices
 
 VERSION = 1
 """Raise this whenever the ports change, so that cached ones are made anew."""

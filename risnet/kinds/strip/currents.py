@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from scipy import special
 from torch import Tensor
 
+from risnet.description.geometry import Wave
 from risnet.em.quadrature import Array
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import FeedbackGraph, Solution
 from risnet.graph.operators import BlockMatrix, ComplexModule, Identity, Operator
 from risnet.graph.waves import WAVE, solve_waves
-from risnet.surface.geometry import Wave
 
 MODAL = "modal"
 """The channel of a non-local sheet's own harmonics."""

@@ -2,9 +2,9 @@
 
 from torch import Tensor
 
+from risnet.description.angles import AngleRanges, Directions, Limits, direction_at
+from risnet.description.goal import Direction, Goal, in_plane, signed_theta
 from risnet.errors import InputError
-from risnet.surface.angles import AngleRanges, Directions, Limits, direction_at
-from risnet.surface.goal import Direction, Goal, in_plane, signed_theta
 
 
 class PlaneDirections(Directions):

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.description.geometry import Wave
 from risnet.em import fourier
 from risnet.em.quadrature import gauss, graded_gauss
 from risnet.errors import InputError
@@ -21,7 +22,6 @@ from risnet.graph.operators import (
     Toeplitz,
 )
 from risnet.kinds.strip.currents import Strip, line_kernel
-from risnet.surface.geometry import Wave
 
 EDGE = "edge"
 """The channel that holds the crossing current at zero on the edges.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import torch
 
+from risnet.description.design import DesignValue, stacked
+from risnet.description.goal import in_plane, tangential
 from risnet.em import fourier
-from risnet.surface.design import DesignValue, stacked
-from risnet.surface.goal import in_plane, tangential
-from risnet.surface.metrics import peaks_db
-from risnet.surface.model import SurfaceModel
+from risnet.evaluation.metrics import peaks_db
+from risnet.models.model import SurfaceModel
 
 _SAMPLES_PER_BEAMWIDTH = 8
 

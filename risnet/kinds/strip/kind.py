@@ -5,16 +5,16 @@ from functools import partial
 
 from torch import Tensor, nn
 
+from risnet.description.cells import Cell
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel, Resolution, Surface
+from risnet.description.kind import Kind, Picture, Shape
+from risnet.description.sheets import NonLocal
 from risnet.kinds.strip import model, non_local
 from risnet.kinds.strip.directions import PlaneDirections
 from risnet.kinds.strip.interference import interference
+from risnet.models.model import Plan
 from risnet.policy.strip_network import StripNetwork
-from risnet.surface.cells import Cell
-from risnet.surface.design import DesignValue
-from risnet.surface.geometry import Panel, Resolution, Surface
-from risnet.surface.kind import Kind, Picture, Shape
-from risnet.surface.model import Plan
-from risnet.surface.sheets import NonLocal
 from risnet.synthesis.sinusoid import highest_order
 
 _BATCH = 4

@@ -6,6 +6,9 @@ from functools import partial
 
 from torch import Tensor
 
+from risnet.description.geometry import Panel, Resolution
+from risnet.description.goal import tangential
+from risnet.description.sheets import Cells, NonLocal, Sheet
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC, Constitutive
 from risnet.graph.feedback import Solution
@@ -16,11 +19,8 @@ from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
 from risnet.kinds.strip.rooftops import RooftopStrip
 from risnet.kinds.strip.skeleton import Skeleton, most_angles, skeleton_for
 from risnet.kinds.strip.updates import CellUpdates
-from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.goal import tangential
-from risnet.surface.model import Light, Plan, Radiation, SurfaceModel, squared
-from risnet.surface.sheets import Cells, NonLocal, Sheet
-from risnet.surface.sky import polarized, strip_angles, strip_sky
+from risnet.models.model import Light, Plan, Radiation, SurfaceModel, squared
+from risnet.models.sky import polarized, strip_angles, strip_sky
 
 _MODES_PER_WAVELENGTH = 12
 _MODES_PER_CELL = 3

@@ -6,16 +6,16 @@ Matrices are laid out as `NonLocal`'s: the harmonics −J … J, electric and th
 import torch
 from torch import Tensor
 
+from risnet.description.goal import Goal, tangential
+from risnet.description.sheets import NonLocal, reversed_in_time
 from risnet.em import fourier
 from risnet.errors import InputError, SolveError
+from risnet.evaluation.response import respond
 from risnet.graph import linear
 from risnet.graph.constitutive import ELECTRIC, MAGNETIC
 from risnet.graph.waves import WAVE
 from risnet.kinds.strip.currents import Strip
 from risnet.kinds.strip.model import StripModel
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.response import respond
-from risnet.surface.sheets import NonLocal, reversed_in_time
 
 _CHANNELS = (ELECTRIC, MAGNETIC)
 _OHMIC_LOSS = 1e-3

@@ -5,14 +5,14 @@ from typing import Any
 import torch
 from matplotlib.axes import Axes
 
+from risnet.description.design import DesignValue
+from risnet.description.goal import in_plane, tangential
+from risnet.description.sheets import Cells, NonLocal
 from risnet.em import fourier
+from risnet.evaluation.metrics import check_models
+from risnet.evaluation.response import measure, radiate
+from risnet.models.model import SurfaceModel
 from risnet.plots.canvas import FLOOR_DB, decibels, legend_above, over_ideal_db
-from risnet.surface.design import DesignValue
-from risnet.surface.goal import in_plane, tangential
-from risnet.surface.metrics import check_models
-from risnet.surface.model import SurfaceModel
-from risnet.surface.response import measure, radiate
-from risnet.surface.sheets import Cells, NonLocal
 
 _MOST_MARKED_ORDERS = 16
 _PATTERN_POINTS = 1441

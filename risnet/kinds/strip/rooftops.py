@@ -13,6 +13,7 @@ import torch
 from scipy.interpolate import BSpline
 from torch import Tensor
 
+from risnet.description.geometry import Wave
 from risnet.em import fourier
 from risnet.em.quadrature import graded_gauss
 from risnet.errors import InputError
@@ -28,7 +29,6 @@ from risnet.graph.operators import (
 )
 from risnet.graph.stretches import LineCoupling
 from risnet.kinds.strip.currents import Strip, line_kernel
-from risnet.surface.geometry import Wave
 
 
 class RooftopStrip(Strip):

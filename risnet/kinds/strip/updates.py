@@ -15,7 +15,7 @@ from risnet.graph.constitutive import ELECTRIC, MAGNETIC, reciprocal
 from risnet.graph.feedback import Solution
 from risnet.graph.operators import BlockMatrix
 from risnet.kinds.strip.rooftops import RooftopStrip, rooftop_mass
-from risnet.surface.model import Radiation
+from risnet.models.model import Radiation
 
 
 class CellUpdates:

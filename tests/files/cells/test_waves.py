@@ -6,7 +6,7 @@ import math
 import pytest
 
 from risnet import InputError
-from risnet.surface.cells import TableCell
+from risnet.description.cells import TableCell
 from tests.files.cells.samples import FREE, GAMMA, STATES, assert_reflects, network, read, write
 from tests.reference.spatial_strip import ETA
 

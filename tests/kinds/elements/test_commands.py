@@ -5,9 +5,9 @@ import pytest
 
 import risnet
 from risnet.config.composition import compose
-from risnet.surface.metrics import family_model
-from risnet.surface.response import respond
-from risnet.surface.sheets import Harmonics
+from risnet.description.sheets import Harmonics
+from risnet.evaluation.metrics import family_model
+from risnet.evaluation.response import respond
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables
 from risnet.training.summary import summarize

@@ -9,16 +9,16 @@ from scipy import integrate, special
 
 import risnet
 from risnet.config.composition import compose
+from risnet.description.geometry import Panel, Resolution
+from risnet.description.goal import Goal, in_plane, tangential
+from risnet.description.sheets import Cells
+from risnet.evaluation.response import efficiencies_over, respond
 from risnet.kinds.elements.coupling import LatticeCoupling
 from risnet.kinds.elements.family import FAMILY, NOMINAL, oblique_reflections
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.kinds.elements.model import ElementRadiation, Waves
 from risnet.kinds.elements.plans import lattice_of
-from risnet.surface.geometry import Panel, Resolution
-from risnet.surface.goal import Goal, in_plane, tangential
-from risnet.surface.plans import design_plan
-from risnet.surface.response import efficiencies_over, respond
-from risnet.surface.sheets import Cells
+from risnet.models.plans import design_plan
 from tests.helpers import FREQUENCY, random_complex
 from tests.kinds.printed_strip.boards import BOARDS
 

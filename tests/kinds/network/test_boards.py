@@ -5,8 +5,8 @@ import pytest
 import skrf
 
 import risnet
-from risnet.surface.metrics import check_models
-from risnet.surface.response import respond
+from risnet.evaluation.metrics import check_models
+from risnet.evaluation.response import respond
 
 STRIP = ["surface=printed_strip", "surface.cells=[12]"]
 TRACE = [*STRIP, "surface.polarization=te", "surface.board.rim_m=10mm"]

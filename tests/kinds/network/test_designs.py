@@ -10,8 +10,8 @@ import torch
 
 import risnet
 from risnet import InputError, RisnetWarning
-from risnet.surface.design import stacked
-from risnet.surface.metrics import check_models
+from risnet.description.design import stacked
+from risnet.evaluation.metrics import check_models
 from tests.kinds.network.dipoles import GRID, SCATTERED, Dipoles
 
 VIAS = Path(__file__).parents[2] / "data" / "network_vias"

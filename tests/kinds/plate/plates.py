@@ -3,9 +3,9 @@
 import torch
 
 from risnet.api import Design
-from risnet.surface.geometry import Resolution, Surface
-from risnet.surface.plans import design_plan
-from risnet.surface.sheets import Cells
+from risnet.description.geometry import Resolution, Surface
+from risnet.description.sheets import Cells
+from risnet.models.plans import design_plan
 from tests.helpers import FREQUENCY, random_complex
 
 

@@ -6,8 +6,8 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import risnet
+from risnet.description.goal import tangential
 from risnet.plots.design import design_figure
-from risnet.surface.goal import tangential
 from tests.helpers import FREQUENCY
 from tests.reference.rooftop_plate import judge
 

@@ -4,10 +4,10 @@ import pytest
 import torch
 
 from risnet import SolveError
+from risnet.description.sheets import Cells
 from risnet.graph import krylov, linear
 from risnet.graph.krylov import Convergence, iterate
 from risnet.kinds.plate.coupling import PlateCoupling
-from risnet.surface.sheets import Cells
 from tests.helpers import random_complex
 from tests.kinds.plate.plates import model_of, plate, radians, random_cells
 

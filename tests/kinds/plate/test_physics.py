@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from risnet import InputError
+from risnet.description.goal import Goal, tangential
+from risnet.description.sheets import Cells, Harmonics
 from risnet.em.quadrature import gauss
-from risnet.surface.goal import Goal, tangential
-from risnet.surface.metrics import Figures, check_models
-from risnet.surface.response import respond
-from risnet.surface.sheets import Cells, Harmonics
+from risnet.evaluation.metrics import Figures, check_models
+from risnet.evaluation.response import respond
 from scripts.benchmarks.plate import strip_gap
 from tests.kinds.plate.plates import design_of, model_of, plate, radians, random_cells
 from tests.reference.rooftop_plate import judge

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 import risnet
 from risnet import InputError
-from risnet.surface.geometry import Resolution
-from risnet.surface.plans import check_plans, design_plan, sharper, surface_plan
-from risnet.surface.sheets import Cells
+from risnet.description.geometry import Resolution
+from risnet.description.sheets import Cells
+from risnet.models.plans import check_plans, design_plan, sharper, surface_plan
 from tests.kinds.plate.plates import design_of, plate, random_cells
 from tests.reference.rooftop_plate import judge
 

@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import risnet
+from risnet.description.angles import AngleRanges
+from risnet.description.cells import ContinuousCell, PhaseStates, VaractorCell
+from risnet.description.goal import Goal
+from risnet.evaluation.response import respond
 from risnet.files.policies.file import find_policy
 from risnet.policy.convolution import ConvolutionSettings
-from risnet.surface.angles import AngleRanges
-from risnet.surface.cells import ContinuousCell, PhaseStates, VaractorCell
-from risnet.surface.goal import Goal
-from risnet.surface.response import respond
 from risnet.synthesis.phase_gradient import phase_gradient
 from scripts.quality.plate import steep_goals
 from tests.kinds.plate.plates import model_of, plate

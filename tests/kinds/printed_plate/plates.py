@@ -5,10 +5,10 @@ import json
 import torch
 
 import risnet
+from risnet.description.geometry import Panel
+from risnet.description.sheets import cells_of
 from risnet.em.constants import IMPEDANCE
 from risnet.files.text.arrays import ComplexArray
-from risnet.surface.geometry import Panel
-from risnet.surface.sheets import cells_of
 from tests.helpers import DATA
 
 

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 import risnet
 from risnet.config.composition import compose
+from risnet.description.board import StripBoard
+from risnet.description.goal import Goal, in_plane, tangential
+from risnet.description.sheets import cells_of
 from risnet.em.constants import SPEED_OF_LIGHT
+from risnet.evaluation.metrics import verified, verify
+from risnet.evaluation.response import respond
 from risnet.kinds.printed_strip.solver import StripSolver
-from risnet.surface.board import StripBoard
-from risnet.surface.goal import Goal, in_plane, tangential
-from risnet.surface.metrics import verified, verify
-from risnet.surface.plans import surface_plan
-from risnet.surface.response import respond
-from risnet.surface.sheets import cells_of
+from risnet.models.plans import surface_plan
 from tests.helpers import random_complex
 from tests.kinds.printed_strip.boards import BOARDS, SMALL, judge, with_capacitances
 

@@ -5,10 +5,10 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from risnet.description.goal import in_plane, tangential
+from risnet.description.sheets import Cells, NonLocal
 from risnet.kinds.strip.skeleton import Skeleton, most_angles
-from risnet.surface.goal import in_plane, tangential
-from risnet.surface.plans import surface_plan
-from risnet.surface.sheets import Cells, NonLocal
+from risnet.models.plans import surface_plan
 from tests.helpers import random_complex, strip
 
 ANGLES = torch.linspace(-math.pi / 2, math.pi / 2, 301, dtype=torch.float64)

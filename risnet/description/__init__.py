@@ -1,0 +1,1 @@
+"""What a user describes: panels, boards, cells, goals and designs."""

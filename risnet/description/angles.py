@@ -1,0 +1,142 @@
+"""The directions that a surface can serve, and the ranges that a policy is trained for."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import torch
+from pydantic import AfterValidator
+from torch import Tensor
+
+from risnet.description.geometry import Panel
+from risnet.description.goal import Direction, Goal
+from risnet.settings import Settings
+
+Limits = tuple[float, float]
+
+
+def _valid_range(limits: tuple[float, float]) -> tuple[float, float]:
+    if not -90 < limits[0] <= limits[1] < 90:
+        raise ValueError(
+            f"expected [lowest, highest] strictly between -90° and 90°, got {list(limits)}"
+        )
+    return limits
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_valid_range)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Goals on a grid, row by row. Each axis is a label with its angles in degrees."""
+
+    goals: Goal
+    rows: tuple[str, Tensor]
+    columns: tuple[str, Tensor]
+
+
+class AngleRanges(Settings):
+    """The ranges of the signed angle θ, in degrees. A plate takes them at every azimuth."""
+
+    incidence_deg: Range = (-30.0, 30.0)
+    target_deg: Range = (-70.0, 70.0)
+
+    def draw(self, panel: Panel, count: int, generator: torch.Generator) -> Goal:
+        """`count` goals, uniform over the ranges."""
+        shape = 2 * panel.sides, count
+        fractions = torch.rand(
+            shape, generator=generator, device=generator.device, dtype=torch.float64
+        )
+        return _served(panel.kind.directions.spread(self, fractions), panel)
+
+    def grid(self, panel: Panel, shape: tuple[int, int]) -> Grid:
+        """The centres of a grid whose columns are the targets' θ."""
+        axes = [(torch.arange(count, dtype=torch.float64) + 0.5) / count for count in shape]
+        row, column = (part.flatten() for part in torch.meshgrid(*axes, indexing="ij"))
+        goals, label, rows = panel.kind.directions.grid(self, row, column)
+        target = goals.target[: shape[1], 0].rad2deg()
+        return Grid(
+            _served(goals, panel), (label, rows[:: shape[1]].rad2deg()), ("target θ (°)", target)
+        )
+
+    def showcase(self, panel: Panel) -> Goal:
+        """The goals nearest to the paper's 0° to 22°, and to a steep 0° to 60° at φ = 30°."""
+        nearest = panel.kind.directions.nearest
+        wanted = (22.0, 0.0), (60.0, 30.0)
+        targets = list(dict.fromkeys(nearest(angle, self.target_deg) for angle in wanted))
+        incidences = [nearest((0.0, 0.0), self.incidence_deg)] * len(targets)
+        return _served(Goal.from_degrees(incidences, targets), panel)
+
+    def outside(self, panel: Panel, incidence: Direction | None, target: Direction) -> list[str]:
+        """A sentence for each of the two directions that lies outside its range."""
+        sentences = []
+        for name, direction, limits in (
+            ("incidence", incidence, self.incidence_deg),
+            ("target", target, self.target_deg),
+        ):
+            if direction is None:
+                continue
+            angle, (low, high) = panel.kind.directions.place(direction, limits)
+            if not low <= angle <= high:
+                sentences.append(
+                    f"the {name} {angle:g}° is outside the trained range, {low:g}° to {high:g}°"
+                )
+        plane = panel.kind.served_plane(panel)
+        if (
+            incidence
+            and plane is not None
+            and abs(math.sin(math.radians(incidence[1]) - plane)) > 1e-6
+        ):
+            sentences.append(
+                f"the incidence's φ = {incidence[1]:g}° is outside the trained plane, "
+                f"φ = {math.degrees(plane):g}°"
+            )
+        return sentences
+
+
+def _served(goals: Goal, panel: Panel) -> Goal:
+    """The goals, with each incidence turned into the one plane that the panel may serve."""
+    if (plane := panel.kind.served_plane(panel)) is None:
+        return goals
+    theta, phi = goals.incidence.unbind(-1)
+    turned = plane + torch.pi * ((phi - plane) / torch.pi + 1e-9).round()
+    return replace(goals, incidence=torch.stack([theta, turned], -1))
+
+
+class Directions:
+    """The directions that one shape of surface steers among.
+
+    Attributes:
+        angle_shape: that of one direction as users give it: `()` for θ, `(2,)` for (θ, φ).
+    """
+
+    angle_shape: tuple[int, ...]
+
+    def require(self, direction: Direction, name: str) -> None:
+        """Raise `InputError` for a direction above the surface that it cannot serve."""
+
+    def complete(self, angles: Tensor) -> Tensor:
+        """(θ, φ), `(..., 2)`, from angles `(..., *angle_shape)`."""
+        raise NotImplementedError
+
+    def spread(self, ranges: AngleRanges, fractions: Tensor) -> Goal:
+        """Goals that cover the ranges evenly, from uniform numbers `(2 · sides, count)`."""
+        raise NotImplementedError
+
+    def grid(self, ranges: AngleRanges, row: Tensor, column: Tensor) -> tuple[Goal, str, Tensor]:
+        """The goals at fractions of a validation grid, with the rows' label and angles."""
+        raise NotImplementedError
+
+    def nearest(self, direction: Direction, limits: Limits) -> Direction:
+        """The servable direction within a range that is most like the given one."""
+        raise NotImplementedError
+
+    def place(self, direction: Direction, limits: Limits) -> tuple[float, Limits]:
+        """A direction's θ and a range, in terms in which they compare."""
+        raise NotImplementedError
+
+
+def direction_at(fraction: Tensor, limits: Limits, phi: Tensor | None = None) -> Tensor:
+    """(θ, φ) in radians, with θ at a fraction, 0 to 1, of a range in degrees."""
+    theta = (limits[0] + (limits[1] - limits[0]) * fraction).deg2rad()
+    return torch.stack([theta, torch.zeros_like(theta) if phi is None else phi], -1)

@@ -1,0 +1,161 @@
+"""Cells with a finite number of states: ideal n-bit cells, and measured or simulated tables."""
+
+import cmath
+import math
+import warnings
+from typing import Annotated, ClassVar, Literal, Self
+
+import torch
+from pydantic import BeforeValidator, Field, model_validator
+from torch import Tensor
+
+from risnet.description.cells.base import CellModel
+from risnet.description.geometry import Panel
+from risnet.description.sheets import Cells, cells_of, cells_reflecting
+from risnet.errors import InputError, RisnetWarning
+from risnet.settings import as_sequence
+from risnet.units import Degrees
+
+MOST_STATES = 1024
+Magnitude = Annotated[float, Field(ge=0, le=1)]
+
+_START_RADIUS = 1.0
+_HARD_GAIN = 3.0
+_NOISE = 0.2
+_TIE_BREAK = 1e-4
+_MARGIN = 1e-6
+_UNREACHED = 0.03
+"""The change in Γ from which leaving out a negative resistance is worth a warning."""
+
+
+class DiscreteCell(CellModel):
+    """A cell with a finite number of states.
+
+    For gradients, its two controls are the logistic of a point ζ in the complex plane, and the
+    cell reflects a softmax mixture of its states, weighted by how far each lies toward ζ. A
+    mixture is lossy, which drives an optimiser toward pure states.
+    """
+
+    on_board: ClassVar[bool | None] = None
+
+    def nominal(self, panel: Panel) -> list[complex]:
+        """Γ of each state at the panel's frequency, as the cell was described."""
+        raise NotImplementedError
+
+    def loads(self, panel: Panel) -> list[complex]:
+        """Z/η of each state on a board."""
+        return list(map(panel.unit_cell.load, self.nominal(panel)))
+
+    def reflections(self, panel: Panel) -> list[complex]:
+        """Γ of each state on this panel."""
+        if not panel.loaded:
+            return self.nominal(panel)
+        return list(map(panel.unit_cell.reflection, self.loads(panel)))
+
+    @property
+    def controls(self) -> int:
+        return 2
+
+    def sheet(self, setting: Tensor, panel: Panel) -> Cells:
+        return cells_reflecting(self._mixture(setting.logit(_MARGIN), panel), panel)
+
+    def setting(self, cells: Cells, panel: Panel) -> Tensor:
+        return self.follow(cells.reflection.angle() + math.pi, panel)
+
+    def follow(self, phase: Tensor, panel: Panel) -> Tensor:
+        # ψ = 0 is a short, as for the continuous cell. That often lies midway between two states,
+        # and the nudge keeps rounding errors from choosing.
+        phase = phase + _TIE_BREAK
+        return (-_START_RADIUS * torch.stack([phase.cos(), phase.sin()], -1)).sigmoid()
+
+    def snap(self, cells: Cells, panel: Panel) -> Cells:
+        return self.in_states(self.states(cells, panel), panel)
+
+    def roughen(
+        self, cells: Cells, panel: Panel, hardness: float, generator: torch.Generator
+    ) -> Cells:
+        """Noise makes a mixture of states unreliable, so that a network learns to commit."""
+        soft = cells.reflection
+        point = torch.view_as_real(soft) / max(map(abs, self.reflections(panel)))
+        noise = torch.randn(point.shape, generator=generator, device=point.device)
+        rough = self._mixture(_HARD_GAIN * (point + _NOISE * noise), panel)
+        return cells_reflecting(soft + hardness * (rough - soft), panel)
+
+    def states(self, cells: Cells, panel: Panel) -> Tensor:
+        """The index of the state nearest to each cell, `(..., nx, ny)`."""
+        pairs = cells.reflection_pairs.detach()
+        return (pairs[..., None, :] - self._table(panel, pairs)).square().sum(-1).argmin(-1)
+
+    def in_states(self, states: Tensor, panel: Panel) -> Cells:
+        """The cells in the given states, in double precision."""
+        like = states.new_empty((), dtype=torch.float64)
+        if panel.loaded:
+            return cells_of(torch.view_as_complex(_pairs(self.loads(panel), like)[states]), panel)
+        table = self._table(panel, like)
+        return Cells.reflecting(torch.view_as_complex(table[states]), exact=True)
+
+    def held_at(self, value: float, panel: Panel) -> complex:
+        """`value` is a state's index."""
+        count = len(self.reflections(panel))
+        if value not in range(count):
+            raise InputError(f"a stuck cell's state must be 0 to {count - 1}, got {value:g}")
+        return complex(self.in_states(torch.tensor([int(value)]), panel).impedance)
+
+    def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
+        return self.in_states(self.states(cells, panel), other)
+
+    def require_valid(self, panel: Panel) -> None:
+        super().require_valid(panel)
+        pairs = zip(self.nominal(panel), self.reflections(panel), strict=True)
+        if (gap := max(abs(given - built) for given, built in pairs)) > _UNREACHED:
+            warnings.warn(
+                f"no passive load gives this board all of the cell's reflections at "
+                f"{panel.frequency_hz / 1e9:.4g} GHz: the nearest are off by up to {gap:.2f}. "
+                "Check the board, and the table's reference plane, with `risnet cell`",
+                RisnetWarning,
+                stacklevel=2,
+            )
+
+    def _mixture(self, point: Tensor, panel: Panel) -> Tensor:
+        states = self._table(panel, point)
+        sharpness = max(2.0, min(len(states), 16) ** 2 / 8)
+        return torch.view_as_complex((sharpness * point @ states.T).softmax(-1) @ states)
+
+    def _table(self, panel: Panel, like: Tensor) -> Tensor:
+        """Each state's Γ as a real pair, `(states, 2)`."""
+        return _pairs(self.reflections(panel), like)
+
+
+def _pairs(values: list[complex], like: Tensor) -> Tensor:
+    pairs = [(value.real, value.imag) for value in values]
+    return torch.tensor(pairs, dtype=like.dtype).to(like.device, non_blocking=True)
+
+
+class LoadStates(DiscreteCell):
+    """States that are described by their `loads`, so that their Γ depends on the board."""
+
+    on_board: ClassVar[bool | None] = True
+
+    def nominal(self, panel: Panel) -> list[complex]:
+        return self.reflections(panel)
+
+
+class PhaseStates(DiscreteCell):
+    """States with fixed reflection phases, and one |Γ| for all of them or one for each."""
+
+    kind: Literal["states"] = "states"
+    phases_deg: Annotated[tuple[Degrees, ...], Field(min_length=2, max_length=MOST_STATES)]
+    magnitude: Annotated[tuple[Magnitude, ...], BeforeValidator(as_sequence)] = (1.0,)
+
+    @model_validator(mode="after")
+    def _one_magnitude_each(self) -> Self:
+        if len(self.magnitude) not in (1, len(self.phases_deg)):
+            raise ValueError(
+                f"magnitude needs one value, or one for each of the {len(self.phases_deg)} "
+                f"phases, got {len(self.magnitude)}"
+            )
+        return self
+
+    def nominal(self, panel: Panel) -> list[complex]:
+        sizes = self.magnitude * (len(self.phases_deg) // len(self.magnitude))
+        return list(map(cmath.rect, sizes, map(math.radians, self.phases_deg)))

@@ -1,0 +1,198 @@
+"""What a kind of surface answers for itself. A new kind is one folder and one entry here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from risnet.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from torch import Tensor, nn
+
+    from risnet.description.angles import Directions
+    from risnet.description.cells import Cell
+    from risnet.description.design import DesignValue
+    from risnet.description.geometry import Panel, Resolution, Surface
+    from risnet.description.sheets import NonLocal
+    from risnet.description.unit_cell import UnitCell
+    from risnet.evaluation.metrics import Metrics
+    from risnet.models.model import Plan
+
+_MODULES = {
+    (1, "sheet"): "strip.kind",
+    (2, "sheet"): "plate.kind",
+    (1, "printed"): "printed_strip.kind",
+    (2, "printed"): "printed_plate.kind",
+    (1, "elements"): "elements.strip",
+    (2, "elements"): "elements.plate",
+    (1, "network"): "network.kind",
+    (2, "network"): "network.kind",
+}
+"""The module of `risnet.kinds` for a panel's number of finite sides and its construction."""
+
+Shape = tuple[int, int]
+"""(nx, ny), with ny = 1 on a strip."""
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A design's views by name, the pattern first, and how they share one figure.
+
+    Each view draws on the Matplotlib axes that it is given.
+    """
+
+    views: Mapping[str, Callable[[Any], None]]
+    mosaic: list[Any]
+    inches: tuple[float, float]
+    widths: Sequence[float]
+    heights: Sequence[float]
+
+
+class Kind:
+    """The directions, models, network and picture of one kind of surface.
+
+    Attributes:
+        name: for a person, such as `strip`.
+        loaded: whether its cells are set by lumped loads, so that its sheets are `Loads`.
+        block_weights: the weights of one block of its network, over the channels squared.
+        takes_null_input: whether its network can take a null, and propose several candidates.
+        takes_harmonics: whether it can be designed as band-limited X_j, with no cells.
+    """
+
+    name: str
+    directions: Directions
+    block_weights: int
+    loaded = False
+    polarizations: tuple[str, ...] = ("tm", "te")
+    takes_null_input = False
+    takes_harmonics = False
+
+    def highest_orders(self, shape: Shape) -> Shape:
+        """The orders along x and y up to which the X_j of cells are given."""
+        raise NotImplementedError
+
+    def completed(self, values: dict[str, Any]) -> dict[str, Any]:
+        """A panel's unchecked settings, with those that follow from a file that they name."""
+        return values
+
+    def cells(self, panel: Panel) -> tuple[int, ...]:
+        """The number of a loaded panel's cells along each finite side."""
+        assert panel.board is not None
+        return panel.board.cells_in(panel.size_m)
+
+    def loads_per_cell(self, panel: Panel) -> int:
+        """How many loads set one cell."""
+        return panel.board.loads_per_cell if panel.board else 1
+
+    def regular(self, panel: Panel) -> bool:
+        """Whether the cells lie in rows and columns. If not, they are a list, `(N, 1)`."""
+        return True
+
+    def places(self, panel: Panel) -> list[Any] | None:
+        """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, unless equal cells divide the panel."""
+        return None
+
+    def ports(self, panel: Panel) -> dict[str, np.ndarray]:
+        """What tells a user which of their ports each load belongs to, by name, `(nx, ny)`."""
+        return {}
+
+    def rim_m(self, panel: Panel) -> float:
+        """How far the structure reaches beyond the cells."""
+        return panel.board.rim_m if panel.board else 0.0
+
+    def known_frequencies(self, panel: Panel) -> list[float] | None:
+        """Those at which its cell is known, and only at normal incidence; None if it is solved."""
+        return None
+
+    def frequencies_in(self, panel: Panel, low: float, high: float, count: int) -> list[float]:
+        """About `count` frequencies across a band at which the panel can be solved."""
+        return [float(f"{low + (high - low) * i / (count - 1):.12g}") for i in range(count)]
+
+    def qualified(self, metrics: Metrics, panel: Panel) -> Metrics:
+        """A design's metrics, with the verdicts that the panel itself decides."""
+        return metrics
+
+    def require_solvable(self, panel: Panel) -> None:
+        """Raise `InputError`, without any work, for a panel beyond this kind's limits."""
+
+    def caveat(self, panel: Panel) -> str | None:
+        """One line on what the panel's figures leave out, shown with each result."""
+        return None
+
+    def model_error(self, panel: Panel) -> float | None:
+        """An estimate of the error in efficiency that no refinement shows, if there is one."""
+        return None
+
+    def served_plane(self, panel: Panel) -> float | None:
+        """φ, in radians, of the one plane of incidence whose waves the cells act on, if so."""
+        return None
+
+    def mirrors(self, panel: Panel) -> tuple[bool, bool]:
+        """Whether mirroring x, and y, leaves the panel as it is."""
+        return True, True
+
+    def unit_cell(self, panel: Panel) -> UnitCell:
+        """How a loaded cell reflects at normal incidence, among cells with the same load."""
+        raise InputError(f"an ideal {self.name} has no board. Use surface=printed_strip")
+
+    def reflections(self, design: DesignValue) -> Tensor:
+        """Γ that each cell or load stands for, `(nx, ny)`."""
+        return design.sheet.reflection  # type: ignore[union-attr]
+
+    def unit_cells(self, panel: Panel, incidence: Tensor) -> list[UnitCell]:
+        """The endless board under each of the plane waves (θ, φ) in radians, `(K, 2)`."""
+        raise InputError(f"an ideal {self.name} has no board. Use surface=printed_strip")
+
+    def design_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
+        """The model that training and optimisation run in, for a sheet of the given shape."""
+        raise NotImplementedError
+
+    def check_plans(self, panel: Panel, shape: Shape, resolution: Resolution) -> list[Plan]:
+        """Two or more ever finer models. From the second on they are finer than the design's."""
+        raise NotImplementedError
+
+    def sharper(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
+        """A somewhat finer resolution, for work on a single design."""
+        return resolution
+
+    def search_resolution(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
+        """The resolution that the states of few-state cells are searched at."""
+        return resolution
+
+    def network(
+        self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
+    ) -> nn.Module:
+        """The untrained convolution from goals to cells."""
+        raise NotImplementedError
+
+    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
+        """How a design is drawn, beside a baseline if there is one."""
+        raise NotImplementedError
+
+    def interference(self, designs: Sequence[DesignValue]) -> list[dict[str, float | None]]:
+        """The metrics that need every incidence, where those are affordable, for like designs."""
+        return [{} for _ in designs]
+
+    def non_local(
+        self,
+        request: DesignValue,
+        surface: Surface,
+        response: Tensor | None,
+        *,
+        passive: bool,
+        power_ratio: float,
+    ) -> NonLocal:
+        """The sheet that realises a user's response T, or else one that serves the request."""
+        raise InputError(f"a {self.name} cannot be non-local. Use surface=strip or paper")
+
+
+@cache
+def find_kind(sides: int, construction: str) -> Kind:
+    """A kind, imported on first use: its folder builds on every floor below it."""
+    kind = import_module(f"risnet.kinds.{_MODULES[sides, construction]}").KIND
+    return kind[sides] if isinstance(kind, dict) else kind

@@ -1,0 +1,1 @@
+"""What a design achieves: its response, metrics, pattern and robustness."""

@@ -1,1 +1,0 @@
-"""A plate of cells that are known only by their reflection."""

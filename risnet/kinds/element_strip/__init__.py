@@ -1,1 +1,0 @@
-"""A strip of cells that are known only by their reflection."""

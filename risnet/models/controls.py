@@ -1,0 +1,90 @@
+"""From numbers between 0 and 1, shaped as users see the cells, to the cells themselves."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from risnet.description.cells import Cell, DiscreteCell
+from risnet.description.geometry import Surface
+from risnet.description.sheets import Cells, cells_of, cells_reflecting, panel_axes
+from risnet.errors import InputError
+from risnet.graph.operators import ComplexModule
+
+
+def real_tensor(values: Any, name: str) -> Tensor:
+    """A tensor as it is, or other real numbers in double precision."""
+    try:
+        tensor = values if isinstance(values, Tensor) else torch.tensor(np.array(values))
+    except (TypeError, ValueError, RuntimeError):
+        tensor = None
+    if tensor is None or tensor.is_complex() or not tensor.numel():
+        raise InputError(f"{name} must be real numbers in rows of one length, got {values!r:.60}")
+    return tensor
+
+
+class Controls(ComplexModule):
+    """Each cell's place in its range.
+
+    The n states of a few-state cell take equal parts of the range, in their listed order. The
+    cell is always exactly in a state, and gradients pass as if Γ ran in straight lines from the
+    middle of one part to the next.
+
+    Attributes:
+        shape: that of one design's controls.
+    """
+
+    def __init__(self, surface: Surface, cell: Cell) -> None:
+        super().__init__()
+        self.surface, self.cell = surface, cell
+        self.shape = tuple(panel_axes(torch.empty(surface.shape), surface).shape)
+        self.states = 0
+        if isinstance(cell, DiscreteCell):
+            reflections = torch.tensor(cell.reflections(surface), dtype=torch.complex128)
+            self.states = len(reflections)
+            self.store("reflections", reflections)
+            self.store("impedances", cell.in_states(torch.arange(self.states), surface).impedance)
+        elif cell.controls > 1:
+            self.shape += (cell.controls,)
+
+    def checked(self, controls: Any) -> Tensor:
+        """A user's controls, `(..., *shape)`. Off the CPU, reading their values would stall."""
+        values = real_tensor(controls, "the controls")
+        if values.shape[-len(self.shape) :] != self.shape:
+            raise InputError(
+                f"the controls must end in this panel's shape, {list(self.shape)}, got "
+                f"{list(values.shape)}"
+            )
+        if values.is_cpu and (outside := ~((values >= 0) & (values <= 1))).any():
+            raise InputError(
+                f"the controls must lie from 0 to 1, got {values[outside][0].item():.9g}. Pass "
+                "them through a sigmoid, or clamp them after each step"
+            )
+        return values
+
+    def forward(self, controls: Tensor) -> Cells:
+        """The cells of checked controls in this module's precision, differentiably."""
+        settings = self._settings(controls)
+        if not self.states:
+            return self.cell.sheet(settings, self.surface)
+        state, reflections = self._state(settings), self.stored("reflections")
+        place = settings[..., 0] * self.states
+        below = (place.detach() - 0.5).floor().clamp(0, self.states - 2).long()
+        slope = reflections[below + 1] - reflections[below]
+        moving = reflections[state] + slope * (place - place.detach())
+        change = cells_reflecting(moving, self.surface).impedance
+        return cells_of(self.stored("impedances")[state] + (change - change.detach()), self.surface)
+
+    def exact(self, controls: Tensor) -> Cells:
+        """The same cells on the CPU in double precision, whatever this module was cast to."""
+        settings = self._settings(self.checked(controls.detach().cpu().double()))
+        if isinstance(self.cell, DiscreteCell):
+            return self.cell.in_states(self._state(settings), self.surface)
+        return self.cell.sheet(settings, self.surface)
+
+    def _settings(self, controls: Tensor) -> Tensor:
+        return controls.reshape(*controls.shape[: -len(self.shape)], *self.surface.shape, -1)
+
+    def _state(self, settings: Tensor) -> Tensor:
+        return (settings[..., 0].detach().double() * self.states).long().clamp(0, self.states - 1)

@@ -1,0 +1,178 @@
+"""A fixed structure reduced to one port for each load, as a node of the feedback graph.
+
+With the incident wave as amplitudes a in some basis of directions, the loads' currents obey
+(Z + Z_load) i = Pᵀ a, and the scattered wave is T a + P i. So G₂₂ = −Z, D = 1 / Z_load, and the
+paper's G₃₁ is T. The reduction is exact, which leaves an optimiser no truncation to exploit.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from risnet.description.geometry import Panel, Resolution
+from risnet.description.sheets import Cells, Loads, Sheet
+from risnet.errors import InputError
+from risnet.graph import linear
+from risnet.graph.constitutive import Constitutive
+from risnet.graph.feedback import FeedbackGraph
+from risnet.graph.operators import BlockMatrix, Diagonal, Identity
+from risnet.graph.waves import WAVE
+from risnet.models.model import Light, Plan, SurfaceModel, squared
+
+PORT = "port"
+"""The channel of the loads' currents and voltages."""
+SHARP = Resolution(patches=2)
+"""It samples a design's pattern as a check does, so that no sidelobe hides between samples."""
+
+_LIVE_MATRICES = 6
+_MOST_BATCHED, _BATCH_BYTES = 16, 1e8
+
+
+@dataclass(frozen=True)
+class PortMatrices:
+    """N ports and M waves. Reciprocity makes one pattern serve for sending and for receiving.
+
+    Attributes:
+        impedance: Z/η between the open ports, `(N, N)`.
+        patterns: P, `(M, N)`.
+        direct: T, what the structure scatters with its ports open, `(M, M)`.
+    """
+
+    impedance: Tensor
+    patterns: Tensor
+    direct: Tensor
+
+
+def loaded_by(loads: Tensor) -> Constitutive:
+    """D of the loads `(..., N)`, as Z_load i = v."""
+    on_fields = Identity(loads.shape[-1], loads)
+    return Constitutive({(PORT, PORT): Diagonal(loads)}, {(PORT, PORT): on_fields})
+
+
+def require_port_resolution(resolution: Resolution, *, sharp: bool) -> None:
+    """Ports have no resolution to choose. Some kinds mark a `sharp` pattern with `SHARP`."""
+    if resolution != Resolution() and not (sharp and resolution == SHARP):
+        raise InputError("modes, patches and self_coupling are an ideal surface's settings")
+
+
+def port_plan(
+    factory: Callable[..., "PortModel"], arguments: tuple[object, ...], ports: int
+) -> Plan:
+    """The plan of a model whose memory is that of its ports' matrices."""
+    memory = _LIVE_MATRICES * 16 * ports**2
+    batch = max(1, min(_MOST_BATCHED, int(_BATCH_BYTES / memory)))
+    return Plan(factory, arguments, ports, memory, batch)
+
+
+class PortModel(SurfaceModel):
+    """The graph source → ports ⟲ → probe. A subclass chooses the basis of the waves."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        ports: PortMatrices,
+        samples: int,
+        sky: tuple[Tensor, Tensor],
+        rim: Tensor,
+    ) -> None:
+        super().__init__(panel, len(ports.impedance), samples, sky, rim)
+        edges = {
+            ("ports", "source"): BlockMatrix({(PORT, WAVE): ports.patterns.mT}),
+            ("ports", "ports"): BlockMatrix({(PORT, PORT): -ports.impedance}),
+            ("probe", "ports"): BlockMatrix({(WAVE, PORT): ports.patterns}),
+            ("probe", "source"): BlockMatrix({(WAVE, WAVE): ports.direct}),
+        }
+        self.graph = FeedbackGraph(dict.fromkeys(("source", "ports", "probe")), edges)
+
+    def arriving(self, incidence: Tensor) -> Tensor:
+        """The amplitudes `(..., M, K)` of plane waves (θ, φ) in radians, `(..., K, 2)`."""
+        raise NotImplementedError
+
+    def leaving(self, waves: Tensor, directions: Tensor) -> Tensor:
+        """`Radiation.field` of the scattered amplitudes `(..., M, K)`."""
+        raise NotImplementedError
+
+    def sky_density(self, waves: Tensor) -> Tensor:
+        """`Radiation.sky` of the scattered amplitudes."""
+        raise NotImplementedError
+
+    def constitutive(self, sheet: Sheet) -> Constitutive:
+        if not isinstance(sheet, Loads):
+            raise InputError(f"a {self.panel.kind.name} is set by its loads, and these are none")
+        return loaded_by(self.cast(sheet.impedance).flatten(-2))
+
+    def coupling(self, receiver: str, sender: str) -> Tensor:
+        """One edge of the graph as a matrix."""
+        ((_, block),) = self.graph.edges[receiver, sender].items()
+        return block.dense()
+
+    def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> "PortRadiation":
+        return self._scattered(sheet, self.arriving(self.cast(incidence)), plain)
+
+    def under(self, sheet: Sheet, light: Light) -> "PortRadiation":
+        return self._scattered(sheet, self.drive(light), False)
+
+    def summed(self, light: Light) -> Any:
+        amplitudes = self.cast(light.part(self.panel.polarization))
+        return self.arriving(self.cast(light.incidence)) @ amplitudes
+
+    def _scattered(self, sheet: Sheet, waves: Tensor, plain: bool) -> "PortRadiation":
+        nodes = {"ports": self.constitutive(sheet)}
+        solution = self.graph({"source": {WAVE: waves}}, nodes=nodes, plain=plain)
+        return PortRadiation(self, solution.field("probe")[WAVE])
+
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> "PortUpdates":
+        waves = self.drive(incidence) if isinstance(incidence, Light) else self.arriving(incidence)
+        return PortUpdates(self, cells.impedance.flatten(), waves)
+
+
+@dataclass(frozen=True)
+class PortRadiation:
+    """See `Radiation`. `waves` are the scattered amplitudes, `(..., M, K)`."""
+
+    model: PortModel
+    waves: Tensor
+
+    def field(self, directions: Tensor) -> Tensor:
+        return self.model.leaving(self.waves, self.model.cast(directions))
+
+    def toward(self, directions: Tensor) -> Tensor:
+        return squared(self.field(directions)).sum(-2)
+
+    def sky(self) -> Tensor:
+        return self.model.sky_density(self.waves)
+
+
+class PortUpdates:
+    """See `Updates`. Changing one load is a change of rank one."""
+
+    def __init__(self, model: PortModel, impedance: Tensor, arriving: Tensor) -> None:
+        self.model = model
+        self.impedance = impedance.clone()
+        matrix = impedance.diag() - model.coupling("ports", "ports")
+        self.response = linear.solve(matrix, torch.eye(len(matrix)).to(matrix))
+        self.currents = self.response @ (model.coupling("ports", "source") @ arriving)
+        patterns = model.coupling("probe", "ports")
+        self.waves = model.coupling("probe", "source") @ arriving + patterns @ self.currents
+        # What a unit voltage in series with each load sends out, `(N, M)`.
+        self.sent = (patterns @ self.response).mT.contiguous()
+
+    def trials(self, cells: Tensor, impedance: Tensor) -> PortRadiation:
+        voltages = self._gain(cells, impedance)[:, None] * self.currents[cells]
+        return PortRadiation(self.model, self.waves - self.sent[cells, :, None] * voltages[:, None])
+
+    def accept(self, cell: Tensor, impedance: Tensor) -> None:
+        gain, sent = self._gain(cell, impedance), self.sent[cell].clone()
+        column = gain * self.response[:, cell]
+        self.waves = self.waves - gain * sent.outer(self.currents[cell])
+        self.currents = self.currents - column.outer(self.currents[cell])
+        self.sent.addr_(gain * self.response[cell], sent, alpha=-1)
+        self.response.addr_(column, self.response[cell].clone(), alpha=-1)
+        self.impedance[cell] = impedance
+
+    def _gain(self, cells: Tensor, impedance: Tensor) -> Tensor:
+        change = impedance - self.impedance[cells]
+        return change / (1 + change * self.response[cells, cells])

@@ -1,0 +1,212 @@
+"""How an endless surface of like cells reflects, against their load, frequency and incidence."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import torch
+
+from risnet.description.cells import Cell, DiscreteCell, TableCell, VaractorCell
+from risnet.description.cells.series_varactor import SeriesVaractor, SteppedVaractor
+from risnet.description.geometry import Panel, Wave
+from risnet.description.goal import Direction
+from risnet.description.sheets import cells_of
+from risnet.description.unit_cell import UnitCell
+from risnet.em.constants import IMPEDANCE
+from risnet.errors import InputError, RisnetWarning
+
+MOST_VALUES = 1_000_000
+_NARROWEST_SPAN_DEG = 100
+_LISTED_LOADS = 12
+_SMOOTH_LOADS = 801
+_OWN_COLUMNS = ("state", "state_name", "frequency_hz", "incidence_deg", "magnitude", "phase_deg")
+
+Drives = dict[str, np.ndarray]
+"""What sets each of N loads, `(N,)` by name: `state`, `capacitance_f` or `set_phase_deg` first,
+and then any name, bias or voltage."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reflections:
+    """Γ of the tangential electric field, for N loads at F frequencies and K incidences.
+
+    Attributes:
+        frequency_hz: `(F,)`. None for a table that has no frequencies, and then F = 1.
+        reflection: `(F, K, N)`. NaN where a table has no entry.
+        load_ohm: `(F, N)`, on a board.
+    """
+
+    drives: Drives
+    frequency_hz: np.ndarray | None
+    incidence_deg: tuple[Direction, ...]
+    reflection: np.ndarray
+    load_ohm: np.ndarray | None = None
+
+
+def listed_drives(cell: Cell, panel: Panel, capacitances_f: Sequence[float] | None) -> Drives:
+    """Every state, or else the given capacitances or about a dozen loads across the range."""
+    if not isinstance(cell, VaractorCell | SeriesVaractor):
+        if capacitances_f is not None:
+            raise InputError("only a varactor that is free in its range takes capacitances")
+        if isinstance(cell, DiscreteCell):
+            return _states(cell, panel)
+        return _phases(cell, panel, _LISTED_LOADS)
+    low, high = cell.capacitance_f
+    if capacitances_f is None:
+        digits = 1 + max(0, math.ceil(-math.log10((high / low) ** (1 / _LISTED_LOADS) - 1)))
+        inner = (float(f"{c:.{digits}g}") for c in np.geomspace(low, high, _LISTED_LOADS)[1:-1])
+        capacitances_f = sorted({low, high, *(c for c in inner if low < c < high)})
+    for value in capacitances_f:
+        if not low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
+            raise InputError(
+                f"{1e12 * value:g} pF is outside the varactor's range, {1e12 * low:g} to "
+                f"{1e12 * high:g} pF. Write a unit, as in 0.3pF, or widen cell.capacitance_f"
+            )
+    return _capacitances(cell, capacitances_f)
+
+
+def all_drives(cell: Cell, panel: Panel) -> Drives:
+    """Every state, or else loads that lie close enough for a smooth curve over the range."""
+    if isinstance(cell, VaractorCell | SeriesVaractor):
+        return _capacitances(cell, np.geomspace(*cell.capacitance_f, _SMOOTH_LOADS).tolist())
+    if isinstance(cell, DiscreteCell):
+        return _states(cell, panel)
+    return _phases(cell, panel, _SMOOTH_LOADS)
+
+
+def reflect(
+    cell: Cell, drives: Drives, panels: Iterable[Panel], incidences: Sequence[Direction]
+) -> Reflections:
+    """Hold the drives on panels that differ in frequency."""
+    frequencies, reflections, ohms = [], [], []
+    for panel in panels:
+        frequencies.append(panel.frequency_hz)
+        if panel.loaded:
+            loads = np.array(
+                cell.loads(panel) if isinstance(cell, DiscreteCell) else _held(cell, drives, panel)
+            )
+            units = _unit_cells(panel, tuple(incidences))
+            reflections.append([list(map(unit.reflection, loads.tolist())) for unit in units])
+            ohms.append(IMPEDANCE * loads)
+        else:
+            normal = _normal_reflection(cell, drives, panel)
+            reflections.append(_oblique(normal, incidences, panel.polarization).tolist())
+    load_ohm = np.array(ohms) if ohms else None
+    return Reflections(
+        drives, np.array(frequencies), tuple(incidences), np.array(reflections), load_ohm
+    )
+
+
+def as_read(cell: TableCell, panel: Panel, incidences: Sequence[Direction]) -> Reflections:
+    """A table's own entries, with nothing interpolated."""
+    frequencies = np.unique([f for state in cell.table for f in state.frequency_hz])
+    shape = max(1, len(frequencies)), len(cell.table)
+    require_few_values(shape[0], len(incidences), shape[1])
+    normal = np.full(shape, np.nan, dtype=complex)
+    for column, state in zip(normal.T, cell.table, strict=True):
+        rows = frequencies.searchsorted(state.frequency_hz) if state.frequency_hz else slice(None)
+        column[rows] = state.magnitude * np.exp(1j * np.radians(state.phase_deg))
+    with np.errstate(invalid="ignore"):
+        reflection = _oblique(normal, incidences, panel.polarization)
+    known = frequencies if len(frequencies) else None
+    return Reflections(_states(cell, panel), known, tuple(incidences), reflection)
+
+
+def require_few_values(frequencies: int, incidences: int, loads: int) -> None:
+    """Raise `InputError` for a table of reflections that is too large."""
+    if frequencies * incidences * loads > MOST_VALUES:
+        raise InputError(
+            f"{frequencies:,} frequencies, {incidences:,} angles and {loads:,} loads give more "
+            f"than the limit of {MOST_VALUES:,} reflections. Ask for fewer"
+        )
+
+
+def phase_span_deg(reflection: np.ndarray, drives: Drives) -> float:
+    """The phase that Γ `(N,)` runs through over a range, or the shortest arc with all states."""
+    if "state" in drives:
+        return arc_deg(reflection)
+    return float(np.ptp(np.unwrap(np.angle(reflection, deg=True), period=360)))
+
+
+def arc_deg(reflections: Sequence[complex] | np.ndarray) -> float:
+    """The shortest arc that holds all their phases."""
+    phases = np.sort(np.angle(reflections, deg=True))
+    return float(360 - np.diff(phases, append=phases[0] + 360).max())
+
+
+def warn_of_narrow_span(cell: Cell, panel: Panel) -> None:
+    """Warn if a real cell's settings reflect so much alike that it can hardly steer."""
+    if not (cell.dispersive or panel.loaded):
+        return
+    drives = all_drives(cell, panel)
+    if isinstance(cell, DiscreteCell):
+        normal = np.array(cell.reflections(panel))
+    else:
+        normal = cells_of(torch.tensor(_held(cell, drives, panel)), panel).reflection.numpy()
+    if (span := phase_span_deg(normal, drives)) < _NARROWEST_SPAN_DEG:
+        warnings.warn(
+            f"at {panel.frequency_hz / 1e9:.4g} GHz the cell's settings span only {span:.0f}° of "
+            "phase, which is too little to steer well. `risnet cell` shows where it resonates",
+            RisnetWarning,
+            stacklevel=2,
+        )
+
+
+def _states(cell: DiscreteCell, panel: Panel) -> Drives:
+    drives: Drives = {"state": np.arange(len(cell.nominal(panel)))}
+    if isinstance(cell, SteppedVaractor):
+        drives |= _capacitances(cell, cell.states_f)
+    if isinstance(cell, TableCell):
+        drives["state_name"] = np.array([state.name for state in cell.table])
+        if None not in (biases := [state.bias for state in cell.table]):
+            prefix = "bias_" * (cell.bias_name in _OWN_COLUMNS)
+            drives[prefix + cell.bias_name] = np.array(biases)
+    return drives
+
+
+def _capacitances(
+    cell: VaractorCell | SeriesVaractor | SteppedVaractor, farads: Sequence[float]
+) -> Drives:
+    capacitance = torch.tensor(farads, dtype=torch.float64)
+    law = None if isinstance(cell, VaractorCell) else cell.law
+    volts = {"voltage_v": law.voltage(capacitance).numpy()} if law else {}
+    return {"capacitance_f": capacitance.numpy()} | volts
+
+
+def _phases(cell: Cell, panel: Panel, count: int) -> Drives:
+    """An ideal cell is set by its phase at normal incidence."""
+    setting = torch.zeros(count, cell.controls, dtype=torch.float64)
+    setting[:, 0] = torch.linspace(0, 1, count)
+    phase = np.degrees(np.unwrap(cell.sheet(setting, panel).reflection.angle().numpy()))
+    return {"set_phase_deg": phase - 360 * np.round(phase.mean() / 360)}
+
+
+def _held(cell: Cell, drives: Drives, panel: Panel) -> list[complex]:
+    return [cell.held_at(value, panel) for value in next(iter(drives.values())).tolist()]
+
+
+def _normal_reflection(cell: Cell, drives: Drives, panel: Panel) -> np.ndarray:
+    if isinstance(cell, DiscreteCell):
+        return np.array(cell.nominal(panel))
+    impedance = np.array(_held(cell, drives, panel))
+    return (impedance - 1) / (impedance + 1)
+
+
+def _oblique(normal: np.ndarray, incidences: Sequence[Direction], polarization: Wave) -> np.ndarray:
+    """Γ `(..., K, N)` of the surface impedances that reflect `normal`, `(..., N)`, head on.
+
+    The wave's impedance is η cos θ in TM and η / cos θ in TE.
+    """
+    cosine = np.cos(np.radians([theta for theta, _ in incidences]))[:, None]
+    wave = cosine if polarization == "tm" else 1 / cosine
+    step, head_on = (1 - wave) / (1 + wave), normal[..., None, :]
+    return (head_on + step) / (1 + step * head_on)
+
+
+@lru_cache(maxsize=256)
+def _unit_cells(panel: Panel, incidences: tuple[Direction, ...]) -> list[UnitCell]:
+    with torch.inference_mode():
+        return panel.kind.unit_cells(panel, torch.tensor(incidences, dtype=torch.float64).deg2rad())

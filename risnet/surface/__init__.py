@@ -1,1 +1,0 @@
-"""A RIS on the feedback graph: its cells, its designs, their metrics and the finer check."""
