@@ -6,9 +6,10 @@ defaults:
   - objective: default
   - trainer: default
   # What suits one surface, cell or policy better than the defaults above.
-  - optional tuning/surface: ${surface}
-  - optional tuning/cell: ${surface}_${cell}
-  - optional tuning/policy: ${surface}_${policy}
+  # risnet/config/tuning.py names the file, which a family of surfaces shares.
+  - optional tuning/surface: ${risnet.surface_tuning:${surface}}
+  - optional tuning/cell: ${risnet.cell_tuning:${surface},${cell}}
+  - optional tuning/policy: ${risnet.policy_tuning:${surface},${policy}}
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -17,6 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import Field
 
+from risnet.config import tuning
 from risnet.config.run import RunConfig
 from risnet.description.cells import Cell
 from risnet.description.cells.series_varactor import VaractorSteps
@@ -34,6 +35,8 @@ CONFIG_NAME = "config"
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 _FILE_KEYS = ("cell.path", "surface.network.path")
 _SWEEP_FUNCTION = re.compile(r"(choice|sort|shuffle)\(.*\)")
+
+tuning.register()  # `risnet train` hands this folder to Hydra without `compose`.
 
 
 class LoadConfig(Settings):

@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
-  - /tuning/load/plate_varactor
-  - /tuning/load/states
+  - /tuning/cell/load/plate_varactor
+  - /tuning/cell/load/states
   - _self_
 
 cell:

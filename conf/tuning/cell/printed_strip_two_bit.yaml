@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
-  - /tuning/load/varactor
-  - /tuning/load/states
+  - /tuning/cell/load/varactor
+  - /tuning/cell/load/states
   - _self_
 
 cell:

@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - varactor
+  - /tuning/cell/load/varactor
   - _self_
 
 cell:

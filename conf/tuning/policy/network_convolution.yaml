@@ -1,3 +1,0 @@
-# @package policy
-defaults:
-  - printed_plate_convolution

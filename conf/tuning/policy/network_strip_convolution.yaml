@@ -1,3 +1,0 @@
-# @package policy
-defaults:
-  - printed_strip_convolution
