@@ -26,7 +26,7 @@ _NOTABLE = 0.1
 
 
 @dataclass(frozen=True)
-class Waves:
+class LocalRays:
     """`Rays` as the panel sees them. Those behind it have no gain.
 
     Attributes:
@@ -78,7 +78,7 @@ class Mount:
                 stacklevel=3,
             )
 
-    def waves(self, rays: Rays, name: str) -> Waves:
+    def waves(self, rays: Rays, name: str) -> LocalRays:
         """The paths of the ends called `name`, with a warning if the panel cannot serve them."""
         angles, basis, rise = self.frame(rays.directions)
         gains = (basis[..., None, :, :, :] * rays.gains[..., None, :]).sum(-1)
@@ -97,11 +97,11 @@ class Mount:
                 "steers in, where its model is only an estimate. Turn the strip, or use a plate"
             )
             warnings.warn(message, RisnetWarning, stacklevel=3)
-        return Waves(angles, gains, rise)
+        return LocalRays(angles, gains, rise)
 
     def frame(self, directions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For unit vectors `(..., 3)`: `Waves.angles`, the TM and the TE vector in the world's
-        frame, `(..., 2, 3)`, which are zero behind the panel, and `Waves.rise`."""
+        """For unit vectors `(..., 3)`: `LocalRays.angles`, the TM and the TE vector in the world's
+        frame, `(..., 2, 3)`, which are zero behind the panel, and `LocalRays.rise`."""
         local = directions @ self.axes
         front = local[..., 2:] > _ON_AXIS
         local = local.where(front, local.new_tensor([0, 0, 1]))
@@ -116,7 +116,7 @@ class Mount:
         basis = torch.stack([torch.linalg.cross(te, local), te], -2) @ self.axes.T
         return torch.stack([theta, phi], -1), basis * front[..., None], y
 
-    def lit(self, controls: Any, arriving: Waves) -> Callable[[Tensor, Tensor], Tensor]:
+    def lit(self, controls: Any, arriving: LocalRays) -> Callable[[Tensor, Tensor], Tensor]:
         """Solve the panel under all arriving paths.
 
         The result maps the angles `(..., P, 2)` and the rises `(..., P)` of leaving waves to
@@ -142,7 +142,9 @@ class Mount:
 
         return leaving
 
-    def join(self, controls: Any, arriving: Waves, leaving: Waves, *, summed: bool) -> Tensor:
+    def join(
+        self, controls: Any, arriving: LocalRays, leaving: LocalRays, *, summed: bool
+    ) -> Tensor:
         """The channel `(..., G₂, A₂, G₁, A₁)` or, unless `summed`, `(..., L₂, L₁)` for each."""
         sent = self.lit(controls, arriving)(
             leaving.angles.flatten(-3, -2), leaving.rise.flatten(-2)

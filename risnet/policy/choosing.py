@@ -14,8 +14,8 @@ from risnet.description.cells import Cell
 from risnet.description.geometry import Surface
 from risnet.description.goal import Goal
 from risnet.description.sheets import Cells
-from risnet.policy.plate_network import PlateConvolution
-from risnet.policy.strip_network import StripNetwork
+from risnet.policy.plate_net import PlateConvolution
+from risnet.policy.strip_net import StripNet
 
 _WIDTH = 128
 _RIPPLES, _FASTEST_RIPPLE = 12, 2.0
@@ -124,7 +124,7 @@ class ChoosingConvolution(PlateConvolution):
         return logits.sigmoid(), _STRAIN_PRICE * (logits.abs() - _SATURATED).relu().square().mean()
 
 
-class ChoosingNetwork(StripNetwork):
+class ChoosingNet(StripNet):
     """A strip's."""
 
     def __init__(

@@ -29,7 +29,7 @@ class HarmonicSettings(Settings):
 
     def build(self, surface: Surface, cell: Cell) -> nn.Module:
         """The untrained network. A smooth sheet has no cells, so `cell` plays no part."""
-        return HarmonicNetwork(self, surface)
+        return HarmonicNet(self, surface)
 
     def variables(self, surface: Surface, cell: Cell) -> Variables:
         """What a refinement of the network's answer may vary."""
@@ -41,7 +41,7 @@ class HarmonicSettings(Settings):
         return 4.0 * per_layer * self.layers
 
 
-class HarmonicNetwork(nn.Module):
+class HarmonicNet(nn.Module):
     """Maps goals to a strip's coefficients, with one perceptron shared by all the orders.
 
     An order sees both angles, and how much it overlaps each harmonic of the grating that

@@ -12,16 +12,16 @@ from torch import Tensor, nn
 
 from risnet.description.goal import Goal
 from risnet.description.sheets import Cells
-from risnet.policy.strip_network import CellConvolution, StripNetwork, mirrored
+from risnet.policy.strip_net import CellConvolution, StripNet, mirrored
 
 _SMALLEST_EFFICIENCY = 0.02
 
 
-class SelectingNetwork(nn.Module):
+class SelectingNet(nn.Module):
     """Runs `proposer` at `candidates` equally spaced shifts."""
 
     def __init__(
-        self, proposer: StripNetwork, channels: int, dilations: tuple[int, ...], candidates: int
+        self, proposer: StripNet, channels: int, dilations: tuple[int, ...], candidates: int
     ) -> None:
         super().__init__()
         self.proposer = proposer

@@ -17,19 +17,19 @@ from risnet.description.sheets import Cells, Sheet
 from risnet.errors import InputError
 from risnet.evaluation.response import Response
 from risnet.models.plans import surface_plan
-from risnet.policy.board_network import BoardNetwork
-from risnet.policy.choosing import ChoosingConvolution, ChoosingNetwork, Draw
+from risnet.policy.board_net import BoardNet
+from risnet.policy.choosing import ChoosingConvolution, ChoosingNet, Draw
 from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings, LocalSettings
 from risnet.policy.goals import Goals
 from risnet.policy.harmonic import HarmonicSettings
-from risnet.policy.local_network import LocalNetwork
+from risnet.policy.local_net import LocalNet
 from risnet.policy.protected import ProtectedUser
-from risnet.policy.selection import SelectingNetwork
-from risnet.policy.strip_network import StripNetwork
+from risnet.policy.selection import SelectingNet
+from risnet.policy.strip_net import StripNet
 from risnet.settings import Settings, as_sequence
 from risnet.synthesis.objective import Objective
 
-NetworkSettings = Annotated[
+NetSettings = Annotated[
     ConvolutionSettings | ChoosingSettings | LocalSettings | HarmonicSettings,
     Field(discriminator="kind"),
 ]
@@ -52,7 +52,7 @@ class PolicySpec(Settings):
     cell: Cell
     angles: AngleRanges
     objective: Objective
-    policy: NetworkSettings
+    policy: NetSettings
     protected: ProtectedUser | None = None
     candidates: Annotated[int, Field(ge=1, le=256)] = 1
     goals: Goals | None = None
@@ -93,27 +93,25 @@ class PolicySpec(Settings):
         if isinstance(self.policy, ChoosingSettings):
             sizes = self.policy.channels, self.policy.dilations, self.policy.offsets
             if isinstance(self.policy, LocalSettings):
-                return LocalNetwork(self.surface, self.cell, *sizes, (self.goals or Goals()).beams)
+                return LocalNet(self.surface, self.cell, *sizes, (self.goals or Goals()).beams)
             if not self.surface.kind.takes_null_input:
-                return BoardNetwork(self.surface, self.cell, *sizes)
-            return ChoosingNetwork(self.surface, self.cell, *sizes, null_input=bool(self.protected))
+                return BoardNet(self.surface, self.cell, *sizes)
+            return ChoosingNet(self.surface, self.cell, *sizes, null_input=bool(self.protected))
         plain = self.protected is None and self.candidates == 1
         if plain or not isinstance(self.policy, ConvolutionSettings):
             return self.policy.build(self.surface, self.cell)
         shape = self.policy.channels, self.policy.dilations
-        network = StripNetwork(self.surface, self.cell, *shape, null_input=bool(self.protected))
-        return (
-            network if self.candidates == 1 else SelectingNetwork(network, *shape, self.candidates)
-        )
+        net = StripNet(self.surface, self.cell, *shape, null_input=bool(self.protected))
+        return net if self.candidates == 1 else SelectingNet(net, *shape, self.candidates)
 
-    def run(self, network: nn.Module, goals: Goal) -> Sheet:
+    def run(self, net: nn.Module, goals: Goal) -> Sheet:
         """The network's sheets, with few-state cells in their states."""
-        sheet = network(goals)
+        sheet = net(goals)
         return self.cell.snap(sheet, self.surface) if isinstance(sheet, Cells) else sheet
 
     def explore(
         self,
-        network: nn.Module,
+        net: nn.Module,
         goals: Goal,
         progress: tuple[float, float],
         lots: Tensor,
@@ -130,14 +128,14 @@ class PolicySpec(Settings):
         def rough(cells: Cells) -> Cells:
             return self.cell.roughen(cells, self.surface, hardness, generator)
 
-        if isinstance(network, ChoosingNetwork | ChoosingConvolution):
-            trial = network.attempt(goals, Draw(done, lots))
+        if isinstance(net, ChoosingNet | ChoosingConvolution):
+            trial = net.attempt(goals, Draw(done, lots))
             return Attempt(rough(trial.cells), lambda got: trial.lesson(self.objective.cost(got)))
-        if isinstance(network, SelectingNetwork):
+        if isinstance(net, SelectingNet):
             turns = torch.rand(len(goals), 1, generator=generator, device=generator.device)
-            cells = rough(network.proposer(goals, 2 * torch.pi * turns))
-            return Attempt(cells, lambda got: network.judge_loss(goals, cells, got.efficiency))
-        sheet = network(goals)
+            cells = rough(net.proposer(goals, 2 * torch.pi * turns))
+            return Attempt(cells, lambda got: net.judge_loss(goals, cells, got.efficiency))
+        sheet = net(goals)
         return Attempt(rough(sheet) if isinstance(sheet, Cells) else sheet)
 
     def draw(self, count: int, generator: torch.Generator) -> Goal:

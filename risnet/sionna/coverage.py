@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from risnet.channels.mount import Mount, Waves
+from risnet.channels.mount import LocalRays, Mount
 from risnet.files.disk import PathLike
 from risnet.plots.canvas import decibels, new_figure, picture_format, save_figure
 from risnet.scene.arguments import unit_vectors
@@ -83,7 +83,7 @@ def cover(
     scene: Any,
     mount: Mount,
     controls: Tensor,
-    arriving: Waves,
+    arriving: LocalRays,
     devices: tuple[Tensor, Tensor],
     options: Mapping[str, Any],
 ) -> Coverage:
@@ -104,7 +104,7 @@ def cover(
     return Coverage(direct, total, tensor_of(own.cell_centers), *devices, centre[None])
 
 
-def _patterns(mount: Mount, controls: Tensor, arriving: Waves) -> Tensor:
+def _patterns(mount: Mount, controls: Tensor, arriving: LocalRays) -> Tensor:
     """The parts along the world's θ̂ and φ̂, `(tx, 2, θ, φ)`, from 0° to 180° and −180° to 180°."""
     beamwidth = mount.wavelength / math.hypot(*mount.sides)
     steps = max(_FEWEST_STEPS, math.ceil(math.pi * _SAMPLES_PER_BEAMWIDTH / beamwidth))

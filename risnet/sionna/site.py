@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from risnet.channels.mount import Mount, Waves
+from risnet.channels.mount import LocalRays, Mount
 from risnet.errors import InputError
 from risnet.panel_module import PanelModule
 from risnet.scene.arguments import Rotation, Values
@@ -48,7 +48,7 @@ class Site(nn.Module):
         self._positions = _positions(scene.transmitters), _positions(scene.receivers)
         self._paths = trace(scene, panel.frequency_hz, options)
         pose = mount.centre.detach(), mount.axes[:, 2].detach()
-        waves: list[Waves] = []
+        waves: list[LocalRays] = []
         self._delays: list[Tensor] = []
         for name, positions in zip(("transmitter", "receiver"), self._positions, strict=True):
             mount.warn_of_near_field(positions, name)

@@ -141,9 +141,9 @@ class PolicyTraining(lightning.LightningModule):
 
 
 @contextmanager
-def _driving(network: nn.Module, surface: Surface) -> Iterator[None]:
+def _driving(net: nn.Module, surface: Surface) -> Iterator[None]:
     """Let the same weights drive a panel with another number of cells for a while."""
-    own = {part: vars(part)["surface"] for part in network.modules() if "surface" in vars(part)}
+    own = {part: vars(part)["surface"] for part in net.modules() if "surface" in vars(part)}
     for part in own:
         vars(part)["surface"] = surface
     try:

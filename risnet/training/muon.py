@@ -22,10 +22,10 @@ _ADAM_SCALE = 0.2
 class MuonAdamW(torch.optim.AdamW):
     """AdamW sees no gradient of the hidden matrices, which take their own step first."""
 
-    def __init__(self, network: nn.Module, **settings: Any) -> None:
-        super().__init__(network.parameters(), **settings)
+    def __init__(self, net: nn.Module, **settings: Any) -> None:
+        super().__init__(net.parameters(), **settings)
         by_shape = defaultdict(list)
-        for weight in network.parameters():
+        for weight in net.parameters():
             if weight.ndim >= 2 and min(weight.flatten(1).shape) >= _SMALLEST_SIDE:
                 by_shape[weight.shape].append(weight)
         self._stacks = list(by_shape.values())

@@ -41,9 +41,9 @@ STATISTICS = (
 
 
 @torch.no_grad()
-def policy_designs(spec: PolicySpec, network: nn.Module, goals: Goal) -> list[DesignValue]:
+def policy_designs(spec: PolicySpec, net: nn.Module, goals: Goal) -> list[DesignValue]:
     """The network's design for each goal."""
-    sheets = spec.run(network, goals.to(next(network.parameters()).device))
+    sheets = spec.run(net, goals.to(next(net.parameters()).device))
     return _designs(
         spec, sheets, goals, Origin(method="policy", resolution=spec.surface.resolution)
     )

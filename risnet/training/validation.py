@@ -65,11 +65,11 @@ class Validation:
             baseline_designs(config, self.goals), baseline_designs(config, self.showcase)
         )
 
-    def snapshot(self, network: nn.Module) -> Snapshot:
+    def snapshot(self, net: nn.Module) -> Snapshot:
         """The network's designs as they stand."""
         return Snapshot(
-            policy_designs(self.config, network, self.goals),
-            policy_designs(self.config, network, self.showcase),
+            policy_designs(self.config, net, self.goals),
+            policy_designs(self.config, net, self.showcase),
         )
 
     def model_gap(self, snapshot: Snapshot) -> dict[str, float]:

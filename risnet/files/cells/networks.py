@@ -12,7 +12,7 @@ from risnet.files.cells.paths import side_file
 from risnet.files.cells.samples import Notes, Origin, Sample, require_few_samples, split_unit
 from risnet.files.cells.settings import CellSource
 from risnet.files.cells.terms import Term
-from risnet.files.cells.touchstone import Network, parse_touchstone
+from risnet.files.cells.touchstone import TouchstoneData, parse_touchstone
 from risnet.files.text.decoding import read_text
 
 _DEFAULT_OHMS = (1.0, 50.0, 75.0)
@@ -61,7 +61,9 @@ def _term(i: int, j: int) -> Term:
     return Term(str(i + 1), str(j + 1))
 
 
-def _references(network: Network, source: CellSource, notes: Notes) -> tuple[np.ndarray, bool]:
+def _references(
+    network: TouchstoneData, source: CellSource, notes: Notes
+) -> tuple[np.ndarray, bool]:
     """The impedances `(F, N)`, with 0 for the wave's own, and whether they may be nominal."""
     stated = np.broadcast_to(network.reference_ohm, network.scattering.shape[:2])
     if source.reference_ohm or network.parameter != "s":
@@ -87,7 +89,7 @@ def _references(network: Network, source: CellSource, notes: Notes) -> tuple[np.
     return stated, True
 
 
-def _port_impedances(network: Network) -> np.ndarray | None:
+def _port_impedances(network: TouchstoneData) -> np.ndarray | None:
     """HFSS follows every frequency with its ports' impedances, over one or more comments."""
     blocks: list[list[float]] = []
     last = -1
@@ -112,7 +114,7 @@ def _port_impedances(network: Network) -> np.ndarray | None:
     return values if np.isfinite(values).all() else None
 
 
-def _parameters(path: Path, network: Network) -> dict[str, str]:
+def _parameters(path: Path, network: TouchstoneData) -> dict[str, str]:
     """From CST's `Parameters = {…}` or its side file, or HFSS's list under `Variables:`."""
     found: dict[str, str] = {}
     listed = False

@@ -25,7 +25,7 @@ _MOST_PORTS = 99
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class TouchstoneData:
     """The data of one file.
 
     Attributes:
@@ -71,7 +71,7 @@ def has_option_line(text: str) -> bool:
     return bool(_OPTIONS.match(re.sub(r"\A(\s*!.*\n)*\s*", "", text[:65536])))
 
 
-def parse_touchstone(path: Path, text: str) -> Network:
+def parse_touchstone(path: Path, text: str) -> TouchstoneData:
     """Raises `InputError` with the row at fault."""
     if text.count("\n") >= MOST_ROWS:
         raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} rows")
@@ -152,7 +152,7 @@ def _options(line: str) -> _Options:
     return options
 
 
-def _network(path: Path, lines: _Lines) -> Network:
+def _network(path: Path, lines: _Lines) -> TouchstoneData:
     options, keywords = lines.options or _Options(), lines.keywords
     ports, layout = _ports(path, lines), keywords.get("matrix format", "full")
     if layout not in ("full", "lower", "upper"):
@@ -187,7 +187,7 @@ def _network(path: Path, lines: _Lines) -> Network:
     if options.parameter != "s":
         normalised = not keywords.get("version", "1").startswith("2")
         matrix = _scattering(matrix, options.parameter, reference, normalised)
-    return Network(frequency_hz, rows, matrix, reference, options.parameter, lines.comments)
+    return TouchstoneData(frequency_hz, rows, matrix, reference, options.parameter, lines.comments)
 
 
 def _ports(path: Path, lines: _Lines) -> int:

@@ -31,7 +31,7 @@ Curves = dict[int, list[Sample]]
 
 
 @dataclass(frozen=True)
-class Waves:
+class ReflectionsByAngle:
     """The reflection of every state, and those at other angles."""
 
     main: Curves
@@ -75,7 +75,7 @@ def unify_terms(samples: list[Sample]) -> None:
 
 def choose_waves(
     states: list[StateSamples], terms: list[Term], source: CellSource, notes: Notes
-) -> Waves:
+) -> ReflectionsByAngle:
     """The first of `terms` at normal incidence, unless the states hardly change it."""
     waves: dict[Wave, Curves] = defaultdict(lambda: defaultdict(list))
     for index, state in enumerate(states):
@@ -108,7 +108,7 @@ def choose_waves(
     if oblique:
         angles = listing(f"{angle:g}°" for angle in sorted(w.theta_deg for w in oblique))
         notes.add(f"the states are those of normal incidence; the rows at θ = {angles} were kept")
-    return Waves(waves[main], oblique)
+    return ReflectionsByAngle(waves[main], oblique)
 
 
 def _mode_number(term: Term) -> int:

@@ -45,9 +45,9 @@ def find_policy(name_or_path: PathLike) -> Path:
     return path
 
 
-def write_policy(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
+def write_policy(path: PathLike, spec: PolicySpec, net: nn.Module) -> None:
     """Write a policy atomically."""
-    weights = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
+    weights = {name: value.cpu().contiguous() for name, value in net.state_dict().items()}
     values = spec.model_dump(mode="json", include=set(PolicySpec.model_fields))
     values["surface"] = made_portable(values["surface"], path)
     version = 1 if fits_version_1(values["surface"] | values) else VERSION
@@ -76,11 +76,11 @@ def read_policy(path: PathLike) -> tuple[PolicySpec, nn.Module]:
     spec = PolicySpec.parse(values, str(path))
     # On the meta device nothing is allocated and no random number is drawn.
     with torch.device("meta"):
-        network = spec.build()
+        net = spec.build()
     try:
-        network.load_state_dict(weights, assign=True)
+        net.load_state_dict(weights, assign=True)
     except RuntimeError:
         raise InputError(f"{path}: is damaged: its weights do not fit its network") from None
     if not all(weight.isfinite().all() for weight in weights.values()):
         raise InputError(f"{path}: is damaged: some of its weights are not finite")
-    return spec, network.eval()
+    return spec, net.eval()

@@ -21,10 +21,10 @@ from risnet.policy.spec import PolicySpec
 class _Controller(nn.Module):
     """From angles in degrees to what sets the cells, in real numbers."""
 
-    def __init__(self, spec: PolicySpec, network: nn.Module) -> None:
+    def __init__(self, spec: PolicySpec, net: nn.Module) -> None:
         super().__init__()
         self.spec = spec
-        self.network = network
+        self.network = net
 
     def forward(self, angles: list[Tensor]) -> dict[str, Tensor]:
         surface, cell = self.spec.surface, self.spec.cell
@@ -37,7 +37,7 @@ class _Controller(nn.Module):
         return {name: panel_axes(value, surface) for name, value in outputs.items()}
 
 
-def write_onnx(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
+def write_onnx(path: PathLike, spec: PolicySpec, net: nn.Module) -> None:
     """Write a model with a free batch axis. docs/hardware.md lists its inputs and outputs."""
     if not all(map(importlib.util.find_spec, ("onnx", "onnxscript"))):
         raise InputError("ONNX export needs an extra. In the checkout, run: pip install '.[onnx]'")
@@ -48,9 +48,9 @@ def write_onnx(path: PathLike, spec: PolicySpec, network: nn.Module) -> None:
     require_writable(path)
     names = ["incidence_deg", "target_deg", *["null_deg"] * bool(spec.protected)]
     shape = (2, *spec.surface.kind.directions.angle_shape)
-    device = next(network.parameters()).device
+    device = next(net.parameters()).device
     angles = [torch.full(shape, 20.0 * index, device=device) for index in range(len(names))]
-    controller = _Controller(spec, network).eval()
+    controller = _Controller(spec, net).eval()
     logger = logging.getLogger("torch.onnx")
     level = logger.level
     logger.setLevel(logging.ERROR)

@@ -11,7 +11,7 @@ _DIRECTIONS, _REMEMBERED = 1024, 4
 
 
 @dataclass(frozen=True)
-class Waves:
+class IncidentWaves:
     """Incident waves: (θ, φ), `(..., K, 2)`, and each bare board's Γ₀ for them, `(..., M, K)`.
 
     `part` is 0 for TM and 1 for TE.
@@ -46,12 +46,12 @@ class Waves:
 class Sums:
     """W sums of such waves, with the TM and TE amplitudes `(K, 2, W)`."""
 
-    parts: list[Waves]
+    parts: list[IncidentWaves]
     amplitudes: Tensor
     _recent: list[tuple[Tensor, Tensor]] = field(default_factory=list)
 
     def reflected(self, panel: Panel, angles: Tensor, bare: Tensor) -> Tensor:
-        """As `Waves.reflected`. A search asks for the same directions at every step."""
+        """As `IncidentWaves.reflected`. A search asks for the same directions at every step."""
         for known, found in self._recent:
             if known.equal(angles):
                 return found

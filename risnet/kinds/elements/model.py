@@ -23,7 +23,7 @@ from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.krylov import Convergence
 from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import WAVE, solve_waves
-from risnet.kinds.elements.bare import Sums, Waves
+from risnet.kinds.elements.bare import IncidentWaves, Sums
 from risnet.kinds.elements.coupling import LatticeCoupling
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.models.model import Light, Radiation, SurfaceModel, squared
@@ -166,7 +166,7 @@ class ElementModel(SurfaceModel):
         reflection = Cells(impedance).reflection
         return loads_for(reflection, self.stored("background"), self.stored("strength"))
 
-    def light(self, incidence: Tensor, part: int | None = None) -> tuple[Waves, Tensor]:
+    def light(self, incidence: Tensor, part: int | None = None) -> tuple[IncidentWaves, Tensor]:
         """Plane waves (θ, φ) in radians, `(..., K, 2)`, and G₂₁, `(..., M, unknowns, K)`.
 
         `part` is 0 for TM and 1 for TE, and the panel's own by default.
@@ -178,7 +178,7 @@ class ElementModel(SurfaceModel):
         x, y = self.phases(-theta.sin() * phi.cos(), -theta.sin() * phi.sin())
         cells = (x[..., None] * y[..., None, :]).flatten(-2)[..., None, :, None, :]
         drive = 2 * patterns[..., part, :, None] * cells
-        return Waves(angles, bare[..., part], part), drive.flatten(-2).mT
+        return IncidentWaves(angles, bare[..., part], part), drive.flatten(-2).mT
 
     def forward(
         self, sheet: Sheet, incidence: Tensor, *, plain: bool = False
@@ -232,7 +232,7 @@ class ElementRadiation:
     """See `Radiation`. `currents` are the ports', `(..., M, unknowns, K)`."""
 
     model: ElementModel
-    waves: Waves | Sums
+    waves: IncidentWaves | Sums
     currents: Tensor
 
     def fields(self, directions: Tensor) -> Tensor:
@@ -280,7 +280,7 @@ class ElementUpdates:
         self.loads = model.loads(impedance)
         matrix = self.loads.diag_embed() - model.coupling.dense()
         self.response = linear.solve(matrix, torch.eye(len(impedance)).to(matrix).expand_as(matrix))
-        self.waves: Waves | Sums
+        self.waves: IncidentWaves | Sums
         lit = model.drive(incidence) if isinstance(incidence, Light) else model.light(incidence)
         self.waves, drive = lit
         self.currents = self.response @ drive

@@ -23,9 +23,9 @@ from risnet.graph import linear
 from risnet.kinds.network.layout import layout_of
 from risnet.kinds.network.waves import (
     RIDGE,
-    PlateWaves,
-    StripWaves,
-    Waves,
+    PatternBasis,
+    PlatePatternBasis,
+    StripPatternBasis,
     normal_factors,
     pseudo_inverse,
     strip_part,
@@ -80,7 +80,7 @@ class Fit:
 
     network: NetworkData
     index: int
-    waves: Waves
+    waves: PatternBasis
     embedded: np.ndarray
     scattered: np.ndarray | None
     misfit: float
@@ -202,9 +202,9 @@ def _fit(network: NetworkData, index: int, margin: float) -> Fit:
     assert phi is not None
     assert network.patterns is not None
     wavelength = SPEED_OF_LIGHT / network.frequency_hz[index]
-    basis = PlateWaves if len(layout.size_m) == 2 else StripWaves
+    basis = PlatePatternBasis if len(layout.size_m) == 2 else StripPatternBasis
     waves = basis(wavelength, layout.size_m, network.rim_m, margin)
-    if isinstance(waves, StripWaves):
+    if isinstance(waves, StripPatternBasis):
         waves.part = strip_part(network.patterns)
     angles = np.radians(np.stack(np.meshgrid(theta, phi, indexing="ij"), -1)).reshape(-1, 2)
     weights, directions = waves.weights(angles), unit_vectors(theta, phi).reshape(-1, 3)
@@ -237,7 +237,7 @@ def _fit(network: NetworkData, index: int, margin: float) -> Fit:
     return Fit(network, index, waves, embedded, scattered, max(misfit, other))
 
 
-def _require_covered(waves: Waves, directions: np.ndarray) -> None:
+def _require_covered(waves: PatternBasis, directions: np.ndarray) -> None:
     gap, step = 2.0, math.pi / max(waves.radius, 4)
     if len(directions):
         gap = KDTree(directions).query(toward(*waves.quadrature[0].T))[0].max()

@@ -12,7 +12,7 @@ from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
 from risnet.files.networks.data import NetworkData
 from risnet.graph import linear
-from risnet.kinds.network.waves import Waves
+from risnet.kinds.network.waves import PatternBasis
 from risnet.memory import require_memory
 from risnet.models.ports import PortModel, PortRadiation
 from risnet.models.sky import signed_field
@@ -29,7 +29,7 @@ def sampled(surface: Surface, frequencies_hz: Sequence[float]) -> NetworkData:
     panels = [surface.panel.changed("the frequency", frequency_hz=f) for f in frequencies_hz]
     rim, plate = surface.board.rim_m, surface.sides == 2
     shortest = min(panel.wavelength_m for panel in panels)
-    radius = Waves(shortest, surface.size_m, rim + surface.board.height_m, 0.4).radius
+    radius = PatternBasis(shortest, surface.size_m, rim + surface.board.height_m, 0.4).radius
     steps = math.ceil((radius + 3) / 2 * (1 if plate else 2))
     theta = np.linspace(0, 90, steps + 1)
     phi = np.arange(4 * steps) * 90 / steps if plate else np.array([0.0, 180.0])
@@ -80,7 +80,7 @@ def _at_frequency(
     panel: Panel, shape: tuple[int, int], waves: list[str], angles: np.ndarray, lit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """S, the patterns `(N, 2, P)` and the scattering `(K, 2, P)`."""
-    units = Waves(panel.wavelength_m, panel.size_m, 0, 0)
+    units = PatternBasis(panel.wavelength_m, panel.size_m, 0, 0)
     toward = torch.tensor(angles).deg2rad()
     # A strip's model refers its waves to φ = 0 on both sides of the normal.
     signs = torch.tensor(_sides(angles) if panel.sides == 1 else np.ones((len(angles), 1)))

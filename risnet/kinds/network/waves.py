@@ -34,7 +34,7 @@ def pseudo_inverse(matrix: np.ndarray, ridge: float = RIDGE) -> np.ndarray:
     return cho_solve(normal_factors(matrix, ridge), matrix.conj().T)
 
 
-class Waves:
+class PatternBasis:
     """Functions of direction for a board of `size_m` and its rim, and a margin in wavelengths.
 
     Attributes:
@@ -103,7 +103,7 @@ class Waves:
         return np.einsum("kpm,kp->mk", self.probe(incidence[:, :2] * [-1, 1]), shares)
 
 
-class PlateWaves(Waves):
+class PlatePatternBasis(PatternBasis):
     """Those of `SkyModel`."""
 
     @cached_property
@@ -143,7 +143,7 @@ class PlateWaves(Waves):
         return SkyModel(panel, ports, samples, self.bases)
 
 
-class StripWaves(Waves):
+class StripPatternBasis(PatternBasis):
     """Those of `CircleModel`. Only the plane y = 0 counts, and in it one `part`: θ or φ."""
 
     part = 0

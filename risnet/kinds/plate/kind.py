@@ -10,7 +10,7 @@ from risnet.description.geometry import Panel, Surface
 from risnet.description.kind import Kind, Picture, Shape
 from risnet.kinds.plate import model
 from risnet.kinds.plate.directions import SkyDirections
-from risnet.policy.plate_network import PlateNetwork
+from risnet.policy.plate_net import PlateNet
 
 
 class AnyPlate(Kind):
@@ -25,7 +25,7 @@ class AnyPlate(Kind):
     def network(
         self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
     ) -> nn.Module:
-        return PlateNetwork(surface, cell, channels, dilations)
+        return PlateNet(surface, cell, channels, dilations)
 
     def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
         from risnet.kinds.plate import plots

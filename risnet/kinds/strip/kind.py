@@ -14,7 +14,7 @@ from risnet.kinds.strip import model, non_local
 from risnet.kinds.strip.directions import PlaneDirections
 from risnet.kinds.strip.interference import interference
 from risnet.models.model import Plan
-from risnet.policy.strip_network import StripNetwork
+from risnet.policy.strip_net import StripNet
 from risnet.synthesis.sinusoid import highest_order
 
 _BATCH = 4
@@ -33,7 +33,7 @@ class AnyStrip(Kind):
     def network(
         self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
     ) -> nn.Module:
-        return StripNetwork(surface, cell, channels, dilations)
+        return StripNet(surface, cell, channels, dilations)
 
     def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
         from risnet.kinds.strip import plots

@@ -16,7 +16,7 @@ from risnet.evaluation.response import efficiencies_over, respond
 from risnet.kinds.elements.coupling import LatticeCoupling
 from risnet.kinds.elements.family import FAMILY, NOMINAL, oblique_reflections
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
-from risnet.kinds.elements.model import ElementRadiation, Waves
+from risnet.kinds.elements.model import ElementRadiation, IncidentWaves
 from risnet.kinds.elements.plans import lattice_of
 from risnet.models.plans import design_plan
 from tests.helpers import FREQUENCY, random_complex
@@ -54,7 +54,7 @@ def test_slots_couple_as_the_spatial_greens_function_says(apart):
 
 def test_a_plates_ports_radiate_the_power_that_they_take():
     model = family_on((0.12, 0.1), (4, 3), members=(NOMINAL,), samples=16)
-    waves = Waves(radians((0, 0)), torch.ones(1, 1, dtype=torch.cdouble))
+    waves = IncidentWaves(radians((0, 0)), torch.ones(1, 1, dtype=torch.cdouble))
     currents = random_complex(1, model.unknowns, 1)
     # With Γ₀ = 1 for the wave and −1 for the board, the bare board's field cancels.
     radiation = ElementRadiation(model, waves, currents)

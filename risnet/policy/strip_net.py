@@ -70,7 +70,7 @@ class CellConvolution(nn.Module):
         ]
 
 
-class StripNetwork(CellConvolution):
+class StripNet(CellConvolution):
     """Maps goals to a strip's cells. Untrained, it gives the phase gradient."""
 
     def __init__(

@@ -15,7 +15,7 @@ _RIPPLES = 6
 _EDGE_WAVELENGTHS = 0.4
 
 
-class LocalNetwork(ChoosingConvolution):
+class LocalNet(ChoosingConvolution):
     """Chooses the constant in the textbook phases, and then corrects the cells.
 
     A feed breaks the panel's symmetries, so it uses none. Untrained, it is near those phases.

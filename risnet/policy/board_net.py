@@ -8,7 +8,7 @@ from risnet.description.geometry import Surface
 from risnet.description.goal import Goal, tangential
 from risnet.description.sheets import Cells
 from risnet.policy.choosing import ChoosingConvolution, Draw, Trial, ripples
-from risnet.policy.plate_network import (
+from risnet.policy.plate_net import (
     CELL_FEATURES,
     GOAL_FEATURES,
     cell_features,
@@ -22,7 +22,7 @@ _SMALL_SIDE = 6
 """In cells. The network sees a side's length only while it is a few times this."""
 
 
-class BoardNetwork(ChoosingConvolution):
+class BoardNet(ChoosingConvolution):
     """Maps goals to a plate's loads.
 
     It sees only goals that steer toward +x and +y, and the others get the mirrored answer. It is

@@ -49,7 +49,7 @@ class PlateConvolution(nn.Module):
         return self.head(hidden)
 
 
-class PlateNetwork(PlateConvolution):
+class PlateNet(PlateConvolution):
     """Maps goals to a plate's cells. Untrained, it gives the phase gradient.
 
     Mirroring x or y, or exchanging them if the cells are square, maps one problem onto another.
