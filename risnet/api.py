@@ -60,7 +60,7 @@ class Design(DesignValue):
     @property
     def ports(self) -> Tensor | None:
         """The number of each load's port, from 1, shaped likewise; None without a network."""
-        numbers = self.panel.kind.ports(self.panel).get("port")
+        numbers = self.panel.kind.arrangement.ports(self.panel).get("port")
         return None if numbers is None else panel_axes(torch.tensor(numbers), self.panel)
 
     @property

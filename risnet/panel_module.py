@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from risnet.api import Design
 from risnet.config.composition import compose
 from risnet.description.design import Origin
-from risnet.description.goal import Angle, as_direction
+from risnet.description.goal import Angle, angle_shape, as_direction, with_azimuth
 from risnet.description.sheets import Cells, Coefficients, panel_axes
 from risnet.errors import InputError
 from risnet.models import matrices
@@ -150,15 +150,15 @@ class PanelModule(nn.Module):
 
     def _directions(self, degrees: Any, name: str, *, grazing: bool = False) -> Tensor:
         """(θ, φ) in radians, `(..., 2)`."""
-        directions, angles = self.physics.surface.kind.directions, real_tensor(degrees, name)
-        if directions.angle_shape and not angles.ndim:
+        surface, angles = self.physics.surface, real_tensor(degrees, name)
+        if angle_shape(surface) and not angles.ndim:
             angles = torch.stack([angles, torch.zeros_like(angles)])
-        if directions.angle_shape and angles.shape[-1:] != directions.angle_shape:
+        if angle_shape(surface) and angles.shape[-1:] != angle_shape(surface):
             raise InputError(
                 f"{name} on a plate is one θ, or has (θ, φ) along its last axis, got the shape "
                 f"{list(angles.shape)}"
             )
-        angles = directions.complete(angles)
+        angles = with_azimuth(angles, surface)
         if angles.is_cpu:
             if not angles.isfinite().all():
                 raise InputError(f"{name} must be finite angles in degrees, got {degrees!r:.60}")

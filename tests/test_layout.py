@@ -1,4 +1,5 @@
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -38,8 +39,8 @@ ONLY_IN = {
 }
 
 
-ANNOTATIONS_ONLY = PACKAGE / "description" / "kind.py"
-"""It names the types of the floors above it, and imports none of them when it runs."""
+KIND_LOOKUP = PACKAGE / "description" / "kind.py"
+"""It names the types of the floors above it, and loads a panel's kind on first use."""
 
 
 def imports(path):
@@ -54,10 +55,36 @@ def imports(path):
 def test_imports_run_one_way(room):
     paths = [*PACKAGE.glob(f"{room}.py"), *PACKAGE.glob(f"{room}/**/*.py")]
     assert paths
-    for path in set(paths) - {ANNOTATIONS_ONLY}:
+    for path in set(paths) - {KIND_LOOKUP}:
         for top, *rest in imports(path):
             assert room in ONLY_IN.get(top, {room}), path
             assert top != "risnet" or ROOMS.index(rest[0]) <= ROOMS.index(room), path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports within functions and under TYPE_CHECKING count too."""
+    modules = {
+        path.relative_to(PACKAGE.parent).with_suffix("").parts: path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {name: set() for name in modules}
+    for name, path in modules.items():
+        for parts in imports(path) if path != KIND_LOOKUP else ():
+            whole, parent = tuple(parts), tuple(parts[:-1])
+            candidates = whole, (*whole, "__init__"), parent, (*parent, "__init__")
+            graph[name].update([one for one in candidates if one in modules][:1])
+    assert any(graph.values())
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_only_the_known_modules_import_by_a_string():
+    found = {
+        path
+        for path in PACKAGE.rglob("*.py")
+        for parts in imports(path)
+        if "importlib" in parts and parts[-1] in ("importlib", "import_module")
+    }
+    assert found == {PACKAGE / "__init__.py", KIND_LOOKUP}
 
 
 def test_every_public_name_exists():

@@ -1,8 +1,8 @@
 import pytest
 
 import risnet
+from risnet.kinds.pictures import picture_of
 from risnet.plots.canvas import new_figure
-from risnet.plots.design import picture_of
 
 
 def view(design, name):

@@ -78,8 +78,8 @@ def present(
         write_design(options.out, design, metrics)
         written["design"] = options.out
     if options.plot is not None:
+        from risnet.kinds.pictures import design_figure
         from risnet.plots.canvas import save_figure
-        from risnet.plots.design import design_figure
 
         save_figure(draw() if draw else design_figure(design, metrics, baseline), options.plot)
         written["plot"] = options.plot

@@ -8,11 +8,10 @@ import torch
 from pydantic import AfterValidator
 from torch import Tensor
 
+from risnet.description.directions import directions_of
 from risnet.description.geometry import Panel
 from risnet.description.goal import Direction, Goal
 from risnet.settings import Settings
-
-Limits = tuple[float, float]
 
 
 def _valid_range(limits: tuple[float, float]) -> tuple[float, float]:
@@ -47,13 +46,13 @@ class AngleRanges(Settings):
         fractions = torch.rand(
             shape, generator=generator, device=generator.device, dtype=torch.float64
         )
-        return _served(panel.kind.directions.spread(self, fractions), panel)
+        return _served(directions_of(panel).spread(self, fractions), panel)
 
     def grid(self, panel: Panel, shape: tuple[int, int]) -> Grid:
         """The centres of a grid whose columns are the targets' θ."""
         axes = [(torch.arange(count, dtype=torch.float64) + 0.5) / count for count in shape]
         row, column = (part.flatten() for part in torch.meshgrid(*axes, indexing="ij"))
-        goals, label, rows = panel.kind.directions.grid(self, row, column)
+        goals, label, rows = directions_of(panel).grid(self, row, column)
         target = goals.target[: shape[1], 0].rad2deg()
         return Grid(
             _served(goals, panel), (label, rows[:: shape[1]].rad2deg()), ("target θ (°)", target)
@@ -61,7 +60,7 @@ class AngleRanges(Settings):
 
     def showcase(self, panel: Panel) -> Goal:
         """The goals nearest to the paper's 0° to 22°, and to a steep 0° to 60° at φ = 30°."""
-        nearest = panel.kind.directions.nearest
+        nearest = directions_of(panel).nearest
         wanted = (22.0, 0.0), (60.0, 30.0)
         targets = list(dict.fromkeys(nearest(angle, self.target_deg) for angle in wanted))
         incidences = [nearest((0.0, 0.0), self.incidence_deg)] * len(targets)
@@ -76,7 +75,7 @@ class AngleRanges(Settings):
         ):
             if direction is None:
                 continue
-            angle, (low, high) = panel.kind.directions.place(direction, limits)
+            angle, (low, high) = directions_of(panel).place(direction, limits)
             if not low <= angle <= high:
                 sentences.append(
                     f"the {name} {angle:g}° is outside the trained range, {low:g}° to {high:g}°"
@@ -101,42 +100,3 @@ def _served(goals: Goal, panel: Panel) -> Goal:
     theta, phi = goals.incidence.unbind(-1)
     turned = plane + torch.pi * ((phi - plane) / torch.pi + 1e-9).round()
     return replace(goals, incidence=torch.stack([theta, turned], -1))
-
-
-class Directions:
-    """The directions that one shape of surface steers among.
-
-    Attributes:
-        angle_shape: that of one direction as users give it: `()` for θ, `(2,)` for (θ, φ).
-    """
-
-    angle_shape: tuple[int, ...]
-
-    def require(self, direction: Direction, name: str) -> None:
-        """Raise `InputError` for a direction above the surface that it cannot serve."""
-
-    def complete(self, angles: Tensor) -> Tensor:
-        """(θ, φ), `(..., 2)`, from angles `(..., *angle_shape)`."""
-        raise NotImplementedError
-
-    def spread(self, ranges: AngleRanges, fractions: Tensor) -> Goal:
-        """Goals that cover the ranges evenly, from uniform numbers `(2 · sides, count)`."""
-        raise NotImplementedError
-
-    def grid(self, ranges: AngleRanges, row: Tensor, column: Tensor) -> tuple[Goal, str, Tensor]:
-        """The goals at fractions of a validation grid, with the rows' label and angles."""
-        raise NotImplementedError
-
-    def nearest(self, direction: Direction, limits: Limits) -> Direction:
-        """The servable direction within a range that is most like the given one."""
-        raise NotImplementedError
-
-    def place(self, direction: Direction, limits: Limits) -> tuple[float, Limits]:
-        """A direction's θ and a range, in terms in which they compare."""
-        raise NotImplementedError
-
-
-def direction_at(fraction: Tensor, limits: Limits, phi: Tensor | None = None) -> Tensor:
-    """(θ, φ) in radians, with θ at a fraction, 0 to 1, of a range in degrees."""
-    theta = (limits[0] + (limits[1] - limits[0]) * fraction).deg2rad()
-    return torch.stack([theta, torch.zeros_like(theta) if phi is None else phi], -1)

@@ -111,7 +111,7 @@ class Panel(Settings):
 
     @property
     def is_strip(self) -> bool:
-        """Whether the surface is uniform along y. It is for users: risnet itself asks `kind`."""
+        """Whether the surface is uniform along y."""
         return self.sides == 1
 
     @property
@@ -120,10 +120,14 @@ class Panel(Settings):
         return len(self.size_m)
 
     @property
+    def construction(self) -> str:
+        """What the cells are: `sheet`, `elements`, `printed` or `network`."""
+        return "network" if self.network else "printed" if self.board else self.model
+
+    @property
     def kind(self) -> Kind:
-        """What knows this surface's directions, models, network and picture."""
-        construction = "network" if self.network else "printed" if self.board else self.model
-        return find_kind(self.sides, construction)
+        """The physics of this kind of surface."""
+        return find_kind(self.sides, self.construction)
 
     @property
     def jones(self) -> tuple[complex, complex]:
@@ -143,12 +147,12 @@ class Panel(Settings):
     @property
     def loaded(self) -> bool:
         """Whether the cells are set by lumped loads."""
-        return self.kind.loaded
+        return self.construction in ("printed", "network")
 
     @property
     def loads_per_cell(self) -> int:
         """A sheet's y axis lists a cell's loads one after another, so it is this much longer."""
-        return self.kind.loads_per_cell(self)
+        return self.kind.arrangement.loads_per_cell(self)
 
     def cells_of(self, shape: tuple[int, int]) -> tuple[int, ...]:
         """The number of cells along each finite side, for a sheet of the given shape."""
@@ -263,7 +267,7 @@ class Surface(Resolution, Panel):
 
     def cell_centres(self, like: Tensor) -> Tensor:
         """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, with the precision and device of `like`."""
-        if places := self.kind.places(self):
+        if places := self.kind.arrangement.places(self):
             return like.real.new_tensor(places)
         axes = [
             size * fourier.centres(count, like)

@@ -38,8 +38,27 @@ def as_direction(angle: Angle, name: str, panel: Panel) -> Direction:
         raise InputError(
             f"{name} must lie strictly between -90° and 90° from the normal, got {theta:g}°"
         )
-    panel.kind.directions.require((theta, phi), name)
+    require_in_reach((theta, phi), name, panel)
     return theta, phi
+
+
+def require_in_reach(direction: Direction, name: str, panel: Panel) -> None:
+    """Raise `InputError` for a direction outside the one plane that a strip steers in."""
+    if panel.is_strip and direction[1] % 180:
+        raise InputError(
+            f"{name} has the azimuth φ = {direction[1]:g}°, but a strip steers only in the "
+            "plane φ = 0. Give a signed θ alone, or use a plate"
+        )
+
+
+def angle_shape(panel: Panel) -> tuple[int, ...]:
+    """That of one direction as users give it: `()` for a strip's θ, `(2,)` for (θ, φ)."""
+    return () if panel.is_strip else (2,)
+
+
+def with_azimuth(angles: Tensor, panel: Panel) -> Tensor:
+    """(θ, φ), `(..., 2)`, from angles `(..., *angle_shape(panel))`."""
+    return in_plane(angles) if panel.is_strip else angles
 
 
 def quiet_directions(
@@ -128,8 +147,9 @@ class Goal:
     @classmethod
     def from_tensors(cls, panel: Panel, *degrees: Tensor) -> "Goal":
         """From an incidence, a target and perhaps one null: θ for a strip, else (θ, φ)."""
-        complete = panel.kind.directions.complete
-        parts = [complete(angle.deg2rad()) for angle in torch.broadcast_tensors(*degrees)]
+        parts = [
+            with_azimuth(angle.deg2rad(), panel) for angle in torch.broadcast_tensors(*degrees)
+        ]
         return cls(parts[0], parts[1], parts[2][..., None, :] if parts[2:] else _NONE)
 
     @property

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -12,10 +11,8 @@ from risnet.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
-    from torch import Tensor, nn
+    from torch import Tensor
 
-    from risnet.description.angles import Directions
-    from risnet.description.cells import Cell
     from risnet.description.design import DesignValue
     from risnet.description.geometry import Panel, Resolution, Surface
     from risnet.description.sheets import NonLocal
@@ -39,46 +36,8 @@ Shape = tuple[int, int]
 """(nx, ny), with ny = 1 on a strip."""
 
 
-@dataclass(frozen=True)
-class Picture:
-    """A design's views by name, the pattern first, and how they share one figure.
-
-    Each view draws on the Matplotlib axes that it is given.
-    """
-
-    views: Mapping[str, Callable[[Any], None]]
-    mosaic: list[Any]
-    inches: tuple[float, float]
-    widths: Sequence[float]
-    heights: Sequence[float]
-
-
-class Kind:
-    """The directions, models, network and picture of one kind of surface.
-
-    Attributes:
-        name: for a person, such as `strip`.
-        loaded: whether its cells are set by lumped loads, so that its sheets are `Loads`.
-        block_weights: the weights of one block of its network, over the channels squared.
-        takes_null_input: whether its network can take a null, and propose several candidates.
-        takes_harmonics: whether it can be designed as band-limited X_j, with no cells.
-    """
-
-    name: str
-    directions: Directions
-    block_weights: int
-    loaded = False
-    polarizations: tuple[str, ...] = ("tm", "te")
-    takes_null_input = False
-    takes_harmonics = False
-
-    def highest_orders(self, shape: Shape) -> Shape:
-        """The orders along x and y up to which the X_j of cells are given."""
-        raise NotImplementedError
-
-    def completed(self, values: dict[str, Any]) -> dict[str, Any]:
-        """A panel's unchecked settings, with those that follow from a file that they name."""
-        return values
+class Arrangement:
+    """Where a panel's cells and ports lie: what files and scenes need of a kind."""
 
     def cells(self, panel: Panel) -> tuple[int, ...]:
         """The number of a loaded panel's cells along each finite side."""
@@ -104,6 +63,27 @@ class Kind:
     def rim_m(self, panel: Panel) -> float:
         """How far the structure reaches beyond the cells."""
         return panel.board.rim_m if panel.board else 0.0
+
+
+class Kind:
+    """The models and the limits of one kind of surface.
+
+    Attributes:
+        name: for a person, such as `strip`.
+        takes_harmonics: whether it can be designed as band-limited X_j, with no cells.
+        takes_near_fields: whether a scene can excite its models' mesh of currents with any field,
+            and not only with plane waves.
+    """
+
+    name: str
+    arrangement = Arrangement()
+    polarizations: tuple[str, ...] = ("tm", "te")
+    takes_harmonics = False
+    takes_near_fields = False
+
+    def completed(self, values: dict[str, Any]) -> dict[str, Any]:
+        """A panel's unchecked settings, with those that follow from a file that they name."""
+        return values
 
     def known_frequencies(self, panel: Panel) -> list[float] | None:
         """Those at which its cell is known, and only at normal incidence; None if it is solved."""
@@ -163,16 +143,6 @@ class Kind:
     def search_resolution(self, panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
         """The resolution that the states of few-state cells are searched at."""
         return resolution
-
-    def network(
-        self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
-    ) -> nn.Module:
-        """The untrained convolution from goals to cells."""
-        raise NotImplementedError
-
-    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
-        """How a design is drawn, beside a baseline if there is one."""
-        raise NotImplementedError
 
     def interference(self, designs: Sequence[DesignValue]) -> list[dict[str, float | None]]:
         """The metrics that need every incidence, where those are affordable, for like designs."""

@@ -204,7 +204,7 @@ class Coefficients:
         """
         if isinstance(sheet, Cells):
             sheet = sheet[..., :: panel.loads_per_cell]
-            sheet = sheet.harmonics(panel.kind.highest_orders(sheet.shape))
+            sheet = sheet.harmonics((3 * sheet.shape[0], 0) if panel.is_strip else sheet.shape)
         norm = math.sqrt(math.prod(panel.size_m))
         pair = sheet.electric * (norm / IMPEDANCE), sheet.magnetic * (norm * IMPEDANCE)
         return cls(*(values.flatten(-3 + panel.sides) for values in pair))

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel
-from risnet.description.goal import Angle, Direction, Goal, as_direction
+from risnet.description.goal import Angle, Direction, Goal, as_direction, require_in_reach
 from risnet.errors import InputError
 from risnet.evaluation.metrics import check_models, verify, warn_if_unconverged
 from risnet.evaluation.response import radiate
@@ -107,7 +107,7 @@ def _grid(theta_deg: Any, phi_deg: Any, panel: Panel) -> Tensor:
             f"a pattern's θ must lie from -90° to 90° off the normal, got {steepest:.10g}°"
         )
     for azimuth in phi.tolist():
-        panel.kind.directions.require((0.0, azimuth), "the pattern")
+        require_in_reach((0.0, azimuth), "the pattern", panel)
     return torch.cartesian_prod(phi, theta).flip(-1)
 
 

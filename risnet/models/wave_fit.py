@@ -92,7 +92,7 @@ def _focus_light(panel: Panel, values: tuple[float, ...], shape: torch.Size) -> 
 
 @lru_cache(maxsize=10)
 def _basis(panel: Panel) -> _Basis:
-    rim = panel.kind.rim_m(panel) / panel.wavelength_m + _MARGIN
+    rim = panel.kind.arrangement.rim_m(panel) / panel.wavelength_m + _MARGIN
     flat = torch.zeros(1, dtype=torch.float64)
     places, sines = [flat, flat], [flat, flat]
     for axis in range(panel.sides):
@@ -107,7 +107,7 @@ def _basis(panel: Panel) -> _Basis:
         f"a feed or a focus as {2 * len(grid):,} plane waves",
         "Lower the size or the frequency.",
     )
-    planar = not panel.kind.directions.angle_shape
+    planar = panel.is_strip
     incidence = in_plane(grid[:, 0].asin()) if planar else plate_angles(grid)
     electric = polarizations(incidence, arriving=True)
     travel = torch.cat([tangential(incidence), -incidence[:, :1].cos()], -1)

@@ -8,6 +8,7 @@ from torch import nn
 
 from risnet.description.cells import Cell
 from risnet.description.geometry import Surface
+from risnet.policy.architecture import architecture_of
 from risnet.settings import Settings
 from risnet.synthesis.variables import CellVariables, Variables
 
@@ -21,7 +22,7 @@ class ConvolutionSettings(Settings):
 
     def build(self, surface: Surface, cell: Cell) -> nn.Module:
         """The untrained network."""
-        return surface.kind.network(surface, cell, self.channels, self.dilations)
+        return architecture_of(surface).build(surface, cell, self.channels, self.dilations)
 
     def variables(self, surface: Surface, cell: Cell) -> Variables:
         """What a refinement of the network's answer may vary."""
@@ -29,7 +30,7 @@ class ConvolutionSettings(Settings):
 
     def memory(self, surface: Surface, batch: int) -> float:
         """Roughly the bytes that training takes."""
-        weights = surface.kind.block_weights * self.channels**2
+        weights = architecture_of(surface).block_weights * self.channels**2
         per_block = 4 * weights + 12 * self.channels * batch * math.prod(surface.shape)
         return 4.0 * per_block * (len(self.dilations) + 1)
 

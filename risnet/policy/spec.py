@@ -17,6 +17,7 @@ from risnet.description.sheets import Cells, Sheet
 from risnet.errors import InputError
 from risnet.evaluation.response import Response
 from risnet.models.plans import surface_plan
+from risnet.policy.architecture import architecture_of
 from risnet.policy.board_net import BoardNet
 from risnet.policy.choosing import ChoosingConvolution, ChoosingNet, Draw
 from risnet.policy.convolution import ChoosingSettings, ConvolutionSettings, LocalSettings
@@ -70,7 +71,8 @@ class PolicySpec(Settings):
             raise ValueError(
                 "policy=harmonic has no cells: it needs an ideal strip and cell=continuous"
             )
-        if (self.protected or self.candidates > 1) and not (convolution and kind.takes_null_input):
+        takes_null_input = convolution and architecture_of(self.surface).takes_null_input
+        if (self.protected or self.candidates > 1) and not takes_null_input:
             raise ValueError(
                 "a null input or several candidates need policy=convolution on a strip"
             )
@@ -84,7 +86,7 @@ class PolicySpec(Settings):
         choosing = isinstance(self.policy, ChoosingSettings)
         if choosing and self.candidates > 1:
             raise ValueError("policy.kind=choosing takes no candidates. Use policy.offsets")
-        if kind.loaded and convolution and not (choosing or kind.takes_null_input):
+        if self.surface.loaded and convolution and not (choosing or self.surface.is_strip):
             raise ValueError(f"a {kind.name} needs policy.kind=choosing")
         return self
 
@@ -94,7 +96,7 @@ class PolicySpec(Settings):
             sizes = self.policy.channels, self.policy.dilations, self.policy.offsets
             if isinstance(self.policy, LocalSettings):
                 return LocalNet(self.surface, self.cell, *sizes, (self.goals or Goals()).beams)
-            if not self.surface.kind.takes_null_input:
+            if not self.surface.is_strip:
                 return BoardNet(self.surface, self.cell, *sizes)
             return ChoosingNet(self.surface, self.cell, *sizes, null_input=bool(self.protected))
         plain = self.protected is None and self.candidates == 1

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from typing import cast
 
 import torch
 from torch import Tensor
@@ -140,8 +141,8 @@ class Modelled(Finite):
     def node(self, basis: Basis, resolution: float) -> MeshNode | WaveNode:
         """Its answer to the other objects' field."""
         model = self.plan(resolution).shared()
-        if isinstance(model, PlateModel):
-            return MeshNode(model, self.design.sheet, basis)
+        if self.design.panel.kind.takes_near_fields:
+            return MeshNode(cast(PlateModel, model), self.design.sheet, basis)
         return WaveNode(model, self.design.sheet, basis)
 
     def material_law(self, wavenumber: float) -> Constitutive | None:
@@ -180,7 +181,7 @@ def design_surface(
             design = read_design(design)
         if not isinstance(design, DesignValue):
             raise InputError(f"expected a design or the path of one, got {design!r:.60}")
-        rim = design.panel.kind.rim_m(design.panel)
+        rim = design.panel.kind.arrangement.rim_m(design.panel)
         sizes = [side + 2 * rim for side in design.panel.size_m]
         if len(sizes) == 1:
             sizes += (

@@ -12,10 +12,10 @@ from risnet.config.run import RunConfig
 from risnet.description.design import DesignValue
 from risnet.evaluation.metrics import Figures, check_models
 from risnet.evaluation.response import Response, respond
+from risnet.kinds.pictures import picture_of
 from risnet.models.plans import surface_plan
 from risnet.plots.canvas import new_figure
 from risnet.plots.coverage import coverage_figure
-from risnet.plots.design import picture_of
 from risnet.training.summary import STATISTICS, baseline_designs, policy_designs
 
 _MOST_ORDERS = 8

@@ -145,8 +145,8 @@ def _panel_arrays(panel: Panel) -> dict[str, Any]:
 
 
 def _ports(panel: Panel) -> dict[str, np.ndarray]:
-    """`Kind.ports` with the axes that users see."""
-    named = panel.kind.ports(panel).items()
+    """`Arrangement.ports` with the axes that users see."""
+    named = panel.kind.arrangement.ports(panel).items()
     return {
         name: values.reshape(panel_axes(torch.empty(values.shape), panel).shape)
         for name, values in named

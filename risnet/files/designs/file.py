@@ -163,7 +163,7 @@ def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
             )
     # A perfect conductor's admittance is infinite, so it has no coefficients.
     conducting = isinstance(sheet, Cells) and (sheet.impedance == 0).any()
-    if not conducting and panel.kind.regular(panel):
+    if not conducting and panel.kind.arrangement.regular(panel):
         document["coefficients"] = encode_coefficients(Coefficients.of(sheet, panel))
     if design.cell:
         document["cell"] = design.cell.model_dump(mode="json", exclude_none=True)
@@ -175,7 +175,7 @@ def _impedance_key(panel: Panel) -> str:
 
 
 def _port_numbers(panel: Panel) -> list[Any] | None:
-    numbers = panel.kind.ports(panel).get("port")
+    numbers = panel.kind.arrangement.ports(panel).get("port")
     return None if numbers is None else panel_axes(torch.tensor(numbers), panel).tolist()
 
 
@@ -191,7 +191,10 @@ def _loads(record: _Record, states: Tensor | None) -> Cells:
         raise InputError("the key 'load_ohm' is missing")
     else:
         values = states
-    cells, whose = record.kind.cells(record), "board's pitch" if record.board else "network"
+    cells, whose = (
+        record.kind.arrangement.cells(record),
+        "board's pitch" if record.board else "network",
+    )
     if (given := record.cells_of((values.shape[0], values.shape[1]))) != cells:
         raise InputError(
             f"size_m holds {' × '.join(map(str, cells))} cells of the {whose}, but the file "

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from risnet.description.cells import DiscreteCell
-from risnet.description.goal import Goal
+from risnet.description.goal import Goal, angle_shape
 from risnet.description.sheets import panel_axes
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
@@ -47,7 +47,7 @@ def write_onnx(path: PathLike, spec: PolicySpec, net: nn.Module) -> None:
         raise InputError("a policy for a feed, a focus or several beams does not export to ONNX")
     require_writable(path)
     names = ["incidence_deg", "target_deg", *["null_deg"] * bool(spec.protected)]
-    shape = (2, *spec.surface.kind.directions.angle_shape)
+    shape = (2, *angle_shape(spec.surface))
     device = next(net.parameters()).device
     angles = [torch.full(shape, 20.0 * index, device=device) for index in range(len(names))]
     controller = _Controller(spec, net).eval()
@@ -71,7 +71,7 @@ def write_onnx(path: PathLike, spec: PolicySpec, net: nn.Module) -> None:
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # They hold stack traces, with the paths of this computer.
     surface = spec.surface.model_dump(mode="json")
-    if ports := spec.surface.kind.ports(spec.surface):
+    if ports := spec.surface.kind.arrangement.ports(spec.surface):
         del surface["network"]["path"]
         surface["port"] = ports["port"].tolist()
     program.model.metadata_props["risnet_surface"] = json.dumps(surface)

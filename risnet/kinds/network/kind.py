@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel, Resolution
-from risnet.description.kind import Kind, Picture, Shape
+from risnet.description.kind import Arrangement, Kind, Shape
 from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
@@ -35,11 +34,37 @@ _ONE_AXIS = 10
 """The ratio of powers from which the ports feel only one of Ex and Ey."""
 
 
+class PortArrangement(Arrangement):
+    """The file gives the place of each port."""
+
+    def cells(self, panel: Panel) -> tuple[int, ...]:
+        return _layout(panel).cells
+
+    def loads_per_cell(self, panel: Panel) -> int:
+        return _layout(panel).ports.size // math.prod(_layout(panel).cells)
+
+    def regular(self, panel: Panel) -> bool:
+        return _layout(panel).regular
+
+    def places(self, panel: Panel) -> list[Any]:
+        return (_layout(panel).places_m / panel.wavelength_m).tolist()
+
+    def ports(self, panel: Panel) -> dict[str, np.ndarray]:
+        network, order = _network(panel), _layout(panel).ports
+        assert network.positions_m is not None
+        names = {"port_name": np.array(network.port_names)[order]} if network.port_names else {}
+        axes = zip(("x_m", "y_m")[: panel.sides], network.positions_m.T, strict=False)
+        return {"port": order + 1} | names | {name: values[order] for name, values in axes}
+
+    def rim_m(self, panel: Panel) -> float:
+        return _network(panel).rim_m
+
+
 class AnyNetwork(Kind):
     """Each port has a load. The file fixes the size, the cells and the frequencies."""
 
     name = "network"
-    loaded = True
+    arrangement = PortArrangement()
     design_samples: int
 
     def completed(self, values: dict[str, Any]) -> dict[str, Any]:
@@ -67,28 +92,6 @@ class AnyNetwork(Kind):
 
     def require_solvable(self, panel: Panel) -> None:
         _network(panel).index_of(panel.frequency_hz)
-
-    def cells(self, panel: Panel) -> tuple[int, ...]:
-        return _layout(panel).cells
-
-    def loads_per_cell(self, panel: Panel) -> int:
-        return _layout(panel).ports.size // math.prod(_layout(panel).cells)
-
-    def regular(self, panel: Panel) -> bool:
-        return _layout(panel).regular
-
-    def places(self, panel: Panel) -> list[Any]:
-        return (_layout(panel).places_m / panel.wavelength_m).tolist()
-
-    def ports(self, panel: Panel) -> dict[str, np.ndarray]:
-        network, order = _network(panel), _layout(panel).ports
-        assert network.positions_m is not None
-        names = {"port_name": np.array(network.port_names)[order]} if network.port_names else {}
-        axes = zip(("x_m", "y_m")[: panel.sides], network.positions_m.T, strict=False)
-        return {"port": order + 1} | names | {name: values[order] for name, values in axes}
-
-    def rim_m(self, panel: Panel) -> float:
-        return _network(panel).rim_m
 
     def known_frequencies(self, panel: Panel) -> list[float]:
         return _network(panel).frequency_hz.tolist()
@@ -123,7 +126,7 @@ class AnyNetwork(Kind):
 
     def mirrors(self, panel: Panel) -> tuple[bool, bool]:
         """A policy asks this, and answers half of its goals by reversing the cells' order."""
-        if not self.regular(panel):
+        if not self.arrangement.regular(panel):
             raise InputError(
                 "a policy needs ports on a grid, and these lie elsewhere. Use `risnet design` or "
                 "`risnet codebook` with --method optimize"
@@ -173,16 +176,6 @@ class NetworkPlate(AnyNetwork, AnyPlate):
             return None
         return math.pi / 2 * (axis != (panel.polarization == "te"))
 
-    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
-        from risnet.kinds.network.plots import draw_ports
-        from risnet.kinds.printed_plate.plots import draw_loads
-
-        shared = super().picture(design, baseline)
-        loads = partial(draw_loads if self.regular(design.panel) else draw_ports, design=design)
-        views = {name: shared.views[name] for name in ("pattern", "cut")}
-        views["loads"] = loads
-        return replace(shared, views=views, mosaic=[["pattern", "loads"], ["cut", "cut"]])
-
 
 class NetworkStrip(AnyNetwork, AnyStrip):
     """Periodic along y. Its ports are those of one period."""
@@ -196,20 +189,11 @@ class NetworkStrip(AnyNetwork, AnyStrip):
         super().require_solvable(panel)
         if panel.polarization != (own := FIELD_PARTS[_strip_part(_network(panel))]):
             raise InputError(f"this strip's patterns are {own}, so that is its polarization")
-        if not self.regular(panel):
+        if not self.arrangement.regular(panel):
             raise InputError("a strip needs one port in each cell, mirrored about its centre")
 
     def interference_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
         return self.design_plan(panel, shape, resolution)
-
-    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
-        from risnet.kinds.printed_strip.plots import draw_loads
-
-        shared = super().picture(design, baseline)
-        views = {name: shared.views[name] for name in ("pattern", "transfer_map")}
-        views["loads"] = partial(draw_loads, design=design, baseline=baseline)
-        mosaic = [["pattern", "transfer_map"], ["loads", "transfer_map"]]
-        return replace(shared, views=views, mosaic=mosaic)
 
 
 def _network(panel: Panel) -> NetworkData:

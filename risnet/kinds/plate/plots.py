@@ -1,6 +1,6 @@
 """The pattern of a plate over the (u, v) disc, a cut through it, and the map of its cells."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from risnet.kinds.plate.model import PlateModel
 from risnet.models.model import Radiation
 from risnet.models.sky_waves import SkyModel
 from risnet.plots.canvas import FLOOR_DB, legend_above, over_ideal_db
+from risnet.plots.picture import Picture
 
 _MOST_MARKED_ORDERS = 12
 _CUT_POINTS = 721
@@ -107,3 +108,14 @@ def draw_cells(axes: Axes, design: DesignValue) -> None:
 def _radiation(design: DesignValue) -> Radiation:
     """One solve serves all the views of a design."""
     return radiate(check_models(design)[1], design.sheet, design.goal)
+
+
+def picture(design: DesignValue, baseline: DesignValue | None) -> Picture:
+    """The views of a design, beside a baseline if there is one."""
+    views = {
+        "pattern": partial(draw_pattern, design=design),
+        "cell_phases": partial(draw_cells, design=design),
+        "cut": partial(draw_cut, design=design, baseline=baseline),
+    }
+    mosaic = [["pattern", "cell_phases"], ["cut", "cut"]]
+    return Picture(views, mosaic, (11.5, 7.6), (1, 1), (2, 1))

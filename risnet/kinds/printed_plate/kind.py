@@ -1,15 +1,12 @@
 """What the printed plate answers."""
 
 import math
-from functools import partial
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel
-from risnet.description.kind import Picture
 from risnet.description.sheets import Loads
 from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
@@ -21,7 +18,6 @@ class PrintedPlate(AnyPlate):
     """Any rectangles of metal and up to four loads in each cell."""
 
     name = "printed plate"
-    loaded = True
     polarizations = ("tm", "te", "slant", "rhcp", "lhcp")
     design_plan = staticmethod(model.design_plan)
     check_plans = staticmethod(model.check_plans)
@@ -79,18 +75,6 @@ class PrintedPlate(AnyPlate):
         return torch.stack(
             [Loads(*pair).reflection for pair in zip(loads, units, strict=True)], -1
         ).flatten(-2)
-
-    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
-        from risnet.kinds.printed_plate import plots
-
-        shared = super().picture(design, baseline).views
-        views: dict[str, Any] = {
-            "pattern": shared["pattern"],
-            "loads": partial(plots.draw_loads, design=design),
-            "cut": shared["cut"],
-            "board": partial(plots.draw_board, design=design),
-        }
-        return Picture(views, [["pattern", "loads"], ["cut", "board"]], (11.5, 8.4), (1, 1), (3, 2))
 
 
 KIND = PrintedPlate()

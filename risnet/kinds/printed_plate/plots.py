@@ -1,6 +1,8 @@
 """The loads of a plate, and a drawing of its board."""
 
 import itertools
+from functools import partial
+from typing import Any
 
 import torch
 from matplotlib.axes import Axes
@@ -8,8 +10,10 @@ from matplotlib.patches import Rectangle
 
 from risnet.description.board import Box, PlateBoard
 from risnet.description.design import DesignValue
+from risnet.kinds.plate import plots as plate_plots
 from risnet.plots.canvas import METAL, SUBSTRATE
 from risnet.plots.loads import load_settings
+from risnet.plots.picture import Picture
 
 _DRAWN_CELLS = 4, 2
 
@@ -81,3 +85,15 @@ def draw_board(axes: Axes, design: DesignValue) -> None:
         frameon=False,
         columnspacing=1,
     )
+
+
+def picture(design: DesignValue, baseline: DesignValue | None) -> Picture:
+    """The views of a design, beside a baseline if there is one."""
+    shared = plate_plots.picture(design, baseline).views
+    views: dict[str, Any] = {
+        "pattern": shared["pattern"],
+        "loads": partial(draw_loads, design=design),
+        "cut": shared["cut"],
+        "board": partial(draw_board, design=design),
+    }
+    return Picture(views, [["pattern", "loads"], ["cut", "board"]], (11.5, 8.4), (1, 1), (3, 2))

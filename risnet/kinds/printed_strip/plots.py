@@ -1,5 +1,6 @@
 """The loads of a printed strip, and a drawing of its board."""
 
+from functools import partial
 from typing import Any
 
 import torch
@@ -8,8 +9,10 @@ from matplotlib.patches import Rectangle
 
 from risnet.description.board import StripBoard
 from risnet.description.design import DesignValue
+from risnet.kinds.strip import plots as strip_plots
 from risnet.plots.canvas import METAL, SUBSTRATE, legend_above
 from risnet.plots.loads import load_settings
+from risnet.plots.picture import Picture
 
 _DRAWN_CELLS = 3
 
@@ -57,3 +60,16 @@ def draw_board(axes: Axes, design: DesignValue) -> None:
         ylabel="z (mm)",
     )
     axes.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)
+
+
+def picture(design: DesignValue, baseline: DesignValue | None) -> Picture:
+    """The views of a design, beside a baseline if there is one."""
+    shared = strip_plots.picture(design, baseline).views
+    views: dict[str, Any] = {
+        "pattern": shared["pattern"],
+        "loads": partial(draw_loads, design=design, baseline=baseline),
+        "transfer_map": shared["transfer_map"],
+        "board": partial(draw_board, design=design),
+    }
+    mosaic = [["pattern", "transfer_map"], ["loads", "board"]]
+    return Picture(views, mosaic, (11.5, 6.8), (3, 2.2), (3, 2))

@@ -1,20 +1,16 @@
 """What the ideal strip answers, and what every strip shares."""
 
 from collections.abc import Sequence
-from functools import partial
 
-from torch import Tensor, nn
+from torch import Tensor
 
-from risnet.description.cells import Cell
 from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel, Resolution, Surface
-from risnet.description.kind import Kind, Picture, Shape
+from risnet.description.kind import Kind, Shape
 from risnet.description.sheets import NonLocal
 from risnet.kinds.strip import model, non_local
-from risnet.kinds.strip.directions import PlaneDirections
 from risnet.kinds.strip.interference import interference
 from risnet.models.model import Plan
-from risnet.policy.strip_net import StripNet
 from risnet.synthesis.sinusoid import highest_order
 
 _BATCH = 4
@@ -22,29 +18,6 @@ _BATCH = 4
 
 class AnyStrip(Kind):
     """A surface that is uniform along y, whatever its cells are made of."""
-
-    directions = PlaneDirections()
-    block_weights = 4
-    takes_null_input = True
-
-    def highest_orders(self, shape: Shape) -> Shape:
-        return 3 * shape[0], 0
-
-    def network(
-        self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...]
-    ) -> nn.Module:
-        return StripNet(surface, cell, channels, dilations)
-
-    def picture(self, design: DesignValue, baseline: DesignValue | None) -> Picture:
-        from risnet.kinds.strip import plots
-
-        views = {
-            "pattern": partial(plots.draw_pattern, design=design, baseline=baseline),
-            "reactance": partial(plots.draw_profile, design=design, baseline=baseline),
-            "transfer_map": partial(plots.draw_transfer_map, design=design),
-        }
-        mosaic = [["pattern", "transfer_map"], ["reactance", "transfer_map"]]
-        return Picture(views, mosaic, (11.5, 6.2), (3, 2.2), (3, 2))
 
     def interference_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
         """The first of the finer models."""

@@ -1,5 +1,6 @@
 """The pattern, the transfer map and the profile of a strip."""
 
+from functools import partial
 from typing import Any
 
 import torch
@@ -13,6 +14,7 @@ from risnet.evaluation.metrics import check_models
 from risnet.evaluation.response import measure, radiate
 from risnet.models.model import SurfaceModel
 from risnet.plots.canvas import FLOOR_DB, decibels, legend_above, over_ideal_db
+from risnet.plots.picture import Picture
 
 _MOST_MARKED_ORDERS = 16
 _PATTERN_POINTS = 1441
@@ -135,3 +137,14 @@ def _draw_matrix(axes: Axes, sheet: NonLocal) -> None:
     for line in (axes.axhline, axes.axvline):
         line(count - 0.5, color="white", linewidth=0.8)
     axes.figure.colorbar(image, ax=axes, label="|D| (dB)")
+
+
+def picture(design: DesignValue, baseline: DesignValue | None) -> Picture:
+    """The views of a design, beside a baseline if there is one."""
+    views = {
+        "pattern": partial(draw_pattern, design=design, baseline=baseline),
+        "reactance": partial(draw_profile, design=design, baseline=baseline),
+        "transfer_map": partial(draw_transfer_map, design=design),
+    }
+    mosaic = [["pattern", "transfer_map"], ["reactance", "transfer_map"]]
+    return Picture(views, mosaic, (11.5, 6.2), (3, 2.2), (3, 2))

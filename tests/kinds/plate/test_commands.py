@@ -7,7 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import risnet
 from risnet.description.goal import tangential
-from risnet.plots.design import design_figure
+from risnet.kinds.pictures import design_figure
 from tests.helpers import FREQUENCY
 from tests.reference.rooftop_plate import judge
 

@@ -7,15 +7,31 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from risnet.description.design import DesignValue
-from risnet.description.kind import Picture
 from risnet.evaluation.metrics import Figures, format_level
+from risnet.kinds.network import plots as network
+from risnet.kinds.plate import plots as plate
+from risnet.kinds.printed_plate import plots as printed_plate
+from risnet.kinds.printed_strip import plots as printed_strip
+from risnet.kinds.strip import plots as strip
 from risnet.plots.canvas import new_figure
 from risnet.plots.focus import draw_focus
+from risnet.plots.picture import Picture
+
+_PICTURES = {
+    (1, "sheet"): strip.picture,
+    (2, "sheet"): plate.picture,
+    (1, "elements"): strip.picture,
+    (2, "elements"): plate.picture,
+    (1, "printed"): printed_strip.picture,
+    (2, "printed"): printed_plate.picture,
+    (1, "network"): network.strip_picture,
+    (2, "network"): network.plate_picture,
+}
 
 
 def picture_of(design: DesignValue, baseline: DesignValue | None) -> Picture:
     """The kind's picture. A focus shows the field around it in place of the far-field pattern."""
-    picture = design.panel.kind.picture(design, baseline)
+    picture = _PICTURES[design.panel.sides, design.panel.construction](design, baseline)
     if not design.focus_m:
         return picture
     views: dict[str, Any] = {**picture.views, "pattern": partial(draw_focus, design=design)}
