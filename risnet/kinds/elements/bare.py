@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from risnet.description.geometry import Panel
+from risnet.em.far_field.physical_optics import mirror_field
 
 _DIRECTIONS, _REMEMBERED = 1024, 4
 
@@ -27,19 +28,8 @@ class IncidentWaves:
         return mean * self.mirrored(panel, angles)[..., None, :, :, :]
 
     def mirrored(self, panel: Panel, angles: Tensor) -> Tensor:
-        """A panel with Γ = 1, `(..., P, 2, K)`.
-
-        It is the mean of the electric and the magnetic form, which makes it reciprocal.
-        """
-        theta, phi = angles[..., None, :].unbind(-1)
-        lit, plane = self.angles[..., None, :, :].unbind(-1)
-        u = theta.sin() * phi.cos() - lit.sin() * plane.cos()
-        v = theta.sin() * phi.sin() - lit.sin() * plane.sin()
-        width, height = panel.wavelengths
-        lobe = (width * u).sinc() * (height * v).sinc() / 2
-        like = lobe * (theta.cos() + lit.cos()) * (phi - plane).cos()
-        crossed = lobe * (1 + theta.cos() * lit.cos()) * (phi - plane).sin()
-        return torch.stack([crossed, like] if self.part else [like, -crossed], -2)
+        """A panel with Γ = 1, `(..., P, 2, K)`."""
+        return mirror_field(panel.wavelengths, self.angles, angles, self.part)
 
 
 @dataclass(frozen=True)

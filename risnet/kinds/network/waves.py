@@ -10,10 +10,12 @@ from scipy.linalg import cho_factor, cho_solve
 
 from risnet.description.geometry import Panel
 from risnet.em.constants import IMPEDANCE
+from risnet.em.far_field.physical_optics import mirror_field
+from risnet.em.far_field.prolates import Prolates
 from risnet.em.quadrature import gauss
 from risnet.models.circle_waves import CircleModel, harmonic_count
 from risnet.models.ports import PortMatrices, PortModel
-from risnet.models.sky_waves import PARTS, Prolates, SkyModel, probe_matrix, sky_parts
+from risnet.models.sky_waves import PARTS, SkyModel, probe_matrix, sky_parts
 
 RIDGE = 1e-8
 """Relative to the largest squared singular value. It keeps amplitudes fit for single precision."""
@@ -168,11 +170,11 @@ class StripPatternBasis(PatternBasis):
 
     def mirror(self) -> np.ndarray:
         angles = self.quadrature[0]
-        sine, cosine = np.sin(angles[:, 0]), np.cos(angles[:, 0])
+        leaving = torch.from_numpy(angles)
         width = self.halves[0] / np.pi * abs(self.per_wave) ** 2
-        lobe = np.sinc(self.halves[0] * np.add.outer(sine, sine) / np.pi)
+        lobe = mirror_field((self.halves[0] / np.pi, 0.0), -leaving, leaving)[:, 0].numpy()
         fit = pseudo_inverse(self.probe(angles)[:, self.part])
-        return fit @ (width * np.add.outer(cosine, cosine) / 2 * lobe) @ fit.T
+        return fit @ (width * lobe) @ fit.T
 
     def model(self, panel: Panel, ports: PortMatrices, samples: int) -> PortModel:
         return CircleModel(panel, ports, samples, self.halves[0] / math.pi)

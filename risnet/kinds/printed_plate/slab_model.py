@@ -6,11 +6,12 @@ from torch import Tensor
 from risnet.description.geometry import Panel
 from risnet.description.goal import tangential
 from risnet.description.sheets import Cells, Sheet
+from risnet.em.far_field.prolates import Prolates
 from risnet.kinds.printed_plate.solver import SLAB_PARTS
 from risnet.kinds.printed_plate.spectra import Slab
 from risnet.models.model import Light
 from risnet.models.ports import PortMatrices, PortRadiation
-from risnet.models.sky_waves import PARTS, Prolates, SkyModel
+from risnet.models.sky_waves import PARTS, SkyModel
 
 
 class SlabModel(SkyModel):

@@ -20,6 +20,7 @@ import torch
 from torch import Tensor
 
 from risnet.description.board import PlateBoard
+from risnet.em.far_field.prolates import Prolates
 from risnet.graph import linear
 from risnet.kinds.printed_plate import spectra
 from risnet.kinds.printed_plate.array import Array, Sampled
@@ -28,7 +29,7 @@ from risnet.kinds.printed_plate.cell import CellMesh
 from risnet.kinds.printed_plate.sources import CLASSES, TOP, Family, Parity, Space, Waves
 from risnet.kinds.printed_plate.splines import graded
 from risnet.models.ports import PortMatrices
-from risnet.models.sky_waves import PARTS, Prolates
+from risnet.models.sky_waves import PARTS
 
 VERSION = 2
 """Raise this whenever the ports change, so that cached ones are made anew."""

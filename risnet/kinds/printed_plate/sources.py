@@ -14,9 +14,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from risnet.em.far_field.prolates import Prolates
 from risnet.em.quadrature import gauss
 from risnet.kinds.printed_plate import spectra
-from risnet.models.sky_waves import Prolates
 
 Parity = tuple[int, int]
 CLASSES: tuple[Parity, ...] = ((1, 1), (1, -1), (-1, 1), (-1, -1))

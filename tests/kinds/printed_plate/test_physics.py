@@ -14,6 +14,7 @@ from risnet.description.board import PlateBoard
 from risnet.description.goal import Goal, tangential
 from risnet.description.sheets import cells_of
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
+from risnet.em.far_field.prolates import Prolates
 from risnet.em.quadrature import gauss
 from risnet.evaluation.response import respond
 from risnet.kinds.printed_plate import spectra
@@ -22,7 +23,7 @@ from risnet.kinds.printed_plate.model import solver_of
 from risnet.kinds.printed_plate.slab_model import SlabModel
 from risnet.kinds.printed_plate.solver import cell_mesh
 from risnet.models.plans import surface_plan
-from risnet.models.sky_waves import Prolates, SkyModel
+from risnet.models.sky_waves import SkyModel
 from tests.helpers import DATA, random_complex
 from tests.kinds.printed_plate.plates import SMALL, TWO_LOADS, judged_designs
 
