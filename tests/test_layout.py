@@ -78,13 +78,19 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_only_the_known_modules_import_by_a_string():
+    """The other checks cannot see such imports. Those in `sionna/` load other packages."""
     found = {
-        path
+        path.relative_to(PACKAGE).as_posix()
         for path in PACKAGE.rglob("*.py")
-        for parts in imports(path)
-        if "importlib" in parts and parts[-1] in ("importlib", "import_module")
+        if "import_module" in path.read_text(encoding="utf-8")
     }
-    assert found == {PACKAGE / "__init__.py", KIND_LOOKUP}
+    assert found == {
+        "__init__.py",
+        "cli/main.py",
+        "description/kind.py",
+        "sionna/coverage.py",
+        "sionna/tracing.py",
+    }
 
 
 def test_every_public_name_exists():
