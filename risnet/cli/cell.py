@@ -162,11 +162,13 @@ def _heading(choice: CellChoice, phi: float) -> str:
     if not panel.board:
         cells = f"the {panel.kind.name}'s mean cell" if panel.loaded else "ideal cells"
         return f"An endless surface of {cells}, {wave}"
-    board = panel.board
+    board, (first, *others) = panel.board, panel.board.stack
+    inside = (
+        f"in {len(board.stack)} layers" if others else f"of permittivity {first.permittivity:g}"
+    )
     return (
-        f"The endless {panel.kind.name}, {wave}: cells of {1e3 * board.pitch_m[0]:g} × "
-        f"{1e3 * board.pitch_m[1]:g} mm on {1e3 * board.height_m:g} mm of permittivity "
-        f"{board.permittivity:g}"
+        f"The infinite {panel.kind.name}, {wave}: cells of {1e3 * board.pitch_m[0]:g} × "
+        f"{1e3 * board.pitch_m[1]:g} mm on {1e3 * board.thickness_m:g} mm {inside}"
     )
 
 

@@ -7,9 +7,10 @@ from importlib.metadata import version
 from risnet.cli import values
 from risnet.cli.flags import (
     Parser,
-    add_cell_table,
+    add_board,
     add_display,
     add_goal,
+    add_hardware,
     add_policy,
     add_table_output,
     add_targets,
@@ -62,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
     where = train.add_mutually_exclusive_group()
     where.add_argument("--out", metavar="FOLDER", help="the run folder (default: under outputs/)")
     where.add_argument("--resume", metavar="FOLDER", help="go on with an interrupted run")
-    add_cell_table(train)
+    add_hardware(train)
 
     infer = command("infer", "get verified designs from a policy")
     add_policy(infer, infer)
@@ -79,7 +80,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     design.add_argument("--method", required=True, metavar="NAME", help=_METHODS)
     design.add_argument("--response", metavar="FILE", help="your own T for nonlocal")
-    add_cell_table(design)
+    add_hardware(design)
     add_targets(design)
     add_goal(design)
     design.add_argument("--out", metavar="FILE", help="write the design file")
@@ -143,7 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
     add_table_output(pattern)
 
     cell = command("cell", "show how an endless surface of one cell reflects", _CELL_EPILOG)
-    add_cell_table(cell)
+    add_hardware(cell)
     cell.add_argument(
         "--frequency",
         type=values.frequency_range,
@@ -206,7 +207,7 @@ def build_parser() -> argparse.ArgumentParser:
     source = codebook.add_mutually_exclusive_group()
     source.add_argument("--method", metavar="NAME", help="phase-gradient or optimize")
     add_policy(codebook, source)
-    add_cell_table(codebook)
+    add_hardware(codebook)
     add_goal(codebook)
     codebook.add_argument(
         "--out", required=True, metavar="FILE", help="a .csv, .json, .npz or .mat file"
@@ -239,7 +240,13 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
         return parse_number(text.rstrip("W"))
 
     add = parser.add_argument
-    add("source", metavar="SOURCE", help="a Touchstone file, an .npz, or a board's settings")
+    add(
+        "source",
+        nargs="?",
+        metavar="SOURCE",
+        help="a Touchstone file, an .npz, or a board's settings",
+    )
+    add_board(parser)
     add("--ports", metavar="TABLE", help="a CSV table with the columns port, x_m and y_m")
     add(
         "--patterns",

@@ -139,7 +139,14 @@ def add_goal(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def add_cell_table(parser: argparse.ArgumentParser) -> None:
+def add_board(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--board", metavar="FILE", help="a printed plate's drawing, in YAML or JSON"
+    )
+
+
+def add_hardware(parser: argparse.ArgumentParser) -> None:
+    add_board(parser)
     parser.add_argument(
         "--cell-table",
         action="append",

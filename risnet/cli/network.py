@@ -9,6 +9,7 @@ import numpy as np
 
 from risnet.api import Network, load_network
 from risnet.cli.output import print_json
+from risnet.cli.parser import settings
 from risnet.cli.tables import aligned
 from risnet.designer import board_network
 from risnet.errors import InputError
@@ -54,10 +55,16 @@ def run(options: Namespace) -> None:
 
 
 def _network(options: Namespace) -> Network:
-    if "=" in options.source and not lexists(as_path(options.source)):
+    if options.source is None and options.board is None:
+        raise InputError("give a Touchstone file, an .npz, --board FILE or a board's settings")
+    if options.board is not None or (
+        "=" in options.source and not lexists(as_path(options.source))
+    ):
         if given := [flag for flag in _FILE_FLAGS if getattr(options, flag) is not None]:
             raise InputError(f"--{given[0].replace('_', '-')} is for a file, and not for a board")
-        return board_network([options.source, *options.overrides], options.frequency)
+        return board_network(
+            [*filter(None, [options.source]), *settings(options)], options.frequency
+        )
     if options.overrides:
         raise InputError(f"a network's file takes no settings. Leave out {options.overrides[0]}")
     patterns = options.patterns and sorted(options.patterns, key=natural_order)

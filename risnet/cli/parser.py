@@ -42,16 +42,17 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def settings(options: argparse.Namespace) -> list[str]:
-    """A command's Hydra overrides, with `--cell-table` spelled out."""
-    if not options.cell_table:
-        return list(options.overrides)
+    """A command's Hydra overrides, with `--board` and `--cell-table` spelled out."""
+    board = [] if options.board is None else [f"surface.board='{options.board}'"]
+    if not getattr(options, "cell_table", None):
+        return [*board, *options.overrides]
     table = ["cell=table", f"cell.path={_path_setting(options.cell_table)}"]
     for word in options.overrides:
         if word.lstrip("+").startswith("cell.path=") and word not in table:
             raise InputError(
                 f"{word} would replace --cell-table. Give all the files to one of them"
             )
-    return [*(word for word in table if word not in options.overrides), *options.overrides]
+    return [*board, *(word for word in table if word not in options.overrides), *options.overrides]
 
 
 def _path_setting(groups: list[list[str]]) -> str:

@@ -19,6 +19,7 @@ from rich.progress import Progress
 
 from risnet.cli.output import print_caveat, progress_bar
 from risnet.cli.parser import settings
+from risnet.config.board_setting import with_board
 from risnet.config.composition import (
     CONFIG_FOLDER,
     CONFIG_NAME,
@@ -44,7 +45,7 @@ def run(options: Namespace) -> None:
     if options.resume is not None:
         _resume(options.resume, settings(options))
         return
-    words = settings(options)
+    words = with_board(settings(options))
     sweep = any(word in ("-m", "--multirun", "hydra.mode=MULTIRUN") for word in words)
     for key, _, folder in (word.partition("=") for word in words):
         if key in FOLDER_KEYS and not any(mark in folder for mark in "$'\""):

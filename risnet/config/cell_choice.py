@@ -6,6 +6,7 @@ from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+from risnet.config.board_setting import with_board
 from risnet.config.composition import compose, explained, quote_path
 from risnet.description.cells import Cell, TableCell
 from risnet.description.geometry import Panel
@@ -46,6 +47,7 @@ class CellChoice:
 
 def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None) -> CellChoice:
     """Without a `surface=`, a table stands alone and a load lies on the printed strip."""
+    settings = with_board(settings)
     with explained():
         overrides = OverridesParser.create().parse_overrides(list(map(quote_path, settings)))
     given = {override.key_or_group: override.value() for override in overrides}

@@ -18,6 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from pydantic import Field
 
 from risnet.config import tuning
+from risnet.config.board_setting import with_board
 from risnet.config.run import RunConfig
 from risnet.description.cells import Cell
 from risnet.description.cells.series_varactor import VaractorSteps
@@ -155,7 +156,7 @@ def _compose(overrides: Sequence[str]) -> DictConfig:
     theirs, shared.hydra = shared.hydra, None
     try:
         with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
-            return hydra.compose(CONFIG_NAME, [quote_path(word) for word in overrides])
+            return hydra.compose(CONFIG_NAME, [quote_path(word) for word in with_board(overrides)])
     finally:
         GlobalHydra.instance().hydra = theirs
 

@@ -1,27 +1,36 @@
-"""The drawing of a printed board: metal and loads on a finite, grounded substrate."""
+"""The drawing of a printed board: metal and loads on finite dielectric layers over a ground."""
 
-import itertools
-from typing import Annotated, Any, ClassVar, Literal, Self
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
+from risnet.description.artwork import Artwork
+from risnet.description.drawing import (
+    Layer,
+    Length,
+    Load,
+    LossTangent,
+    Part,
+    Permittivity,
+    Shape,
+    Sparse,
+    Via,
+)
 from risnet.errors import InputError
-from risnet.settings import Settings
 from risnet.units import Metres, Number
 
-Length = Annotated[Metres, Field(gt=0)]
-
 THICKEST = 1.0
-"""The substrate's height, in its own wavelengths."""
+"""The height of all layers, in their own wavelengths."""
 NARROWEST = 1e-5
 """The smallest length of a drawing, in wavelengths."""
+MOST_LAYERS, MOST_VIAS, MOST_LOADS, MOST_PARTS = 8, 16, 4, 16
 
-_TOUCH_M = 1e-12
-_MOST_RECTANGLES, _MOST_LOADS = 32, 4
+_ONE_LAYER = ("height_m", "permittivity", "loss_tangent", "metal_m")
 
 
-class Board(Settings):
-    """What every board has. Its top lies in z = 0, and its metal is thin and perfect.
+class Board(Sparse):
+    """What every board has. Its top lies in z = 0, and its metal is thin.
 
     Attributes:
         pitch_m: (px, py). On a strip, py is the distance between the loads along y.
@@ -31,25 +40,42 @@ class Board(Settings):
     sides: ClassVar[int]
 
     pitch_m: tuple[Length, Length]
-    height_m: Length
-    permittivity: Annotated[Number, Field(ge=1, le=200)]
-    loss_tangent: Annotated[Number, Field(ge=0, le=1)] = 0.0
     rim_m: Annotated[Metres, Field(ge=0)] = 0.0
+
+    @property
+    def stack(self) -> tuple[Layer, ...]:
+        """The layers, from the top down."""
+        return (Layer(**{key: getattr(self, key) for key in _ONE_LAYER if hasattr(self, key)}),)
+
+    @property
+    def thickness_m(self) -> float:
+        """From the top to the ground."""
+        return sum(layer.height_m for layer in self.stack)
 
     @property
     def loads_per_cell(self) -> int:
         """How many loads set one cell."""
         return 1
 
+    def with_permittivity(self, factor: float) -> dict[str, Any]:
+        """Its settings with every dielectric's permittivity scaled. Air stays air."""
+        values = self.model_dump()
+        for layer in values.get("layers", [values]):
+            if layer["permittivity"] > 1 or "layers" not in values:
+                layer["permittivity"] = max(1.0, round(factor * layer["permittivity"], 9))
+        return values
+
     def require_proportioned(self, wavelength: float, lengths: dict[str, float]) -> None:
         """Raise `InputError` if the board is too thick, or it or one of `lengths` too small."""
-        if (height := self.height_m * self.permittivity**0.5 / wavelength) > THICKEST:
+        height = sum(layer.height_m * layer.permittivity**0.5 for layer in self.stack) / wavelength
+        if height > THICKEST:
             raise InputError(
-                f"the board is too thick: height_m {self.height_m:g} is {height:.3g} wavelengths "
-                f"in the substrate, and at most {THICKEST:g} is accepted. Check the units, or "
-                "write them as in 1.524mm"
+                f"the board is too thick: height_m {self.thickness_m:g} is {height:.3g} "
+                f"wavelengths in the substrate, and at most {THICKEST:g} is accepted. Check the "
+                "units, or write them as in 1.524mm"
             )
-        lengths = lengths | {"height_m": self.height_m, "rim_m": self.rim_m or wavelength}
+        thinnest = min(layer.height_m for layer in self.stack)
+        lengths = lengths | {"height_m": thinnest, "rim_m": self.rim_m or wavelength}
         for name, length in lengths.items():
             if length < NARROWEST * wavelength:
                 raise InputError(
@@ -73,7 +99,7 @@ class Board(Settings):
 
 
 class StripBoard(Board):
-    """Metal that runs along y.
+    """Perfect metal that runs along y, on one layer.
 
     Attributes:
         feature_m: in TM the top is metal but for a gap of this width in each cell, which the
@@ -82,6 +108,9 @@ class StripBoard(Board):
 
     sides = 1
 
+    height_m: Length
+    permittivity: Permittivity
+    loss_tangent: LossTangent = 0.0
     feature_m: Length
 
     @model_validator(mode="after")
@@ -94,86 +123,77 @@ class StripBoard(Board):
         return self
 
 
-def _ordered(box: tuple[float, ...]) -> tuple[float, ...]:
-    if box[0] >= box[2] or box[1] >= box[3]:
-        raise ValueError(
-            f"a rectangle is [x0, y0, x1, y1] with x0 < x1 and y0 < y1, got {list(box)}"
-        )
-    return box
-
-
-Box = Annotated[tuple[Metres, Metres, Metres, Metres], AfterValidator(_ordered)]
-
-
-class Load(Settings):
-    """A lumped load that fills a rectangle, and whose current flows along `axis`."""
-
-    box_m: Box
-    axis: Literal["x", "y"]
-
-
 class PlateBoard(Board):
-    """Equal cells, each of rectangles of metal and loads about its own centre."""
+    """Equal cells, each drawn about its own centre.
+
+    A board of one layer may give that layer's keys at its top, in place of `layers`. Read either
+    form through `stack`.
+
+    Attributes:
+        loads: those that set the cell.
+        parts: those that are fixed.
+        conductivity_s_per_m: of all metal, the ground included. Without it the metal is perfect.
+    """
 
     sides = 2
 
-    metal_m: Annotated[tuple[Box, ...], Field(min_length=1, max_length=_MOST_RECTANGLES)]
-    loads: Annotated[tuple[Load, ...], Field(min_length=1, max_length=_MOST_LOADS)]
+    height_m: Length | None = None
+    permittivity: Permittivity | None = None
+    loss_tangent: LossTangent | None = None
+    metal_m: tuple[Shape, ...] = ()
+    layers: Annotated[tuple[Layer, ...], Field(max_length=MOST_LAYERS)] = ()
+    vias: Annotated[tuple[Via, ...], Field(max_length=MOST_VIAS)] = ()
+    loads: Annotated[tuple[Load, ...], Field(min_length=1, max_length=MOST_LOADS)]
+    parts: Annotated[tuple[Part, ...], Field(max_length=MOST_PARTS)] = ()
+    conductivity_s_per_m: Annotated[Number, Field(ge=1e4)] | None = None
+
+    @property
+    def stack(self) -> tuple[Layer, ...]:
+        return self.layers or super().stack
 
     @property
     def loads_per_cell(self) -> int:
         return len(self.loads)
 
+    @property
+    def artwork(self) -> Artwork:
+        """The drawing as plane geometry."""
+        return _shared(Artwork(self.pitch_m, self.stack, self.vias, self.loads, self.parts))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_form(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        given = [key for key in _ONE_LAYER if values.get(key) is not None]
+        if values.get("layers"):
+            if given:
+                raise ValueError(
+                    f"a board with layers gives {given[0]} in each layer, not beside them"
+                )
+            return values
+        if missing := [key for key in _ONE_LAYER if key not in (*given, "loss_tangent")]:
+            raise ValueError(f"the key '{missing[0]}' is missing. Give it, or a list of layers")
+        return values | {"loss_tangent": values.get("loss_tangent") or 0.0}
+
     @model_validator(mode="after")
     def _buildable(self) -> Self:
-        metal = {f"metal_m[{i}]": box for i, box in enumerate(self.metal_m)}
-        loads = {f"loads[{i}]": load.box_m for i, load in enumerate(self.loads)}
-        halves = [pitch / 2 for pitch in self.pitch_m]
-        for name, box in (metal | loads).items():
-            if any(abs(end) > half - _TOUCH_M for end, half in zip(box, 2 * halves, strict=True)):
-                raise ValueError(
-                    f"{name}, {_in_mm(box)}, leaves its cell or touches its edge. It must lie "
-                    f"within ±{1e3 * halves[0]:g} mm and ±{1e3 * halves[1]:g} mm of the centre"
-                )
-        for (first, a), (second, b) in itertools.combinations(loads.items(), 2):
-            if min(_shared(a, b)) > _TOUCH_M:
-                raise ValueError(f"{first} and {second} overlap: {_in_mm(a)} and {_in_mm(b)}")
-        for name, load in zip(loads, self.loads, strict=True):
-            _require_joined(name, load, metal)
+        _require_buildable(self.artwork)
         return self
 
 
-def _require_joined(name: str, load: Load, metal: dict[str, Box]) -> None:
-    along, joined = "xy".index(load.axis), set()
-    for other, box in metal.items():
-        shared = _shared(load.box_m, box)
-        length, width = shared[along], shared[1 - along]
-        if length > _TOUCH_M and width > -_TOUCH_M:
-            raise ValueError(
-                f"{name}, {_in_mm(load.box_m)}, lies on or along {other}, which would short it. "
-                f"Metal may meet a load only at its two ends along {load.axis}"
-            )
-        if length > -_TOUCH_M and width > _TOUCH_M:
-            joined.add("+" if box[along] > load.box_m[along] else "-")
-    if loose := sorted({"+", "-"} - joined):
-        raise ValueError(
-            f"{name}, {_in_mm(load.box_m)}, joins nothing: no metal meets its end toward "
-            f"{' or '.join(sign + load.axis for sign in loose)}. Check its axis and its box"
-        )
+@lru_cache(maxsize=64)
+def _shared(artwork: Artwork) -> Artwork:
+    """Equal drawings share the geometry that the first has worked out."""
+    return artwork
 
 
-def _shared(a: Box, b: Box) -> list[float]:
-    """The length along x and along y that two rectangles have in common; negative for a gap."""
-    return [min(a[i + 2], b[i + 2]) - max(a[i], b[i]) for i in (0, 1)]
-
-
-def _in_mm(box: Box) -> str:
-    return f"[{', '.join(f'{1e3 * end:g}' for end in box)}] mm"
+_require_buildable = lru_cache(maxsize=64)(Artwork.require_buildable)
 
 
 def _shape(board: Any) -> str:
     keys = board if isinstance(board, dict) else getattr(board, "__dict__", ())
-    return "plate" if "metal_m" in keys or "loads" in keys else "strip"
+    return "plate" if any(key in keys for key in ("metal_m", "layers", "loads")) else "strip"
 
 
 AnyBoard = Annotated[

@@ -24,7 +24,7 @@ class Tolerances(Settings):
 
     Attributes:
         load: of each varactor's capacitance, or else of each load's impedance, independently.
-        permittivity: of the whole substrate's.
+        permittivity: of the whole substrate's. Several layers share one error.
     """
 
     load: Share = 0.0
@@ -43,11 +43,10 @@ class Tolerances(Settings):
         if not (self.permittivity and panel.board):
             return [panel]
         errors = ndtri((np.arange(count) + 0.5) / count)
-        values = panel.board.permittivity * np.exp(self.permittivity * errors / errors.std())
-        board = panel.board.model_dump()
+        factors = np.exp(self.permittivity * errors / errors.std())
         return [
-            panel.changed("the tolerance", board=board | {"permittivity": max(1.0, value)})
-            for value in values.round(9).tolist()
+            panel.changed("the tolerance", board=panel.board.with_permittivity(factor))
+            for factor in factors.tolist()
         ]
 
     def scatter(

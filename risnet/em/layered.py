@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from torch import Tensor
 
 _SMALLEST_SQUARE = 1e-5
-"""Φ is a difference over κ². It is smooth, so its value here stands for that at normal incidence."""
+"""Φ is a difference over κ². It is smooth, so its value here stands for that at κ = 0."""
 _SERIES_BELOW = 0.02
 _SERIES = (
     (1 / 45, -2 / 945, 1 / 4725, -2 / 93555),
@@ -104,7 +104,7 @@ class Stack:
 
         `squares` is κ². Each layer keeps its contrast to the permittivity of the `air`.
         """
-        flat = squares.flatten().cdouble()
+        flat = squares.flatten().to(torch.complex128)
         flat = torch.where(flat.abs() < _SMALLEST_SQUARE, _SMALLEST_SQUARE, flat)
         airs = (air + torch.zeros_like(squares, dtype=flat.dtype)).flatten()
         parts = [
@@ -118,7 +118,7 @@ class Stack:
         return vector, scalar
 
     def plane_wave(self, cosines: Tensor) -> tuple[Tensor, Tensor]:
-        """Γ of the tangential E field, and the factor of `fields`, in TM and TE: each `(..., 2)`."""
+        """Γ of the tangential E field, and the factor of `fields`, in TM and TE, `(..., 2)`."""
         te, slope, tm, flux = self._standing_waves(1 - cosines**2 + 0j)[0]
         rising = 1j * cosines
         factors = torch.stack([2 / (tm + rising * flux), 2 * rising / (rising * te + slope)], -1)
@@ -132,7 +132,7 @@ class Stack:
         A plane wave exp(jκ·r) with a unit tangential field ê drives a current with
         ê·(U J_t + jκ R s) times the factor of `plane_wave`, where J_t and s are spectra at κ.
         """
-        squares = torch.where(squares.abs() < 1e-8, 1e-8, squares.cdouble())
+        squares = torch.where(squares.abs() < 1e-8, 1e-8, squares.to(torch.complex128))
         te, _, tm, flux = map(torch.stack, zip(*self._standing_waves(squares), strict=True))
         spreading = squares.new_tensor([source.spreading for source in sources])
         currents = squares.new_tensor([source.currents for source in sources])
@@ -166,7 +166,8 @@ class Stack:
         tm = outside / air[:, None, None] * above[0].outer(above[0])
         tm += 1j * self.ground * unknowns[-1].outer(unknowns[-1])
         te = squares.new_zeros(len(squares), count, count)
-        te[:, :1, :1], te[:, -1, -1] = outside, 1j / (self.ground or _PERFECT)
+        te[:, :1, :1] = outside
+        te[:, -1, -1] += 1j / (self.ground or _PERFECT)
         for index, (height, value) in enumerate(self._layers):
             medium = value + (air - 1)
             moments, green = _element(height, squares - medium)
@@ -188,7 +189,9 @@ class Stack:
             tm += rows.mT @ local @ rows
         vector = torch.linalg.inv(te)
         driven = tm[:, :count, count:]
-        scalar = tm[:, count:, count:] - driven.mT @ torch.linalg.solve(tm[:, :count, :count], driven)
+        scalar = tm[:, count:, count:] - driven.mT @ torch.linalg.solve(
+            tm[:, :count, :count], driven
+        )
         scalar += spreading.mT @ vector @ spreading
         return vector[:, faces][:, :, faces], scalar / squares[:, None, None]
 
@@ -243,5 +246,7 @@ def _element(height: float, squares: Tensor) -> tuple[Tensor, Tensor]:
         series = terms[0] + square * (terms[1] + square * (terms[2] + square * terms[3]))
         moments.append(height * torch.where(small, mass - square * series, value / turn**2))
         greens.append(height**3 * torch.where(small, series, (mass - value / turn**2) / turn**2))
-    first, second = (torch.stack([a, b, b, a], -1).unflatten(-1, (2, 2)) for a, b in (moments, greens))
+    first, second = (
+        torch.stack([a, b, b, a], -1).unflatten(-1, (2, 2)) for a, b in (moments, greens)
+    )
     return first, second

@@ -14,11 +14,12 @@ from risnet.config.run import RunConfig
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import PathLike, write_bytes
 from risnet.files.policies.file import FILE_NAME
-from risnet.files.text.documents import open_document
+from risnet.files.text.documents import oldest_version, open_document
 from risnet.training.module import PolicyTraining
 
 FORMAT = "risnet-checkpoint"
-VERSION = 2
+VERSION = 3
+"""A run that version 2 can hold is written as that, which earlier releases resume."""
 
 
 @dataclass(frozen=True)
@@ -105,4 +106,5 @@ class Checkpoints(lightning.Callback):
         self, trainer: lightning.Trainer, module: Any, checkpoint: dict[str, Any]
     ) -> None:
         config = module.config.model_dump(mode="json")
-        checkpoint["risnet"] = {"format": FORMAT, "version": VERSION, "config": config}
+        version = max(2, oldest_version(config["surface"] | config))
+        checkpoint["risnet"] = {"format": FORMAT, "version": version, "config": config}

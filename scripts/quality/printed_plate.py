@@ -88,7 +88,7 @@ def edges() -> None:
         spec, goals = resized.spec, summary.unseen_goals(resized.spec, 40, seed=1)
         panel, solver = spec.surface.panel, solver_of(spec.surface.panel, 1)
         ports = solver.ports(finite=False, area=np.prod(panel.size_m))
-        slab = SlabModel(panel, ports, 2, solver.bases, (solver.mesh.slab, solver.halves))
+        slab = SlabModel(panel, ports, 2, solver.bases, (solver.stack, solver.halves))
         errors = np.array(
             [
                 float(respond(slab, one.sheet, one.goal).efficiency) - verify(one).efficiency

@@ -1,5 +1,6 @@
 """Designs and codebooks in the formats that labs and controllers take."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from risnet.evaluation.budget import UNITS
 from risnet.evaluation.metrics import Metrics
 from risnet.files.columns import pack
 from risnet.files.designs.response import split_blocks
-from risnet.files.text.documents import format_json
+from risnet.files.text.documents import fits_version_2, format_json
 from risnet.files.text.table import format_table
 from risnet.graph.constitutive import reciprocal
 
@@ -134,11 +135,16 @@ def _fits_open_source_ris(design: DesignValue) -> bool:
 
 
 def _panel_arrays(panel: Panel) -> dict[str, Any]:
-    """The panel's settings, with a board's among them under names such as `board_height_m`."""
+    """The panel's settings, with a board's among them under names such as `board_height_m`.
+
+    A drawing that is more than rectangles on one layer comes as the text of its board file.
+    """
     values = panel.model_dump()
     board = values.pop("board", {})
     network = values.pop("network", {})
     values |= {f"network_{key}": value for key, value in network.items()}
+    if not fits_version_2({"board": board}):
+        return {"board_json": json.dumps(board), "board_pitch_m": board["pitch_m"]} | values
     for key in ("box_m", "axis") if "loads" in board else ():
         board[f"load_{key}"] = [load[key] for load in board["loads"]]
     return {f"board_{key}": value for key, value in board.items() if key != "loads"} | values

@@ -28,13 +28,13 @@ from risnet.files.disk import PathLike, write_text
 from risnet.files.networks.archive import located, made_portable
 from risnet.files.text.arrays import ComplexArray, encode_complex
 from risnet.files.text.decoding import read_text
-from risnet.files.text.documents import fits_version_1, format_json, open_document, parse_json
+from risnet.files.text.documents import format_json, oldest_version, open_document, parse_json
 from risnet.settings import Settings, as_sequence
 from risnet.units import Degrees, Hertz, Metres
 
 FORMAT = "risnet-design"
-VERSION = 2
-"""A design that needs none of its keys is written as version 1, which earlier releases read."""
+VERSION = 3
+"""A design is written in the oldest version that holds it, so that earlier releases read it."""
 MOST_BYTES = 64 * 2**20
 _AGREEMENT = 1e-3
 
@@ -123,7 +123,7 @@ def write_design(path: PathLike, design: DesignValue, metrics: Metrics) -> None:
 def design_document(design: DesignValue, metrics: Metrics, path: PathLike) -> dict[str, Any]:
     """The contents of the file at `path`, as plain containers."""
     document = made_portable(_contents(design, metrics), path)
-    return {"format": FORMAT, "version": 1 if fits_version_1(document) else VERSION} | document
+    return {"format": FORMAT, "version": oldest_version(document)} | document
 
 
 def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:

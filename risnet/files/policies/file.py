@@ -11,12 +11,12 @@ from torch import nn
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, as_path, note_input, write_bytes
 from risnet.files.networks.archive import located, made_portable
-from risnet.files.text.documents import fits_version_1, open_document, parse_json
+from risnet.files.text.documents import oldest_version, open_document, parse_json
 from risnet.policy.spec import PolicySpec
 
 FORMAT = "risnet-policy"
-VERSION = 2
-"""A policy that needs none of its keys is written as version 1, which earlier releases read."""
+VERSION = 3
+"""A policy is written in the oldest version that holds it, so that earlier releases read it."""
 FILE_NAME = "policy.safetensors"
 _SHIPPED = Path(__file__).parents[2] / "pretrained"
 
@@ -50,7 +50,7 @@ def write_policy(path: PathLike, spec: PolicySpec, net: nn.Module) -> None:
     weights = {name: value.cpu().contiguous() for name, value in net.state_dict().items()}
     values = spec.model_dump(mode="json", include=set(PolicySpec.model_fields))
     values["surface"] = made_portable(values["surface"], path)
-    version = 1 if fits_version_1(values["surface"] | values) else VERSION
+    version = oldest_version(values["surface"] | values)
     metadata = {"format": FORMAT, "version": str(version), "spec": json.dumps(values)}
     write_bytes(path, safetensors.torch.save(weights, metadata))
 

@@ -11,6 +11,9 @@ from risnet.units import plain
 
 _KEYS_OF_VERSION_2 = {"board", "model", "network", "goals"}
 _KEYS_OF_VERSION_2 |= {"targets_deg", "weights", "band_hz", "feed", "focus_m"}
+_BOARD_OF_VERSION_2 = {"pitch_m", "rim_m", "height_m", "permittivity", "loss_tangent"}
+_BOARD_OF_VERSION_2 |= {"feature_m", "metal_m", "loads"}
+_CELLS_OF_VERSION_3 = ("switches", "varactors", "one_port")
 _BLOCKS = ("je", "jh", "me", "mh")
 _STRING_OR_SYMBOL = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[^\x00-\x7f]')
 
@@ -75,8 +78,31 @@ def open_document(document: Any, name: str, newest: int, source: PathLike) -> di
     return {key: value for key, value in document.items() if key not in ("format", "version")}
 
 
-def fits_version_1(values: Mapping[str, Any]) -> bool:
-    """Whether a design or a policy does without all that version 2 of both formats brought."""
+def oldest_version(values: Mapping[str, Any]) -> int:
+    """The first version of the design and policy formats that holds these keys."""
+    return 3 if not fits_version_2(values) else 1 if _fits_version_1(values) else 2
+
+
+def fits_version_2(values: Mapping[str, Any]) -> bool:
+    """Whether they do without layers, shapes, shared controls and the load models of version 3."""
+    board = values.get("board", {})
+    return (
+        "control" not in values
+        and values.get("cell", {}).get("kind") not in _CELLS_OF_VERSION_3
+        and board.keys() <= _BOARD_OF_VERSION_2
+        and all(load.keys() == {"box_m", "axis"} for load in board.get("loads", ()))
+        and len(board.get("metal_m", ())) <= 32
+        and all(
+            not isinstance(box, dict)
+            and all(
+                2 * abs(end) < pitch for end, pitch in zip(box, 2 * board["pitch_m"], strict=True)
+            )
+            for box in board.get("metal_m", ())
+        )
+    )
+
+
+def _fits_version_1(values: Mapping[str, Any]) -> bool:
     table = values.get("cell", {}).get("table", ())
     return not (
         values.keys() & _KEYS_OF_VERSION_2

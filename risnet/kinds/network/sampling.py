@@ -29,7 +29,7 @@ def sampled(surface: Surface, frequencies_hz: Sequence[float]) -> NetworkData:
     panels = [surface.panel.changed("the frequency", frequency_hz=f) for f in frequencies_hz]
     rim, plate = surface.board.rim_m, surface.sides == 2
     shortest = min(panel.wavelength_m for panel in panels)
-    radius = PatternBasis(shortest, surface.size_m, rim + surface.board.height_m, 0.4).radius
+    radius = PatternBasis(shortest, surface.size_m, rim + surface.board.thickness_m, 0.4).radius
     steps = math.ceil((radius + 3) / 2 * (1 if plate else 2))
     theta = np.linspace(0, 90, steps + 1)
     phi = np.arange(4 * steps) * 90 / steps if plate else np.array([0.0, 180.0])

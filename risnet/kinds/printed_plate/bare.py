@@ -1,7 +1,8 @@
-"""The currents of a bare board, in its ground and its substrate, on a coarse graded mesh.
+"""The currents of a bare board, in its ground and its dielectrics, on a coarse graded mesh.
 
-The substrate's polarisation current has no divergence inside, so each current along x or y comes
-with the vertical one that completes it, and charges lie only on the faces.
+It is a volume integral equation for the flux density D, whose polarisation current is (1 − 1/ε) D.
+D has no divergence inside, so each part along x or y comes with the vertical one that completes it,
+and charges lie only on faces. A few profiles in z span all the layers together.
 """
 
 from collections.abc import Sequence
@@ -10,14 +11,16 @@ from functools import cached_property
 
 import numpy as np
 import torch
+from numpy.polynomial import legendre
 from torch import Tensor
 
 from risnet.em.quadrature import Array
-from risnet.kinds.printed_plate.sources import GROUND, TOP, Family, Parity, Space, Term, size
-from risnet.kinds.printed_plate.spectra import Slab
+from risnet.kinds.printed_plate.macro_basis import Parity
+from risnet.kinds.printed_plate.sources import Depths, Family, Profile, Space, Term, size
 from risnet.kinds.printed_plate.splines import Functions, splines
 
-_LEAST_CONTRAST = 1e-6
+_LEAST_CONTRAST = 1e-4
+_DEPENDENT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -30,116 +33,183 @@ class _Side:
 
     normal: Functions
     tangential: Functions
-    grounded: slice
+    grounded: Functions
+
+
+@dataclass(frozen=True)
+class _Flux:
+    """One D's polarisation: its current along the board and along z; its charge."""
+
+    along: Profile
+    rising: Profile
+    charge: Profile
 
 
 @dataclass(frozen=True, eq=False)
 class BareBoard:
-    """A board that ends where its mesh does, or else one period of an endless one.
+    """A board that ends where its mesh does, or else one period of an infinite one.
 
     Attributes:
+        faces: those that carry metal. D_z may jump there.
         halves: the mesh's edges from the centre outward, along x and y.
         kinks: where along each axis the currents may be less smooth.
-        profiles: how many powers of the height the substrate's currents take.
+        powers: how many powers of the height the tangential field takes.
     """
 
-    slab: Slab
+    depths: Depths
+    faces: Sequence[int]
     halves: Sequence[Array]
     kinks: Sequence[float]
-    profiles: int
-    endless: bool
+    powers: int
+    infinite: bool
 
     @property
     def unknowns(self) -> int:
         """Roughly those of one class."""
-        return (3 + 2 * self.profiles) * (len(self.halves[0]) + 1) * (len(self.halves[1]) + 1)
+        families = 2 + len(self._vertical) + 2 * len(self._tangential)
+        return families * (len(self.halves[0]) + 1) * (len(self.halves[1]) + 1)
 
     def families(self, parity: Parity, points: Sequence[Tensor]) -> list[Family]:
-        """The ground's two, then the substrate's: a vertical one, and two for each profile."""
-        sides, height = self._sides(parity), self.slab.height
-        normal, slope, tangential = (
+        """The ground's two, then the dielectrics': the vertical ones, and two for each profile."""
+        sides, ground = self._sides(parity), self.depths.sheet(-1)
+        normal, slope, tangential, grounded = (
             [functions.spectrum(at) for functions, at in zip(pair, points, strict=True)]
             for pair in zip(
-                *((s.normal, s.normal.slopes, s.tangential) for s in sides), strict=True
+                *((s.normal, s.normal.slopes, s.tangential, s.grounded) for s in sides), strict=True
             )
         )
-        # The whole divergence has the jumps at the board's ends too.
-        whole = [-1j * at * spectrum for at, spectrum in zip(points, normal, strict=True)]
 
-        def along(axis: int, part: str, profile: str | int, own: Tensor) -> Term:
+        def along(axis: int, part: str, profile: Profile, own: Tensor) -> Term:
             x, y = (tangential[0], own) if axis else (own, tangential[1])
-            return Term(part, profile, x, y)
+            return Term(part, x, y, [(profile, 1.0)])
 
         found: list[Family] = [
             [
-                along(axis, name, GROUND, normal[axis][sides[axis].grounded]),
-                along(axis, "q", GROUND, whole[axis][sides[axis].grounded]),
+                along(axis, name, ground, grounded[axis]),
+                along(axis, "q", ground, -1j * points[axis] * grounded[axis]),
             ]
             for axis, name in enumerate("xy")
         ]
-        x, y = tangential
-        found.append([Term("z", 0, x, y), Term("q", GROUND, x, y), Term("q", TOP, -x, y)])
-        for power in range(1, self.profiles + 1):
+        for flux in self._vertical:
+            found.append(
+                [
+                    along(0, "z", flux.rising, tangential[0]),
+                    along(0, "q", flux.charge, tangential[0]),
+                ]
+            )
+        for flux in self._tangential:
             for axis, name in enumerate("xy"):
-                rising = height / (power + 1) * slope[axis]
+                # The whole divergence has the jumps at the board's ends too.
+                ends = -1j * points[axis] * normal[axis] - slope[axis]
                 found.append(
                     [
-                        along(axis, name, power, normal[axis]),
-                        along(axis, "z", power + 1, -rising),
-                        along(axis, "q", TOP, rising),
-                        along(axis, "q", power, whole[axis] - slope[axis]),
+                        along(axis, name, flux.along, normal[axis]),
+                        along(axis, "z", flux.rising, slope[axis]),
+                        along(axis, "q", flux.charge, slope[axis]),
+                        along(axis, "q", flux.along, ends),
                     ]
                 )
         return found
 
     def matrix(self, space: Space, families: Sequence[Family], parity: Parity) -> Tensor:
-        """Z/η between a class's currents, with the substrate's own impedance."""
+        """Z/η between a class's currents, with the materials' own impedance."""
         ends = np.cumsum([0, *map(size, families)]).tolist()
         matrix = torch.empty(ends[-1], ends[-1], dtype=torch.complex128)
-        contrast = self.slab.permittivity - 1
-        resistivity = 1 / (1j * (contrast if abs(contrast) > _LEAST_CONTRAST else _LEAST_CONTRAST))
         inside = self._inside(parity)
         for row, tested in enumerate(families):
             for column in range(row, len(families)):
                 block = space.coupling(tested, families[column], parity)
                 for part in inside[row].keys() & inside[column].keys():
-                    (m, a, x, y), (n, b, u, v) = inside[row][part], inside[column][part]
-                    scale = resistivity * a * b * self.slab.height / (m + n + 1)
-                    block += scale * torch.kron(
-                        x.overlaps(u).contiguous(), y.overlaps(v).contiguous()
-                    )
+                    (a, x, y), (b, u, v) = inside[row][part], inside[column][part]
+                    overlaps = torch.kron(x.overlaps(u).contiguous(), y.overlaps(v).contiguous())
+                    block += complex(a * b @ self._resistivity) * overlaps
                 rows, columns = slice(*ends[row : row + 2]), slice(*ends[column : column + 2])
                 matrix[rows, columns], matrix[columns, rows] = block, block.mT
         return matrix
 
-    def _inside(self, parity: Parity) -> list[dict[str, tuple[int, float, Functions, Functions]]]:
-        """Each family's parts within the substrate: power, factor and the two functions."""
-        x, y = self._sides(parity)
-        found = [{}, {}, {"z": (0, 1.0, x.tangential, y.tangential)}]
-        for power in range(1, self.profiles + 1):
-            rising = power + 1, -self.slab.height / (power + 1)
+    @cached_property
+    def _permittivities(self) -> np.ndarray:
+        return np.array(self.depths.stack.permittivities)[:, None]
+
+    @cached_property
+    def _contrasts(self) -> Array:
+        """The polarisation current over D in each layer, `(layers, 1)`."""
+        contrasts = np.abs(1 - 1 / self._permittivities)
+        return contrasts * (contrasts > _LEAST_CONTRAST)
+
+    @cached_property
+    def _resistivity(self) -> np.ndarray:
+        """What weighs the product of two profiles in the materials' impedance."""
+        depths = self.depths
+        inside = 1 / (1j * (self._permittivities - 1) * depths.weights)
+        return np.concatenate([0 * depths.faces[1:], [depths.stack.ground], inside.ravel()])
+
+    def _flux(self, along: Array, rising: Array, ends: Array) -> _Flux:
+        """From D along the board and along z, inside the layers and at their top and bottom."""
+        top, bottom = (self._contrasts * ends).T
+        sheets = np.append(0, bottom) - np.append(top, 0)
+        a, b = (self.depths.profile(density=self._contrasts * part) for part in (along, rising))
+        return _Flux(a, b, self.depths.profile(sheets))
+
+    @cached_property
+    def _vertical(self) -> list[_Flux]:
+        layers = np.arange(len(self._contrasts))[:, None]
+        stretches = np.searchsorted(self.faces, layers, "right")
+        each = (1.0 * (stretches == one) for one in np.unique(stretches[self._contrasts > 0]))
+        return [self._flux(0 * one, one, np.hstack([one, one])) for one in each]
+
+    @cached_property
+    def _tangential(self) -> list[_Flux]:
+        """E is a power of the height, as in a TE wave, or follows ∫ dz / ε, as in a TM wave."""
+        depths, values = self.depths, self._permittivities.real
+        steps = depths.heights / values
+        fields = [(depths.inside - depths.faces[-1]) ** (1 + power) for power in range(self.powers)]
+        fields.append(steps[::-1].cumsum(0)[::-1] + steps * (depths.shares - 1))
+        fluxes = values * np.stack(fields)
+        roots = (fluxes * np.sqrt(self._contrasts * depths.weights / values)).reshape(
+            len(fields), -1
+        )
+        if not roots.any():
+            return []
+        norms = np.linalg.norm(roots, axis=-1)
+        mixtures, sizes, _ = np.linalg.svd(roots / norms[:, None], full_matrices=False)
+        found, places = [], 2 * depths.shares - 1
+        for flux in np.tensordot(mixtures.T[sizes**2 > _DEPENDENT] / norms, fluxes, 1):
+            series = legendre.legint(legendre.legfit(places, flux.T, self.powers), lbnd=-1)
+            within = legendre.legval(np.append([1, -1], places), series) * depths.heights / 2
+            rising = within[:, :1] - within - within[::-1, :1].cumsum(0)[::-1]
+            found.append(self._flux(flux, rising[:, 2:], rising[:, :2]))
+        return found
+
+    def _inside(self, parity: Parity) -> list[dict[str, tuple[Profile, Functions, Functions]]]:
+        """Each family's currents, as a profile and a function of x and of y."""
+        (x, y), ground = self._sides(parity), self.depths.sheet(-1)
+        found = [
+            {"x": (ground, x.grounded, y.tangential)},
+            {"y": (ground, x.tangential, y.grounded)},
+        ]
+        found += [{"z": (flux.rising, x.tangential, y.tangential)} for flux in self._vertical]
+        for flux in self._tangential:
             found += [
                 {
-                    "x": (power, 1.0, x.normal, y.tangential),
-                    "z": (*rising, x.normal.slopes, y.tangential),
+                    "x": (flux.along, x.normal, y.tangential),
+                    "z": (flux.rising, x.normal.slopes, y.tangential),
                 },
                 {
-                    "y": (power, 1.0, x.tangential, y.normal),
-                    "z": (*rising, x.tangential, y.normal.slopes),
+                    "y": (flux.along, x.tangential, y.normal),
+                    "z": (flux.rising, x.tangential, y.normal.slopes),
                 },
             ]
         return found
 
     def _sides(self, parity: Parity) -> list[_Side]:
-        # The first function reaches the end, where only an endless ground's current can flow on.
-        return [
-            _Side(
-                normal.folded(sign),
-                tangential.folded(-sign),
-                slice(int(not self.endless or sign < 0), None),
-            )
-            for (normal, tangential), sign in zip(self._splines, parity, strict=True)
-        ]
+        found = []
+        for (normal, tangential), sign in zip(self._splines, parity, strict=True):
+            # The first function reaches the end, where only an infinite ground's current flows on.
+            folded, first = normal.folded(sign), int(not self.infinite or sign < 0)
+            grounded = Functions(folded.edges, folded.series[first:])
+            found.append(_Side(folded, tangential.folded(-sign), grounded))
+        return found
 
     @cached_property
     def _splines(self) -> list[tuple[Functions, Functions]]:

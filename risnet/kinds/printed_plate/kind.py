@@ -12,10 +12,11 @@ from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.printed_plate import model
+from risnet.kinds.printed_plate.reflection import load_axes, normal_cell
 
 
 class PrintedPlate(AnyPlate):
-    """Any rectangles of metal and up to four loads in each cell."""
+    """Equal cells of metal, vias and up to four loads, on layers over a ground."""
 
     name = "printed plate"
     polarizations = ("tm", "te", "slant", "rhcp", "lhcp")
@@ -27,11 +28,10 @@ class PrintedPlate(AnyPlate):
 
     def require_solvable(self, panel: Panel) -> None:
         model.require_solvable(panel)
-        axes = {load.axis for load in model.board_of(panel).loads}
-        if panel.circular and len(axes) < 2:
+        if panel.circular and len(axes := set(_axes(panel))) < 2:
             raise InputError(
-                f"this cell has loads only along {axes.pop()}, so it cannot steer a circular wave. "
-                "Draw loads along x and y, as experiment=dual_polarized does"
+                f"this cell has loads only along {'xy'[axes.pop()]}, so it cannot steer a circular "
+                "wave. Draw loads along x and y, as experiment=dual_polarized does"
             )
 
     def caveat(self, panel: Panel) -> str | None:
@@ -46,35 +46,32 @@ class PrintedPlate(AnyPlate):
         )
 
     def served_plane(self, panel: Panel) -> float | None:
-        if len(
-            {load.axis for load in model.board_of(panel).loads}
-        ) > 1 or panel.polarization not in ("tm", "te"):
+        if len(set(_axes(panel))) > 1 or panel.polarization not in ("tm", "te"):
             return None
         return math.pi / 2 * (model.principal_axis(panel) != (panel.polarization == "te"))
 
     def mirrors(self, panel: Panel) -> tuple[bool, bool]:
-        loads, metal = model.board_of(panel).loads, model.solver_of(panel, 1).mesh.symmetric
-        x, y = (
-            metal[i] and all(one.box_m[i] == -one.box_m[i + 2] for one in loads) for i in (0, 1)
-        )
+        artwork = model.board_of(panel).artwork
+        centred = [artwork.centre(load) == 0 for load in artwork.loads]
+        x, y = (artwork.symmetric[i] and all(one[i] for one in centred) for i in (0, 1))
         return x, y
 
     def unit_cell(self, panel: Panel) -> UnitCell:
-        return model.normal_cell(
-            model.board_of(panel), panel.wavenumber, model.principal_axis(panel)
-        )
+        return normal_cell(model.board_of(panel), panel.wavenumber, model.principal_axis(panel))
 
     def reflections(self, design: DesignValue) -> Tensor:
-        """Each load's is that for E along its own axis."""
+        """The infinite array's Γ for each load, with E along that load's axis."""
         assert isinstance(design.sheet, Loads)
         panel, board = design.panel, model.board_of(design.panel)
-        units = [
-            model.normal_cell(board, panel.wavenumber, "xy".index(one.axis)) for one in board.loads
-        ]
+        units = [normal_cell(board, panel.wavenumber, axis) for axis in _axes(panel)]
         loads = design.sheet.impedance.unflatten(-1, (-1, len(units))).unbind(-1)
         return torch.stack(
             [Loads(*pair).reflection for pair in zip(loads, units, strict=True)], -1
         ).flatten(-2)
+
+
+def _axes(panel: Panel) -> list[int]:
+    return load_axes(model.board_of(panel), panel.wavenumber)
 
 
 KIND = PrintedPlate()

@@ -4,14 +4,16 @@ import itertools
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from risnet.description.board import Box, PlateBoard
+from risnet.description.board import PlateBoard
 from risnet.description.design import DesignValue
 from risnet.kinds.plate import plots as plate_plots
-from risnet.plots.canvas import METAL, SUBSTRATE
+from risnet.plots.board import draw_cells
+from risnet.plots.canvas import SUBSTRATE
 from risnet.plots.loads import load_settings
 from risnet.plots.picture import Picture
 
@@ -52,32 +54,23 @@ def draw_board(axes: Axes, design: DesignValue) -> None:
     assert isinstance(board, PlateBoard)
     counts = [min(pair) for pair in zip(board.cells_in(size), _DRAWN_CELLS, strict=True)]
 
-    def draw(box: Box, centre: list[float], colour: str, label: str) -> None:
-        corner = 1e3 * (centre[0] + box[0]), 1e3 * (centre[1] + box[1])
-        sides = 1e3 * (box[2] - box[0]), 1e3 * (box[3] - box[1])
-        known = label in axes.get_legend_handles_labels()[1]
-        axes.add_patch(Rectangle(corner, *sides, facecolor=colour, label=None if known else label))
-
     x, y = (side / 2 + board.rim_m for side in size)
-    draw(
-        (-x, -y, x, y),
-        [0, 0],
-        SUBSTRATE,
-        f"{1e3 * board.height_m:g} mm, ε = {board.permittivity:g}",
+    name = f"{1e3 * board.thickness_m:g} mm, " + (
+        f"{len(board.stack)} layers" if board.stack[1:] else f"ε = {board.stack[0].permittivity:g}"
     )
-    for place in itertools.product(*map(range, counts)):
-        centre = [(i + 0.5) * p - s / 2 for i, p, s in zip(place, board.pitch_m, size, strict=True)]
-        for box in board.metal_m:
-            draw(box, centre, METAL, "metal")
-        for index, load in enumerate(board.loads):
-            name = f"load {index}" if len(board.loads) > 1 else "load"
-            draw(load.box_m, centre, f"C{(0, 4, 3, 9)[index]}", f"{name} along {load.axis}")
+    substrate = Rectangle((-1e3 * x, -1e3 * y), 2e3 * x, 2e3 * y, facecolor=SUBSTRATE, label=name)
+    axes.add_patch(substrate)
+    places = np.array(list(itertools.product(*map(range, counts))))
+    legend = draw_cells(
+        axes, board.artwork, list((places + 0.5) * board.pitch_m - np.array(size) / 2)
+    )
     ends = [
         (-1e3 * (half + 0.1 * p), 1e3 * (n * p - s / 2))
         for half, n, p, s in zip((x, y), counts, board.pitch_m, size, strict=True)
     ]
     axes.set(xlim=ends[0], ylim=ends[1], aspect="equal", xlabel="x (mm)", ylabel="y (mm)")
     axes.legend(
+        handles=[substrate, *legend],
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=4,

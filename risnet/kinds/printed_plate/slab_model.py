@@ -1,4 +1,4 @@
-"""A plate too large to solve with its edges: metal over an endless slab, and physical optics."""
+"""A plate too large to solve with its edges: metal over infinite layers, and physical optics."""
 
 import torch
 from torch import Tensor
@@ -7,17 +7,17 @@ from risnet.description.geometry import Panel
 from risnet.description.goal import tangential
 from risnet.description.sheets import Cells, Sheet
 from risnet.em.far_field.prolates import Prolates
+from risnet.em.layered import Stack
 from risnet.kinds.printed_plate.solver import SLAB_PARTS
-from risnet.kinds.printed_plate.spectra import Slab
 from risnet.models.model import Light
 from risnet.models.ports import PortMatrices, PortRadiation
 from risnet.models.sky_waves import PARTS, SkyModel
 
 
 class SlabModel(SkyModel):
-    """The graph holds the metal's two parts, which radiate through the slab.
+    """The graph holds the metal's two parts, which radiate through the layers.
 
-    The bare board adds the usual four: the endless slab's fields, cut off at the board's edges.
+    The bare board adds the usual four: the infinite layers' fields, cut off at the board's edges.
 
     Args:
         halves: half the board's electrical size along x and y.
@@ -29,9 +29,9 @@ class SlabModel(SkyModel):
         ports: PortMatrices,
         samples: int,
         bases: tuple[Prolates, Prolates],
-        board: tuple[Slab, list[float]],
+        board: tuple[Stack, list[float]],
     ) -> None:
-        self.slab, self.halves = board
+        self.stack, self.halves = board
         super().__init__(panel, ports, samples, bases)
         for axis, basis in zip("uv", bases, strict=True):
             self.register_buffer(f"points_{axis}", basis.fit[0], persistent=False)
@@ -39,7 +39,7 @@ class SlabModel(SkyModel):
 
     def parts(self, angles: Tensor) -> Tensor:
         usual = super().parts(angles)
-        through = 1 + self.slab.reflections(angles[..., 0].cos())
+        through = self.stack.plane_wave(angles[..., 0].cos())[1]
         return torch.cat([through[..., None] * usual[..., :SLAB_PARTS], usual], -1)
 
     def arriving(self, incidence: Tensor) -> Tensor:
@@ -69,7 +69,7 @@ class SlabModel(SkyModel):
     def _bare(self, incidence: Tensor, jones: tuple[complex, complex]) -> Tensor:
         """Its amplitudes, `(..., functions of u and v, PARTS, K)`."""
         theta, phi = incidence.unbind(-1)
-        tm, te = self.slab.reflections(theta.cos())[..., None].unbind(-2)
+        tm, te = self.stack.plane_wave(theta.cos())[0][..., None].unbind(-2)
         radial = torch.stack([phi.cos(), phi.sin()], -1) * jones[0]
         across = torch.stack([-phi.sin(), phi.cos()], -1) * jones[1]
         cosine = theta.cos()[..., None]

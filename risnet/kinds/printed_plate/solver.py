@@ -1,9 +1,9 @@
-"""Solve a printed plate for its ports.
+"""Solve a finite printed plate for its ports, by the method of moments.
 
-The metal needs a fine mesh, and the board's edges need the whole board. So the substrate and the
+The metal needs a fine mesh, and the board's edges need the whole board. So the dielectrics and the
 ground answer the metal's currents in three terms:
 
-    finite board, coarse  +  endless board, exact  −  endless board, coarse
+    finite board, coarse  +  infinite board, exact  −  infinite board, coarse
 
 The two coarse terms share one mesh, so its error cancels wherever the edges are far. What is left
 of the last two is short in range. It can therefore be taken on a periodic board in air that damps
@@ -11,7 +11,7 @@ long waves, where it has no poles.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -20,36 +20,34 @@ import torch
 from torch import Tensor
 
 from risnet.description.board import PlateBoard
+from risnet.em import spectral
 from risnet.em.far_field.prolates import Prolates
+from risnet.em.layered import Stack
+from risnet.files.port_cache import cached
 from risnet.graph import linear
-from risnet.kinds.printed_plate import spectra
 from risnet.kinds.printed_plate.array import Array, Sampled
 from risnet.kinds.printed_plate.bare import BareBoard
-from risnet.kinds.printed_plate.cell import CellMesh
-from risnet.kinds.printed_plate.sources import CLASSES, TOP, Family, Parity, Space, Waves
+from risnet.kinds.printed_plate.macro_basis import MacroBasis, Parity, macro_basis
+from risnet.kinds.printed_plate.periodic import electrical_stack
+from risnet.kinds.printed_plate.reflection import VERSION, periodic_cell
+from risnet.kinds.printed_plate.sources import CLASSES, Depths, Family, FarField, Space
 from risnet.kinds.printed_plate.splines import graded
 from risnet.models.ports import PortMatrices
 from risnet.models.sky_waves import PARTS
 
-VERSION = 2
-"""Raise this whenever the ports change, so that cached ones are made anew."""
 SLAB_PARTS = 2
-"""Over an endless slab the waves hold only the metal's Jx and Jy."""
+"""Over infinite layers the waves hold only the Jx and Jy that stand for the metal's currents."""
 
-_MODE_TOLERANCES = (0.3, 0.1, 0.03, 0.01)
-"""By level, from the second on a finite board."""
+_MOST_BARE_UNKNOWNS, _MOST_METAL_UNKNOWNS = 6000, 8200
+"""Those of one class, up to which a board is solved with its edges."""
+_TOLERANCES = (0.3, 0.1, 0.03, 0.01)
+"""Those of the macro basis functions by level, from the second on unless the board is too large."""
 _STEPS = (0.95, 0.8, 0.65)
 """The coarse mesh's, by level, in radians of the slowest wave."""
 _EDGE_STEP, _EDGE_GROWTH = 5.0, 3.0
-"""The step at the board's edge times the window's top, and its growth from there."""
+"""The step at the board's edge times the largest κ, and its growth from there."""
 _MARGIN = 1.1
 """Between the board and the end of the period, in radians of the slowest wave."""
-
-
-@lru_cache(maxsize=4)
-def cell_mesh(board: PlateBoard, wavenumber: float, level: int) -> CellMesh:
-    """The fine mesh of one cell."""
-    return CellMesh(board, wavenumber, level)
 
 
 @dataclass(frozen=True)
@@ -61,10 +59,10 @@ class PlateSolver:
     cells: tuple[int, ...]
     level: int
 
-    @property
-    def mesh(self) -> CellMesh:
-        """The metal's. The second level's has converged, so the third only takes more modes."""
-        return cell_mesh(self.board, self.wavenumber, min(self.level, 1))
+    @cached_property
+    def stack(self) -> Stack:
+        """The board's layers."""
+        return electrical_stack(self.board, self.wavenumber)[0]
 
     @cached_property
     def halves(self) -> list[float]:
@@ -74,59 +72,82 @@ class PlateSolver:
 
     @cached_property
     def bases(self) -> tuple[Prolates, Prolates]:
-        """Those of the waves."""
-        x, y = (Prolates(half + self.wavenumber * self.board.height_m) for half in self.halves)
+        """The prolate bases of the far field, along x and y."""
+        x, y = (Prolates(half + self.wavenumber * self.board.thickness_m) for half in self.halves)
         return x, y
 
-    def bare_board(self, *, endless: bool) -> BareBoard:
-        """The ground and the substrate, on the coarse mesh."""
-        slab, first = self.mesh.slab, _EDGE_STEP / self.mesh.top
-        step = _STEPS[self.level] / slab.slowest
+    def bare_board(self, *, infinite: bool) -> BareBoard:
+        """The ground and the dielectrics, on the coarse mesh."""
+        stack, first = self.stack, _EDGE_STEP / self._top
+        step = _STEPS[self.level] / stack.slowest
         halves = [half - graded(half, first, _EDGE_GROWTH, step)[::-1] for half in self.halves]
-        if endless:
-            margin = graded(_MARGIN / slab.slowest, first, _EDGE_GROWTH + 1, 2 * step)[1:]
+        if infinite:
+            width = max(
+                _MARGIN / stack.slowest, self._pitch / 2 - self.wavenumber * self.board.rim_m
+            )
+            margin = graded(width, first, _EDGE_GROWTH + 1, 2 * step)[1:]
             halves = [np.concatenate([edges, edges[-1] + margin]) for edges in halves]
-        profiles = 1 + (self.level > 0) + int(slab.height * slab.permittivity.real**0.5)
-        return BareBoard(slab, halves, self.halves, profiles, endless)
+        turn = np.sqrt(np.real(stack.permittivities)) @ stack.heights
+        faces = electrical_stack(self.board, self.wavenumber)[1]
+        drawn = [face for face, one in zip(faces, self.board.stack, strict=False) if one.metal_m]
+        powers = 1 + (self.level > 0) + int(turn)
+        return BareBoard(self._depths, drawn, halves, self.halves, powers, infinite)
+
+    @cached_property
+    def array(self) -> Array:
+        """The metal's unknowns."""
+        return self._array(self.level + (self._array(2).unknowns <= _MOST_METAL_UNKNOWNS))
+
+    @property
+    def fits(self) -> bool:
+        """Whether the board is small enough to be solved with its edges."""
+        bare = self.bare_board(infinite=True).unknowns
+        return (
+            bare <= _MOST_BARE_UNKNOWNS
+            and self._array(self.level + 1).unknowns <= _MOST_METAL_UNKNOWNS
+        )
 
     def ports(self, *, finite: bool, area: float) -> PortMatrices:
         """The ports in the order (ix, iy, load), with patterns per `area`, in square metres.
 
-        Without `finite`, the substrate and the ground are endless, and their own scattering and
-        their effect on the waves are left to the caller.
+        Without `finite`, the dielectrics and the ground are infinite, and their own scattering and
+        the factors of `Stack.plane_wave` are left to the caller.
         """
         parts, count = (
             PARTS if finite else SLAB_PARTS,
             math.prod(self.cells) * len(self.board.loads),
         )
-        waves = Waves(self.bases, self.mesh.slab.height)
-        total = math.prod(waves.counts) * parts
+        far, array = FarField(self.bases, self._depths), self.array
+        total = math.prod(far.counts) * parts
         form = torch.zeros(total + count, total + count, dtype=torch.complex128)
-        array = Array(self.mesh, self.mesh.modes(_MODE_TOLERANCES[self.level + finite]), self.cells)
-        radiating = array.sampled(waves.points)
-        offsets, respond = self._on_finite_board(array, waves) if finite else self._on_slab(array)
+        radiating, basis = Sampled(array, far.points), array.cell.basis
+        squares = spectral.squares_of(*far.points)
+        fields = () if finite else self.stack.fields(squares, basis.faces, basis.sources)
+        offsets, respond = self._on_finite_board(array, far) if finite else self._on_layers(array)
         for own in dict.fromkeys(map(array.class_of, CLASSES)):
             matrix, drives, places = array.matrix(offsets, own), [], []
             for parity in (parity for parity in CLASSES if array.class_of(parity) == own):
-                families = _families(radiating, parity)
-                drive = torch.cat([waves.amplitudes(f, parity, parts) for f in families], -1).mT
-                place = waves.of_class(parity, parts)
+                place = far.of_class(parity, parts)
+                families = self._families(radiating, parity, fields)
+                sent = (far.amplitudes(family, parity, parts).mT for family in families)
+                drive = torch.cat([form.new_zeros(0, len(place)), *sent])
                 if respond:
                     answer, size = respond(parity), len(matrix)
                     matrix -= answer[:size, :size]
-                    drive = drive - answer[:size, size:]
+                    drive -= answer[:size, size:]
                     form[place[:, None], place] += answer[size:, size:]
+                    del answer
                 drives.append(drive)
                 places.append(place)
             loads, spread = array.ports(own)
             if len(matrix):
                 found, place = _between(matrix, torch.cat([*drives, loads], -1)), torch.cat(places)
-                sent, among = (
+                leaving, among = (
                     part[:, len(place) :] @ spread
                     for part in found.split([len(place), len(spread)])
                 )
                 form[place[:, None], place] += found[: len(place), : len(place)]
-                form[place, total:] += sent
+                form[place, total:] += leaving
                 form[total:, total:].addmm_(spread.mT, among)
         # So far the ports are shorted.
         impedance = linear.solve(form[total:, total:], torch.eye(count, dtype=form.dtype))
@@ -135,63 +156,104 @@ class PlateSolver:
         scale = -0.5 / (self.wavenumber**2 * area)
         return PortMatrices(impedance, (scale + 0j) ** 0.5 * patterns, scale * direct)
 
-    @cached_property
-    def _open_rules(self) -> list[spectra.Rule]:
-        mesh = self.mesh
-        return [spectra.contour(2 * half, mesh.slab.slowest, mesh.top) for half in self.halves]
+    @property
+    def _pitch(self) -> float:
+        return self.wavenumber * min(self.board.pitch_m)
 
-    def _on_slab(self, array: Array) -> tuple[Tensor, None]:
-        rules = self._open_rules
-        sampled = array.sampled([rule.points for rule in rules])
-        return array.near + sampled.offsets(*self._slab_kernels(rules, 1.0)), None
+    @property
+    def _top(self) -> float:
+        """The largest κ of the coarse terms."""
+        return max(90 / self._pitch, 25 * self.stack.slowest)
+
+    @cached_property
+    def _depths(self) -> Depths:
+        return Depths(self.stack, self._top)
+
+    def _array(self, tolerance: int) -> Array:
+        arrays = _macro_basis(self.board, self.wavenumber, self._top)
+        basis = MacroBasis.of(arrays, _TOLERANCES[tolerance])
+        return Array(periodic_cell(self.board, self.wavenumber, False), basis, self.cells)
+
+    def _open_rules(self, top: float) -> list[spectral.Rule]:
+        slowest, reach = self.stack.slowest, max(6.0, self._pitch)
+        return [spectral.contour(2 * half, slowest, top, reach) for half in self.halves]
+
+    def _families(
+        self, sampled: Sampled, parity: Parity, fields: Sequence[Tensor] = ()
+    ) -> list[Family]:
+        functions = sampled.array.functions(sampled.array.class_of(parity))
+        return [sampled.family(one, parity, self._depths, fields) for one in functions]
+
+    def _on_layers(self, array: Array) -> tuple[Tensor, None]:
+        return self._exact(array, self._open_rules(array.cell.split.top), damped=False), None
+
+    def _exact(self, array: Array, rules: Sequence[spectral.Rule], *, damped: bool) -> Tensor:
+        """The metal's couplings over the infinite layers."""
+        (x, y), cell = rules, array.cell
+        squares = spectral.squares_of(x.points, y.points)
+        air = self.stack.damped_air(squares) if damped else 1.0
+        vector, scalar = self.stack.kernels(squares, cell.basis.faces, cell.basis.sources, air)
+        weights = 1j * x.weights.outer(y.weights) * cell.split.window(squares)
+        sampled = Sampled(array, [x.points, y.points])
+        return array.near + sampled.offsets(weights * vector, -weights * scalar)
 
     def _on_finite_board(
-        self, array: Array, waves: Waves
+        self, array: Array, far: FarField
     ) -> tuple[Tensor, Callable[[Parity], Tensor]]:
         """The metal's couplings without the coarse terms, and a function that gives those.
 
         It returns the form between a class's unknowns and, after them, its waves.
         """
-        slab, top = self.mesh.slab, self.mesh.top
-        finite, endless = (self.bare_board(endless=flag) for flag in (False, True))
-        periodic = [spectra.lattice(2 * half[-1], top) for half in endless.halves]
-        air = slab.damped_air(spectra.squares_of(periodic[0].points, periodic[1].points))
-        spaces = Space(self._open_rules, slab.height), Space(periodic, slab.height, air)
-        sampled = [array.sampled([rule.points for rule in space.rules]) for space in spaces]
+        finite, infinite = (self.bare_board(infinite=flag) for flag in (False, True))
+        periodic, exact = (
+            [spectral.lattice(2 * half[-1], top) for half in infinite.halves]
+            for top in (self._top, array.cell.split.top)
+        )
+        air = self.stack.damped_air(spectral.squares_of(periodic[0].points, periodic[1].points))
+        spaces = (
+            Space(self._open_rules(self._top), self._depths),
+            Space(periodic, self._depths, air),
+        )
+        sampled = [Sampled(array, [rule.points for rule in space.rules]) for space in spaces]
         alone = [
-            [space.kernel(TOP, TOP, charge=flag) for flag in (False, True)] for space in spaces
+            metal.offsets(*space.kernels(array.cell.basis.faces, array.cell.basis.sources))
+            for metal, space in zip(sampled, spaces, strict=True)
         ]
-        exact = [a - b for a, b in zip(self._slab_kernels(periodic, air), alone[1], strict=True)]
-        offsets = array.near + sampled[0].offsets(*alone[0]) + sampled[1].offsets(*exact)
+        offsets = alone[0] - alone[1] + self._exact(array, exact, damped=True)
 
         def answer(board: BareBoard, space: Space, metal: Sampled, parity: Parity) -> Tensor:
-            own = board.families(parity, metal.points)
-            drives = [
-                torch.cat([space.coupling(tested, source, parity) for tested in own])
-                for source in _families(metal, parity)
-            ]
-            if not board.endless:
-                lit = board.families(parity, waves.points)
-                drives.append(torch.cat([waves.amplitudes(f, parity, PARTS) for f in lit], -1).mT)
-            return _between(board.matrix(space, own, parity), torch.cat(drives, -1))
+            own, drives = board.families(parity, metal.points), []
+            for function in array.functions(array.class_of(parity)):
+                source = metal.family(function, parity, self._depths)
+                drives.append(torch.cat([space.coupling(tested, source, parity) for tested in own]))
+            if not board.infinite:
+                families = board.families(parity, far.points)
+                drives.append(
+                    torch.cat([far.amplitudes(f, parity, PARTS) for f in families], -1).mT
+                )
+            if not drives:
+                return offsets.new_zeros(0, 0)
+            drives = [torch.cat(drives, -1)]
+            return _between(board.matrix(space, own, parity), drives[0])
 
         def respond(parity: Parity) -> Tensor:
             form = answer(finite, spaces[0], sampled[0], parity)
-            coarse = answer(endless, spaces[1], sampled[1], parity)
+            coarse = answer(infinite, spaces[1], sampled[1], parity)
             form[: len(coarse), : len(coarse)] -= coarse
             return form
 
         return offsets, respond
 
-    def _slab_kernels(self, rules: Sequence[spectra.Rule], air: Tensor | float) -> list[Tensor]:
-        x, y = rules
-        vector, scalar = self.mesh.slab.kernels(spectra.squares_of(x.points, y.points), air)
-        weights = 1j * x.weights.outer(y.weights)
-        return [weights * vector, -weights * scalar]
 
-
-def _families(sampled: Sampled, parity: Parity) -> Iterator[Family]:
-    return (sampled.family(mode, parity) for mode in range(len(sampled.array.modes.parities)))
+@lru_cache(maxsize=4)
+def _macro_basis(board: PlateBoard, wavenumber: float, top: float) -> dict[str, Tensor]:
+    """It serves every size and level of a board."""
+    problem = {"board": board.model_dump(mode="json"), "wavenumber": wavenumber, "macro": top}
+    return cached(
+        problem,
+        VERSION,
+        lambda: macro_basis(periodic_cell(board, wavenumber, False), _TOLERANCES[-1], top),
+    )
 
 
 def _between(matrix: Tensor, drives: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""Families of currents on a board, and their couplings within one class of mirror symmetry.
+"""Families of currents on a board, and their couplings through air within one class of symmetry.
 
 The bare board is symmetric about both axes, so its currents fall into four classes that do not
 couple. A class is named by the parity of Jx along x and that of Jy along y. Lengths are electrical.
@@ -8,37 +8,35 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import torch
+from numpy.polynomial import chebyshev, legendre
 from torch import Tensor
 
 from risnet.em.far_field.prolates import Prolates
-from risnet.em.quadrature import gauss
-from risnet.kinds.printed_plate import spectra
+from risnet.em.layered import Source, Stack, decay
+from risnet.em.quadrature import Array, gauss
+from risnet.em.spectral import Rule, squares_of
+from risnet.kinds.printed_plate.macro_basis import Parity
 
-Parity = tuple[int, int]
 CLASSES: tuple[Parity, ...] = ((1, 1), (1, -1), (-1, 1), (-1, -1))
-TOP, GROUND = "top", "ground"
-Profile = str | int
-"""How a term varies with z: on one plane, or as the n-th power of the height over the ground,
-as a fraction of the substrate's."""
+Profile = Array
+"""How something varies with z, as weights at the points of `Depths`."""
 
 
 @dataclass(frozen=True)
 class Term:
-    """One part of a family's spectra: `x[a, κx] · y[b, κy] · shape[κx, κy]` for its member (a, b).
+    """One part of a family's spectra: x[a, κx] · y[b, κy] · Σ profile(z) shape[κx, κy].
 
     Attributes:
         part: `x`, `y` or `z` of the current, or `q` for its divergence.
     """
 
     part: str
-    profile: Profile
     x: Tensor
     y: Tensor
-    shape: Tensor | float = 1.0
+    shapes: Sequence[tuple[Profile, Tensor | float]]
 
 
 Family = Sequence[Term]
@@ -55,79 +53,135 @@ def size(family: Family) -> int:
     return len(family[0].x) * len(family[0].y)
 
 
+def pair_sums(across: Tensor, kernel: Tensor, along: Tensor) -> Tensor:
+    """Σ across[a, c, p] kernel[p, q] along[b, d, q], as a matrix `(a·b, c·d)`."""
+    (a, c, _), (b, d, _) = across.shape, along.shape
+    product = across.flatten(0, 1) @ kernel @ along.flatten(0, 1).mT
+    return product.view(a, c, b, d).transpose(1, 2).reshape(a * b, c * d)
+
+
+class Depths:
+    """Points along z: the stack's faces, then Gauss points that hold waves up to κ = `top`.
+
+    Attributes:
+        inside: z of the Gauss points, `(layers, points)`, upward within each layer.
+        shares: where those lie in their layer, from 0 at its bottom to 1.
+    """
+
+    def __init__(self, stack: Stack, top: float) -> None:
+        self.stack, self.heights = stack, np.array(stack.heights)[:, None]
+        self.shares, weights = gauss(10 + int(2.5 * (top * max(stack.heights)) ** 0.5))
+        self.faces = -np.cumsum([0, *stack.heights])
+        self.inside = self.faces[1:, None] + self.heights * self.shares
+        self.weights = self.heights * weights
+        self.z = np.concatenate([self.faces, self.inside.ravel()])
+        self.degree = 8 + int(5 * (top * stack.height) ** 0.5)
+
+    def profile(self, sheets: Array | float = 0.0, density: Array | float = 0.0) -> Profile:
+        """That of sheets on the faces, and of a density at the points `inside`."""
+        return np.concatenate([sheets + 0 * self.faces, (density * self.weights).ravel()])
+
+    def sheet(self, face: int) -> Profile:
+        """That of one face."""
+        return self.profile(np.eye(len(self.faces))[face])
+
+    def channels(self, faces: Sequence[int], sources: Sequence[Source]) -> list[dict[str, Profile]]:
+        """The parts of each of `Basis.channels`."""
+        found = [{part: self.sheet(face)} for face in faces for part in "xy"]
+        for source in sources:
+            top, bottom = np.array(source.currents).T[..., None]
+            parts = {
+                "z": self.profile(density=bottom + (top - bottom) * self.shares),
+                "q": self.profile(np.array(source.sheets), (top - bottom) / self.heights),
+            }
+            found.append({part: profile for part, profile in parts.items() if profile.any()})
+        return found
+
+    def correlations(self) -> Array:
+        """Weights `(points, points, distances)` that give ∫∫ a(z) b(z') f(|z − z'|) for profiles
+        a and b, from f at the Chebyshev points of the distances 0 to the stack's height."""
+        height, count = self.stack.height, len(self.shares)
+
+        def series(apart: Array) -> Array:
+            return chebyshev.chebvander(2 * np.abs(apart) / height - 1, self.degree)
+
+        found = series(self.z[:, None] - self.z)
+        # Within a layer the distance has a kink, so the two sides of it are integrated in turn.
+        upper, weights = gauss(count + self.degree // 2)
+        lower = upper[:, None] * upper
+        to_points = (
+            np.linalg.inv(legendre.legvander(2 * self.shares - 1, count - 1)) / gauss(count)[1]
+        )
+        a, b = (legendre.legvander(2 * at - 1, count - 1) @ to_points for at in (upper, lower))
+        for layer, thickness in enumerate(self.stack.heights):
+            terms = (
+                series(thickness * (upper[:, None] - lower))
+                * np.outer(upper * weights, weights)[..., None]
+            )
+            half = np.tensordot(a, b.swapaxes(1, 2) @ terms, (0, 0))
+            own = slice(start := len(self.faces) + layer * count, start + count)
+            found[own, own] = half + half.swapaxes(0, 1)
+        points = chebyshev.chebpts1(self.degree + 1)
+        return found @ np.linalg.inv(chebyshev.chebvander(points, self.degree))
+
+
 class Space:
     """Air of some permittivity around a board, as two rules integrate it."""
 
-    def __init__(
-        self, rules: Sequence[spectra.Rule], height: float, air: Tensor | float = 1.0
-    ) -> None:
-        self.rules, self.height, self.air = rules, height, air
-        self.decay = spectra.decay(spectra.squares_of(rules[0].points, rules[1].points), air)
-        self.scale = 0.5j * rules[0].weights.outer(rules[1].weights) / self.decay
-        self._kernels: dict[tuple[frozenset[Profile], bool], Tensor] = {}
+    def __init__(self, rules: Sequence[Rule], depths: Depths, air: Tensor | float = 1.0) -> None:
+        self.rules, self.depths, self.air = rules, depths, air
+        falling = decay(squares_of(rules[0].points, rules[1].points), air)
+        distances = depths.stack.height * (chebyshev.chebpts1(depths.degree + 1) + 1) / 2
+        scale = 0.5j * rules[0].tapered.outer(rules[1].tapered) / falling
+        self._falls = scale * torch.exp(-torch.from_numpy(distances)[:, None, None] * falling)
+        self._correlations = depths.correlations()
+        self._kernels: dict[tuple[frozenset[bytes], bool], Tensor] = {}
 
-    def kernel(self, first: Profile, second: Profile, *, charge: bool) -> Tensor:
+    def kernel(self, first: Profile, second: Profile, part: str) -> Tensor:
         """What couples two profiles' currents or charges, with the rules' weights."""
-        key = frozenset((first, second)), charge
+        key = frozenset((first.tobytes(), second.tobytes())), part == "q"
         if key not in self._kernels:
-            distances, falls = self._falls
-            weights = _correlation(first, second, distances, self.height)
-            kernel = self.scale * torch.tensordot(torch.from_numpy(weights + 0j), falls, 1)
-            self._kernels[key] = -kernel / self.air if charge else kernel
+            weights = second @ np.tensordot(first, self._correlations, 1)
+            kernel = torch.tensordot(torch.from_numpy(weights + 0j), self._falls, 1)
+            self._kernels[key] = -kernel / self.air if part == "q" else kernel
         return self._kernels[key]
 
+    def kernels(self, faces: Sequence[int], sources: Sequence[Source]) -> list[Tensor]:
+        """Those between faces and between sources, as `Sampled.offsets` takes them."""
+
+        def between(first: dict[str, Profile], second: dict[str, Profile]) -> Tensor:
+            parts = (part for part in first if part in second)
+            return torch.stack([self.kernel(first[p], second[p], p) for p in parts]).sum(0)
+
+        groups = self.depths.channels(faces, [])[::2], self.depths.channels([], sources)
+        return [torch.stack([torch.stack([between(a, b) for b in g]) for a in g]) for g in groups]
+
     def coupling(self, tested: Family, source: Family, parity: Parity) -> Tensor:
-        """Z/η between two families of a class. The terms of `tested` must have no `shape`."""
-        total = None
+        """Z/η between two families of a class. Each term of `tested` must be one profile alone."""
+        total = self._falls.new_zeros(size(tested), size(source))
         for left, right in itertools.product(tested, source):
             if left.part == right.part:
-                sign = math.prod(part_parity(left.part, parity))
-                kernel = self.kernel(left.profile, right.profile, charge=left.part == "q")
-                pairs = left.x[:, None] * (sign * right.x), left.y[:, None] * right.y
-                block = spectra.pair_sums(pairs[0], kernel * right.shape, pairs[1])
-                total = block if total is None else total.add_(block)
-        assert total is not None
+                ((own, _),), sign = left.shapes, math.prod(part_parity(left.part, parity))
+                kernel, *others = (
+                    self.kernel(own, one, left.part) * by for one, by in right.shapes
+                )
+                x, y = left.x[:, None] * (sign * right.x), left.y[:, None] * right.y
+                total += pair_sums(x, sum(others, kernel), y)
         return total
 
-    @cached_property
-    def _falls(self) -> tuple[tuple[np.ndarray, np.ndarray], Tensor]:
-        """A rule for distances along z as fractions of the height, then 0 and 1; and exp(−γz)."""
-        nodes, weights = gauss(10 + int(2 * (self.height * self.decay.abs().max()) ** 0.5))
-        fractions = torch.from_numpy(np.concatenate([nodes**2, [0.0, 1.0]]))
-        falls = torch.exp(-self.height * fractions[:, None, None] * self.decay)
-        return (nodes**2, 2 * nodes * weights), falls
 
-
-def _correlation(
-    first: Profile, second: Profile, rule: tuple[np.ndarray, np.ndarray], height: float
-) -> np.ndarray:
-    """Weights over `Space._falls` for ∫∫ first(z) second(z') f(|z − z'|)."""
-    apart, weights = rule
-    if isinstance(first, str) and isinstance(second, str):
-        return np.concatenate([0 * apart, [first == second, first != second]])
-    if isinstance(first, str) or isinstance(second, str):
-        plane, power = (first, second) if isinstance(first, str) else (second, first)
-        density = height * (1 - apart if plane == TOP else apart) ** int(power)
-    else:
-        nodes, shares = gauss(first + second + 1)
-        low = (1 - apart)[:, None] * nodes
-        high = low + apart[:, None]
-        density = (
-            height**2
-            * (1 - apart)
-            * ((low**first * high**second + high**first * low**second) @ shares)
-        )
-    return np.concatenate([weights * density, [0, 0]])
-
-
-class Waves:
+class FarField:
     """How currents radiate into two `Prolates`. Families must be sampled at `points`."""
 
-    def __init__(self, bases: Sequence[Prolates], height: float) -> None:
+    def __init__(self, bases: Sequence[Prolates], depths: Depths) -> None:
         self.counts = [basis.count for basis in bases]
         self.points = [basis.fit[0] + 0j for basis in bases]
         self.fits = [basis.fit[1] + 0j for basis in bases]
-        self.height = height
+        self.sines = torch.broadcast_tensors(self.points[0][:, None], self.points[1])
+        # exp(jz cos θ) is even + cos θ · odd, and both are smooth in u and v.
+        z = torch.from_numpy(depths.z)
+        turns = (1 - squares_of(*self.points)).sqrt()[..., None] * z
+        self._even, self._odd = turns.cos(), 1j * z * torch.sinc(turns / torch.pi)
 
     def of_class(self, parity: Parity, parts: int) -> Tensor:
         """The indices of a class's waves, part by part as `amplitudes` orders them."""
@@ -146,9 +200,7 @@ class Waves:
             for part, factor in self._factors(term):
                 if part < parts:
                     u, v = fits[part]
-                    blocks[part] += spectra.pair_sums(
-                        u[:, None] * term.x, factor * term.shape, v[:, None] * term.y
-                    )
+                    blocks[part] += pair_sums(u[:, None] * term.x, factor, v[:, None] * term.y)
         return torch.cat(blocks)
 
     @staticmethod
@@ -156,24 +208,19 @@ class Waves:
         return [slice(int(sign < 0), None, 2) for sign in part_parity("xy"[part % 2], parity)]
 
     def _factors(self, term: Term) -> Iterator[tuple[int, Tensor]]:
-        """exp(jz cos θ) is even + cos θ · odd, and both are smooth in u and v."""
         if term.part == "q":
             return
-        sines = torch.broadcast_tensors(self.points[0][:, None], self.points[1])
-        cosine = (1 - sines[0] ** 2 - sines[1] ** 2).sqrt()
-        if isinstance(term.profile, str):
-            fractions, weights = np.array([float(term.profile == TOP)]), np.ones(1)
-        else:
-            fractions, weights = gauss(10)
-            weights = self.height * weights * fractions**term.profile
-        z, shares = (torch.from_numpy(a + 0j) for a in (self.height * (fractions - 1), weights))
-        even = (cosine[..., None] * z).cos() @ shares
-        odd = torch.sinc(cosine[..., None] * z / torch.pi) @ (1j * z * shares)
-        for axis, sine in enumerate(sines):
+        even, odd = (
+            torch.stack([by * (wave @ torch.from_numpy(one + 0j)) for one, by in term.shapes]).sum(
+                0
+            )
+            for wave in (self._even, self._odd)
+        )
+        for axis, sine in enumerate(self.sines):
             if term.part == "z":
                 yield from ((axis, -sine * odd), (2 + axis, -sine * even))
                 continue
             own = "xy".index(term.part)
             if own == axis:
                 yield axis, even
-            yield 2 + axis, (float(own == axis) - sine * sines[own]) * odd
+            yield 2 + axis, (float(own == axis) - sine * self.sines[own]) * odd

@@ -28,8 +28,7 @@ def loads(*boxes):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ([PATCHES.format(",[8mm,0,11mm,2mm]")], r"metal_m\[2\].*leaves its cell"),
-        ([PATCHES.format(",[8mm,0,10mm,2mm]")], r"metal_m\[2\].*touches its edge"),
+        ([PATCHES.format(",[8mm,0,31mm,2mm]")], r"metal_m\[2\].*beyond the next cell"),
         ([PATCHES.format(",[3mm,0,2mm,2mm]")], "x0 < x1"),
         ([loads(("-1mm,-1mm,0.5mm,1mm", "x"))], r"loads\[0\].*joins nothing.*\+x"),
         ([loads(("-0.5mm,-1mm,0.5mm,1mm", "y"))], r"loads\[0\].*joins nothing"),

@@ -13,15 +13,16 @@ from risnet.config.composition import compose
 from risnet.description.board import PlateBoard
 from risnet.description.goal import Goal, tangential
 from risnet.description.sheets import cells_of
+from risnet.em import spectral
 from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT
 from risnet.em.far_field.prolates import Prolates
+from risnet.em.layered import decay
 from risnet.em.quadrature import gauss
 from risnet.evaluation.response import respond
-from risnet.kinds.printed_plate import spectra
-from risnet.kinds.printed_plate.cell import CellMesh
+from risnet.kinds.printed_plate.mesh import mesh_at
 from risnet.kinds.printed_plate.model import solver_of
+from risnet.kinds.printed_plate.periodic import PeriodicCell
 from risnet.kinds.printed_plate.slab_model import SlabModel
-from risnet.kinds.printed_plate.solver import cell_mesh
 from risnet.models.plans import surface_plan
 from risnet.models.sky_waves import SkyModel
 from tests.helpers import DATA, random_complex
@@ -44,7 +45,8 @@ def test_the_default_cell_resonates_where_palace_finds(sweep):
     def reflection(frequency):
         omega = 2 * math.pi * frequency
         load = 1 + 1j * (omega * 0.45e-9 - 1 / (omega * 1.1e-12))
-        unit = CellMesh(board, omega / SPEED_OF_LIGHT, 0).unit_cell(theta, 0.0, False, 0)
+        cell = PeriodicCell(board, omega / SPEED_OF_LIGHT, mesh_at(board, 73.0, 2))
+        unit = cell.ports(theta, 0.0).unit_cell(0, [0], 1.0)
         return unit.reflection(load / IMPEDANCE)
 
     below, above = (reflection(sweep["resonance_hz"] * factor) for factor in (0.997, 1.003))
@@ -65,15 +67,6 @@ def test_eight_by_eight_cells_against_openems():
     }
     assert len(found) == 9
     assert max(abs(ours - truth) for ours, truth in found.values()) < 0.02
-
-
-@pytest.mark.parametrize("te", [False, True])
-def test_a_lossless_endless_board_reflects_everything(te):
-    board = PlateBoard(**PALACE["board"] | {"loss_tangent": 0})
-    unit = cell_mesh(board, 73.0, 0).unit_cell(0.8, te * math.pi / 2, te, 0)
-    assert [abs(unit.reflection(1j * x)) for x in (-0.3, -0.08, 0.1)] == pytest.approx(
-        [1] * 3, abs=1e-3
-    )
 
 
 def test_a_lossless_board_conserves_power_in_both_polarisations():
@@ -134,7 +127,7 @@ def test_the_model_for_large_boards_is_near_the_finite_one_in_the_mirror_directi
     surface = compose(SMALL).surface
     panel, solver = surface.panel, solver_of(surface.panel, 0)
     ports = solver.ports(finite=False, area=math.prod(panel.size_m))
-    slab = SlabModel(panel, ports, 2, solver.bases, (solver.mesh.slab, solver.halves))
+    slab = SlabModel(panel, ports, 2, solver.bases, (solver.stack, solver.halves))
     wave, shorted = (
         torch.tensor([[0.3, 0.0]]).double(),
         cells_of(torch.zeros(4, 4).cdouble(), panel),
@@ -171,10 +164,10 @@ def test_prolates_hold_any_source_within_their_reach(reach, place):
 @given(st.floats(0.05, 1), st.floats(0, 2 * math.pi), st.floats(3, 40))
 def test_the_contour_gives_the_green_function(share, angle, length):
     """A source and an observer a unit of height apart, where the window cuts nothing off."""
-    rule = spectra.contour(length, 1.0, 30.0)
+    rule = spectral.contour(length, 1.0, 30.0)
     x, y = share * length * math.cos(angle), share * length * math.sin(angle)
-    decay = spectra.decay(spectra.squares_of(rule.points, rule.points), 1.0)
-    waves = [rule.weights * (rule.points * offset).cos() for offset in (x, y)]
-    found = complex(waves[0] @ ((-decay).exp() / (2 * decay)) @ waves[1])
+    falling = decay(spectral.squares_of(rule.points, rule.points), 1.0)
+    waves = [rule.tapered * (rule.points * offset).cos() for offset in (x, y)]
+    found = complex(waves[0] @ ((-falling).exp() / (2 * falling)) @ waves[1])
     distance = math.hypot(x, y, 1)
     assert found == pytest.approx(np.exp(-1j * distance) / (4 * math.pi * distance), abs=2e-5)

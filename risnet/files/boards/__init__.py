@@ -1,0 +1,1 @@
+"""Board files, and the Gerber and drill files that one can be made from."""
