@@ -6,7 +6,8 @@ NGSolve is not a dependency of risnet. Install `ngsolve` and `mkl` into an envir
     python scripts/references/ngsolve_cell.py --remake [NAME ...]
 
 BOARD.json is a layered board with plain numbers in metres, and its metal is perfect and thin.
-`--remake` solves the cells in tests/data/ngsolve_cells.json again, on two meshes.
+`--remake` solves the cells in tests/data/ngsolve_cells.json again, on two meshes. `--walls x`
+solves the cell in a waveguide, with electric walls across x and magnetic ones across y.
 
 The cell is a cavity of H(curl) elements with quasi-periodic walls and a magnetic lid. Every port
 is an impressed current: a Floquet harmonic on the lid, or a load's uniform current over its box or
@@ -35,6 +36,8 @@ OUTPUT = Path(__file__).parents[2] / "tests" / "data" / "ngsolve_cells.json"
 # The specular order comes first. The orders left out decay by exp(−4π AIR) on the way to the lid.
 ORDERS = list(itertools.product((0, -1, 1), repeat=2))
 AIR = 0.4
+# A waveguide's lid takes its TEM mode alone, so it stands higher.
+WALLED_AIR = 1.5
 PARDISO = {"ordering": "metis", "refinement": 1}
 CONVENTION = (
     "Time goes as exp(+jωt), and the wave as exp(−jk sinθ (x cosφ + y sinφ)). Γ is [real, imag] at "
@@ -78,10 +81,10 @@ def flat_shape(shape: list | dict, z: float) -> occ.TopoDS_Shape:
 class Cell:
     """The mesh of one cell, from the ground to a lid in the air. The board's top is z = 0."""
 
-    def __init__(self, board: dict, resolution: Resolution):
-        self.board, self.resolution = board, resolution
+    def __init__(self, board: dict, resolution: Resolution, walls: str | None = None):
+        self.board, self.resolution, self.walls = board, resolution, walls
         self.pitch = 1e3 * np.array(board["pitch_m"])
-        self.lid = AIR * self.pitch.max()
+        self.lid = (WALLED_AIR if walls else AIR) * self.pitch.max()
         self.depths = -1e3 * np.cumsum([0, *(layer["height_m"] for layer in board["layers"])])
         shape = occ.Glue([*self._solids(), *self._sheets()])
         for axis, name in enumerate("xy"):
@@ -90,6 +93,10 @@ class Cell:
                 occ.ListOfShapes([f for f in shape.faces if self._on_wall(f, axis, side)])
                 for side in (-1, 1)
             )
+            if name == walls:
+                low.name = high.name = "metal"
+            if walls:
+                continue
             move = occ.gp_Trsf.Translation(occ.Vec(*shift))
             matched = low.Identify(high, name, occ.IdentificationType.PERIODIC, move)
             if not matched == len(low) == len(high):
@@ -141,7 +148,8 @@ class Cell:
             shapes = [flat_shape(shape, z) for shape in layer.get("metal_m", [])]
             if not shapes:
                 continue
-            images = [s.Move((*(self.pitch * order), 0)) for s in shapes for order in ORDERS]
+            orders = ORDERS[:1] if self.walls else ORDERS
+            images = [s.Move((*(self.pitch * order), 0)) for s in shapes for order in orders]
             inside = [image * flat_shape(window, z) for image in images]
             metal = occ.Fuse([part for part in inside if len(part.faces)]).UnifySameDomain()
             metal.faces.name = "metal"
@@ -180,7 +188,7 @@ class Array:
         self.tangential = self.k * np.sin(theta) * along
         self.delay = np.exp(-1j * self.k * np.cos(theta) * cell.lid)
         currents, self.wave_ohm = [], []
-        for order in ORDERS:
+        for order in ORDERS[:1] if cell.walls else ORDERS:
             kappa = self.tangential + 2 * np.pi * np.array(order) / cell.pitch
             x, y = kappa / np.linalg.norm(kappa) if any(order) else along
             cosine = -1j * np.sqrt(kappa @ kappa / self.k**2 - 1 + 0j)
@@ -188,6 +196,8 @@ class Array:
             wave = ng.exp(-1j * (kappa[0] * ng.x + kappa[1] * ng.y)) / np.sqrt(cell.pitch.prod())
             currents += [("lid", wave * ng.CF(unit)) for unit in ((x, y, 0), (-y, x, 0))]
             self.wave_ohm += [ETA * cosine, ETA / cosine]
+        if cell.walls:
+            currents, self.wave_ohm = currents[:1], self.wave_ohm[:1]
         self.impedance = self._impedance(currents + cell.load_currents())
 
     def _impedance(self, currents: list) -> np.ndarray:
@@ -195,7 +205,8 @@ class Array:
         mesh, oblique = self.cell.mesh, bool(self.tangential.any())
         space = ng.HCurl(mesh, order=self.cell.resolution.order, complex=True, dirichlet="metal")
         phases = np.exp(-1j * self.tangential * self.cell.pitch).tolist()
-        space = ng.Periodic(space, phase=phases if oblique else None)
+        if not self.cell.walls:
+            space = ng.Periodic(space, phase=phases if oblique else None)
         permittivity = {
             f"layer{n}": layer["permittivity"] * (1 - 1j * layer.get("loss_tangent", 0))
             for n, layer in enumerate(self.cell.board["layers"])
@@ -218,7 +229,8 @@ class Array:
         """Γ[out, in] at the top of the board, normalised by power, in the order TM, TE."""
         admittance = np.linalg.inv(self.impedance + np.diag([*self.wave_ohm, *load_ohm]))
         root = np.sqrt(self.wave_ohm[:2])
-        return (np.eye(2) - 2 * np.outer(root, root) * admittance[:2, :2]) / self.delay**2
+        specular = admittance[: len(root), : len(root)]
+        return (np.eye(len(root)) - 2 * np.outer(root, root) * specular) / self.delay**2
 
 
 def remake(entry: dict) -> dict:
@@ -271,6 +283,7 @@ def main() -> None:
     parser.add_argument("frequency", type=float, nargs="?", help="in hertz")
     parser.add_argument("--incidence", type=float, nargs=2, default=(0, 0), help="θ and φ")
     parser.add_argument("--load-ohm", action="append", default=[], help="one state, as Z1,Z2")
+    parser.add_argument("--walls", choices=("x", "y"), help="the axis of E, in a waveguide")
     parser.add_argument("--fine", action="store_true", help="use the finer of the two meshes")
     parser.add_argument("--remake", nargs="*", metavar="NAME", help="stored cells, or all of them")
     options = parser.parse_args()
@@ -283,15 +296,16 @@ def main() -> None:
         return
     if options.frequency is None or not options.load_ohm:
         parser.error("give a board, a frequency and --load-ohm, or --remake")
-    cell = Cell(json.loads(options.board.read_text(encoding="utf-8")), MESHES[options.fine])
-    array = Array(cell, options.frequency, options.incidence)
-    print(f"{array.unknowns} unknowns, {time.process_time():.0f} s")
+    board = json.loads(options.board.read_text(encoding="utf-8"))
+    incidence = (0, 90 * "xy".index(options.walls)) if options.walls else options.incidence
+    array = Array(Cell(board, MESHES[options.fine], options.walls), options.frequency, incidence)
+    cost = {"unknowns": array.unknowns, "cpu_s": round(time.process_time())}
     for state in options.load_ohm:
         gamma = array.reflection(list(map(complex, state.split(","))))
-        named = zip(("tm", "te→tm", "tm→te", "te"), gamma.flat, strict=True)
-        print(
-            state, *(f"{n} {abs(g):.3f}∠{np.angle(g, deg=True):.1f}°" for n, g in named), sep="  "
-        )
+        for index, name in enumerate(("tm", "te")[: len(gamma)]):
+            values = (f"{value:.7f}" for value in np.roll(gamma[:, index], index))
+            row = dict(zip(("co", "cross"), values, strict=False))
+            print(json.dumps({"load_ohm": state, "polarization": name} | row | cost))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -57,6 +58,30 @@ def steady_weights(history: np.ndarray, turn: complex) -> np.ndarray:
     taps = np.linalg.solve(gram + 1e-11 * np.trace(gram) * np.eye(length), np.ones(length))
     weights = np.concatenate([np.zeros(count - length), 2 * taps / taps.sum()])
     return weights / turn ** np.arange(count)
+
+
+@dataclass(frozen=True)
+class PlaneWave:
+    """An incident wave, whose tangential wave vector is k sinθ (cosφ, sinφ). Angles in degrees."""
+
+    theta: float = 0
+    phi: float = 0
+    polarization: str = "tm"
+
+    @property
+    def direction(self) -> np.ndarray:
+        theta, phi = np.radians([self.theta, self.phi])
+        unit = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), -np.cos(theta)]
+        return np.round(unit, 12) + 0.0
+
+    @property
+    def field(self) -> np.ndarray:
+        """The unit vector of E."""
+        shares = {"tm": (1, 0), "te": (0, 1), "slant": (0.5**0.5, 0.5**0.5)}
+        if self.polarization not in shares:
+            raise ValueError(f"the polarization must be tm, te or slant, not {self.polarization}")
+        te = np.array([-np.sin(np.radians(self.phi)), np.cos(np.radians(self.phi)), 0])
+        return np.round(np.dot(shares[self.polarization], [np.cross(self.direction, te), te]), 12)
 
 
 class Model:
@@ -122,10 +147,12 @@ class Model:
         capacitance = admittance.imag / self.susceptance(1)
         self.add("LumpedElement", [box], 5, Direction=axis, Caps=0, R=resistance, C=capacitance)
 
-    def plane_wave(self, box: list) -> None:
-        """Toward −z with E along x. The box leaks unless the mesh in it is uniform along z."""
-        wave = {"Excite": "1,0,0", "PropDir": "0,0,-1", "Frequency": self.frequency}
-        self.add("Excitation", [box], Type=10, **wave)
+    def plane_wave(self, box: list, wave: PlaneWave) -> None:
+        """It starts at the box's first corner. The box leaks where its mesh is uneven along z."""
+        vectors = (",".join(map(str, vector + 0.0)) for vector in (wave.field, wave.direction))
+        named = dict(zip(("Excite", "PropDir"), vectors, strict=True))
+        self.add("Excitation", [box], Type=10, Frequency=self.frequency, **named)
+        self.path_to_origin = -(np.array(box) * wave.direction).min(0).sum()
 
     def dump(self, name: str, box: list, field: str, on_nodes: bool = True) -> None:
         kind = {"DumpType": "EH".index(field), "DumpMode": int(on_nodes), "FileType": 1}
@@ -238,7 +265,11 @@ class Enclosure:
         return (-1e-3j * self.model.k / (4 * np.pi) * field).reshape(2, *shape)
 
 
-def efficiency(field: np.ndarray, area_m2: float, frequency: float, theta_deg: float) -> float:
-    """RCS / (4π A² cosθ / λ²), from the far field for 1 V/m at normal incidence."""
-    ideal = (area_m2 * frequency / LIGHT) ** 2 * np.cos(np.radians(theta_deg))
+def efficiency(
+    field: np.ndarray, area_m2: float, frequency: float, theta_deg: float, incidence_deg: float = 0
+) -> float:
+    """RCS / (4π A² cosθi cosθr / λ²), from the far field for 1 V/m."""
+    ideal = (area_m2 * frequency / LIGHT) ** 2 * np.cos(
+        np.radians([theta_deg, incidence_deg])
+    ).prod()
     return float(np.sum(np.abs(field) ** 2) / ideal)

@@ -1,83 +1,72 @@
-"""Judge designs of a printed plate with openEMS, and keep the results in a JSON file.
+"""Solve designs of a printed plate with openEMS, and keep the results in a JSON file.
 
 It needs Debian's openems and python3-openems, which are not dependencies of risnet:
 
-    /usr/bin/python3 scripts/references/openems_plate.py DESIGN.json ...
+    /usr/bin/python3 scripts/references/openems_plate.py DESIGN.json ... [--ngsolve PYTHON]
     /usr/bin/python3 scripts/references/openems_plate.py --check
 
-The cell is two mirrored patches with a load between them, lit along the normal with E along x.
-Each load is chosen so that openEMS's unit cell, on the same mesh, has the file's `reflection`.
-That cancels the mesh's shift of the resonance, and leaves the coupling and the edges to judge.
+A board may have layers, rectangles, lines across the cells' edges, vias, and loads on boxes or at
+vias. The loads must be capacitive. openems_loads.py says how they are matched to the mesh:
+with `--ngsolve` to finite elements, and otherwise to the file's `reflection`.
 """
 
 import argparse
 import json
 import os
-from functools import cache
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from openems_board import Board
-from openems_model import LIGHT, VERSION, cpu_seconds, efficiency, pairs, unpair
+from openems_drawing import Drawing, Layer, Load
+from openems_loads import by_finite_elements, on_the_mesh
+from openems_model import LIGHT, VERSION, PlaneWave, cpu_seconds, efficiency, pairs, unpair
 
 OUTPUT = Path(__file__).parents[2] / "tests" / "data" / "openems_plates.json"
 CUT_THETA = np.arange(-90, 91, 5)
 CUT_PHI = np.array([0, 45, 90])
-TRIAL_SIEMENS = 1 / np.array([1 - 80j, 1 - 35j, 1 - 15j])
-# The admittances that a capacitor in the mesh can have: above the mesh's own, below a short.
-SUSCEPTANCE_RANGE = (2e-3, 1e2)
 CONVENTION = (
-    "A cut is r exp(jkr) E in metres, as [phi][theta], for 1 V/m along x at the origin, which is "
-    "the centre of the top plane; time goes as exp(+jωt), and θ is signed. `settling` is how far "
-    "the efficiency moves without the run's last fifth. `reflection_error` is the largest "
-    "difference between a cell's Γ in openEMS and `reflection`."
+    "A cut is r exp(jkr) E in metres, as [phi][theta], for 1 V/m at the origin, which is the "
+    "centre of the top plane; time goes as exp(+jωt), and θ is signed. `settling` is how far the "
+    "efficiency moves without the run's last fifth. `reflection_error` is the largest difference "
+    "between a cell's Γ in openEMS and the Γ that it was `matched_to`."
 )
 
 
-def read_board(design: dict, mesh: dict) -> Board:
-    board = design["board"]
-    metal = 1e3 * np.array(sorted(board["metal_m"]))
-    inner, _, outer, side = metal[-1]
-    split = [[-outer, -side, -inner, side], [inner, -side, outer, side]]
-    if metal.shape != (2, 4) or inner <= 0 or not np.allclose(metal, split):
-        raise ValueError("the cell's metal must be two patches, mirrored in x and centred in y")
-    if [load["axis"] for load in board["loads"]] != ["x"]:
-        raise ValueError("the cell must have one load, along x")
-    x0, y0, x1, y1 = 1e3 * np.array(board["loads"][0]["box_m"])
-    if not np.allclose([x0 + x1, y0 + y1], 0):
-        raise ValueError("the load must lie in the cell's centre")
-    theta, phi = design.get("incidence_deg", (0, 0))
-    along_x = {"tm": 0, "te": 90}.get(design.get("polarization", "tm"))
-    if theta != 0 or phi % 180 != along_x:
-        raise ValueError("the incidence must be normal, with E along x")
-    pitch = tuple(1e3 * np.array(board["pitch_m"]))
-    slab = 1e3 * board["height_m"], board["permittivity"], board["loss_tangent"]
-    return Board(design["frequency_hz"], pitch, *slab, inner, outer, side, **mesh)
+def matched_loads(
+    board: Board, design: dict, wave: PlaneWave, ngsolve: str | None
+) -> tuple[np.ndarray, float]:
+    """The admittances for openEMS as [ix, iy, load], and the largest miss in Γ."""
+    drawing, load_ohm = board.drawing, np.atleast_3d(unpair(design["load_ohm"]))
+    plain = [load.axis for load in drawing.loads] == [0] and all(map(drawing.symmetric, (0, 1)))
+    if not (ngsolve or plain):
+        raise ValueError("give --ngsolve, unless the cell is symmetric with one load along x")
+    admittances, miss = np.zeros_like(load_ohm), 0.0
+    for n, load in enumerate(drawing.loads):
+        axis = load.axis if load.axis < 2 else int(np.abs(wave.field[:2]).argmax())
+        if ngsolve:
+            wanted = by_finite_elements(board, load, axis, ngsolve)(1 / load_ohm[..., n])
+        else:
+            wanted = np.atleast_3d(unpair(design["reflection"]))[..., n]
+        reflection = on_the_mesh(board, load, axis)
+        admittances[..., n] = reflection.admittances(wanted)
+        miss = max(miss, np.abs(reflection(admittances[..., n]) - wanted).max())
+    return admittances, float(miss)
 
 
-@cache
-def calibrate(board: Board) -> tuple[np.ndarray, complex]:
-    """(a, b, c) in the unit cell's Γ = (aY + b) / (cY + 1), and the incident field."""
-    gamma = np.array([board.reflection(admittance) for admittance in TRIAL_SIEMENS])
-    rows = np.column_stack([TRIAL_SIEMENS, np.ones(3), -gamma * TRIAL_SIEMENS])
-    return np.linalg.solve(rows, gamma), board.incident
-
-
-def admittances(board: Board, reflection: np.ndarray) -> tuple[np.ndarray, float]:
-    """The passive, capacitive loads that give these Γ, and the largest miss in Γ."""
-    (a, b, c), _ = calibrate(board)
-    impedance = (a - c * reflection) / (reflection - b)
-    reactance = np.clip(impedance.imag, *(-1 / np.array(SUSCEPTANCE_RANGE)))
-    loads = 1 / (np.maximum(impedance.real, 0) + 1j * reactance)
-    return loads, float(np.abs((a * loads + b) / (c * loads + 1) - reflection).max())
-
-
-def mirror_walls(reflection: np.ndarray) -> tuple[bool, bool]:
+def mirror_walls(drawing: Drawing, loads: np.ndarray, wave: PlaneWave) -> tuple[bool, bool]:
+    """Whether an electric wall may stand in x = 0, and a magnetic one in y = 0."""
+    suits = abs(wave.field[0]) == 1, wave.field[1] == 0
     return tuple(
-        bool(count % 2 == 0 and np.abs(reflection - np.flip(reflection, axis)).max() < 2e-3)
-        for axis, count in enumerate(reflection.shape)
+        bool(
+            suits[axis]
+            and wave.direction[axis] == 0
+            and drawing.symmetric(axis)
+            and loads.shape[axis] % 2 == 0
+            and np.abs(np.flip(loads, axis) / loads - 1).max() < 1e-3
+        )
+        for axis in range(2)
     )
 
 
@@ -94,38 +83,38 @@ def radiated(enclosure, currents: list) -> float:
     return float(weights @ list(rings) * np.pi / (2 * order))
 
 
-def judge(design: dict, mesh: dict, use_mirrors: bool = True) -> dict:
+def solve(design: dict, mesh: dict, ngsolve: str | None = None, use_mirrors: bool = True) -> dict:
     start = cpu_seconds()
-    board = read_board(design, mesh)
-    reflection = unpair(design["reflection"])
-    cells, rim = reflection.shape, 1e3 * design["board"]["rim_m"]
-    loads, miss = admittances(board, reflection)
-    mirrors = mirror_walls(reflection) if use_mirrors else (False, False)
-    model, enclosure = board.finite(cells, rim, mirrors)
+    drawing = Drawing.read(design["board"])
+    board = Board(drawing, design["frequency_hz"], **mesh)
+    wave = PlaneWave(*design.get("incidence_deg", (0, 0)), design.get("polarization", "tm"))
+    loads, miss = matched_loads(board, design, wave, ngsolve)
+    cells, rim = loads.shape[:2], 1e3 * design["board"]["rim_m"]
+    mirrors = mirror_walls(drawing, loads, wave) if use_mirrors else (False, False)
+    model, enclosure = board.finite(cells, rim, mirrors, wave)
     board.build(model, cells, rim)
     xs, ys = board.centres(cells)
-    for (ix, iy), admittance in np.ndenumerate(loads):
+    for (ix, iy, n), admittance in np.ndenumerate(loads):
         if not (mirrors[0] and xs[ix] < 0) and not (mirrors[1] and ys[iy] < 0):
-            model.load(board.gap(xs[ix], ys[iy]), 0, admittance)
+            board.connect(model, drawing.loads[n], (xs[ix], ys[iy]), admittance)
     with model.run() as folder:
         currents, earlier = (enclosure.currents(folder, share) for share in (1.0, 0.8))
-    _, incident = calibrate(board)
-    area = 1e-6 * np.prod(cells) * np.prod(board.pitch)
+    incident = board.incident(model)
+    area = 1e-6 * np.prod(cells) * np.prod(drawing.pitch)
     theta, phi = design["target_deg"]
-    final, early = (
-        efficiency(enclosure.far_field(found, theta, phi) / incident, area, board.frequency, theta)
-        for found in (currents, earlier)
-    )
+    fields = (enclosure.far_field(found, theta, phi) / incident for found in (currents, earlier))
+    final, early = (efficiency(f, area, board.frequency, theta, wave.theta) for f in fields)
+    intercepted = abs(incident) ** 2 * area * -wave.direction[2]
     cuts = enclosure.far_field(currents, CUT_THETA, CUT_PHI[:, None]) / incident
     return {
-        "frequency_hz": board.frequency,
-        "size_m": design["size_m"],
-        "board": design["board"],
-        "target_deg": design["target_deg"],
+        **{key: design[key] for key in ("frequency_hz", "size_m", "board", "target_deg")},
+        "incidence_deg": [wave.theta, wave.phi],
+        "polarization": wave.polarization,
         "load_ohm": pairs(unpair(design["load_ohm"])),
-        "reflection": pairs(reflection),
+        "matched_to": "ngsolve" if ngsolve else "reflection",
+        **({} if ngsolve else {"reflection": pairs(unpair(design["reflection"]))}),
         "efficiency": round(final, 4),
-        "power_ratio": round(radiated(enclosure, currents) / abs(incident) ** 2 / area, 4),
+        "power_ratio": round(radiated(enclosure, currents) / intercepted, 4),
         "settling": round(abs(final - early), 4),
         "reflection_error": round(miss, 4),
         "cuts": {
@@ -134,34 +123,38 @@ def judge(design: dict, mesh: dict, use_mirrors: bool = True) -> dict:
             "e_theta": pairs(np.round(cuts[0], 5)),
             "e_phi": pairs(np.round(cuts[1], 5)),
         },
-        "mesh": board.describe() | {"lines": list(map(len, model.lines)), "mirrors": mirrors},
+        "mesh": board.describe(model) | {"mirrors": mirrors},
         "cpu_seconds": round(cpu_seconds() - start, 1),
     }
 
 
 def check(mesh: dict) -> None:
     """Print what is known beforehand: a fourth load's Γ, empty space, and a conducting plate."""
-    board = Board(3.5e9, (20, 20), 3.048, 3.55, 0.0027, 1, 9, 7, **mesh)
-    (a, b, c), incident = calibrate(board)
-    load = 1 / (1 - 45j)
-    miss = abs(board.reflection(load) - (a * load + b) / (c * load + 1))
+    load = Load((-1, -1, 1, 1), 0, 0)
+    layer = Layer(3.048, 3.55, 0.0027, ((-9, -7, -1, 7), (1, -7, 9, 7)))
+    board = Board(Drawing((20, 20), (layer,), (), (load,)), 3.5e9, **mesh)
+    fourth = 1 / (1 - 45j)
+    miss = abs(board.reflection(load, 0, fourth) - on_the_mesh(board, load, 0)(fourth))
     print(f"a fourth load misses the Möbius function by {miss:.1e}")
     cells, half = (8, 8), 90
-    optics = -1j * (2e-3 * half) ** 2 * board.frequency / LIGHT
-    for name in ("empty space", "a conducting plate"):
-        model, enclosure = board.finite(cells, 10, (True, True))
-        if name != "empty space":
-            model.metal([[(-half, -half, 0), (half, half, 0)]])
-        with model.run() as folder:
-            currents = enclosure.currents(folder)
-        field = enclosure.far_field(currents, 0, 0)[0] / incident / optics
-        print(
-            f"{name} returns {abs(field):.4f} ∠ {np.angle(field, deg=True):.1f}° "
-            f"of physical optics for a square of {2 * half} mm"
-        )
-    # A flat conductor scatters alike to both sides, so the optical theorem gives its power ratio.
-    ratio = radiated(enclosure, currents) / abs(incident * 2e-3 * half) ** 2
-    print(f"its power ratio is {ratio:.4f}, and {field.real:.4f} by the optical theorem")
+    for theta in (0, 30):
+        area = (2e-3 * half) ** 2 * np.cos(np.radians(theta))
+        optics = -1j * area * board.frequency / LIGHT
+        for name in ("empty space", "a conducting plate"):
+            model, enclosure = board.finite(cells, 10, (theta == 0, True), PlaneWave(theta))
+            if name != "empty space":
+                model.metal([[(-half, -half, 0), (half, half, 0)]])
+            with model.run() as folder:
+                currents = enclosure.currents(folder)
+            incident = board.incident(model)
+            field = enclosure.far_field(currents, theta, 0)[0] / incident / optics
+            print(
+                f"at {theta}°, {name} returns {abs(field):.4f} ∠ {np.angle(field, deg=True):.1f}° "
+                f"of physical optics for a square of {2 * half} mm"
+            )
+        # A flat conductor scatters alike to both sides, so the optical theorem gives its power.
+        ratio = radiated(enclosure, currents) / abs(incident) ** 2 / area
+        print(f"its power ratio is {ratio:.4f}, and {field.real:.4f} by the optical theorem")
 
 
 def store(path: Path, name: str, result: dict) -> None:
@@ -184,6 +177,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("designs", nargs="*", type=Path, help="stored under their file's stem")
     parser.add_argument("--out", type=Path, default=OUTPUT)
+    parser.add_argument("--ngsolve", metavar="PYTHON", help="an interpreter that has NGSolve")
     parser.add_argument("--step", type=float, default=2.6, help="the largest on the board, in mm")
     parser.add_argument("--periods", type=int, default=40, help="the length of a run")
     parser.add_argument("--air", type=int, default=6, help="steps from the board to the absorber")
@@ -200,7 +194,7 @@ def main() -> None:
     for path in options.designs:
         try:
             design = json.loads(path.read_text(encoding="utf-8"))
-            result = judge(design, mesh, not options.no_mirrors)
+            result = solve(design, mesh, options.ngsolve, not options.no_mirrors)
         except KeyError as error:
             raise SystemExit(f"{path}: the key {error} is missing") from error
         except (OSError, ValueError) as error:

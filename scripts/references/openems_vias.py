@@ -19,12 +19,14 @@ from pathlib import Path
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
-from openems_board import Board
+from openems_board import ALONG_X, Board
+from openems_drawing import Drawing, Layer
 from openems_model import EPSILON, ETA, LIGHT, VERSION, cpu_seconds, efficiency, pairs, unpair
 
-BOARD = Board(3.5e9, (20.0, 20.0), 3.048, 3.55, 0.0027, 0.0, 9.0, 7.0, step=2.6, periods=40)
+LAYER = Layer(3.048, 3.55, 0.0027, metal=((-9.0, -7.0, 9.0, 7.0),))
+BOARD = Board(Drawing((20.0, 20.0), (LAYER,)), 3.5e9, step=2.6, periods=40)
 CELLS, RIM, OFFSET = (4, 4), 10.0, 6.0
-AREA_M2 = 1e-6 * np.prod(CELLS) * np.prod(BOARD.pitch)
+AREA_M2 = 1e-6 * np.prod(CELLS) * np.prod(BOARD.drawing.pitch)
 REFERENCE_OHM = 50.0
 THETA, PHI = np.arange(0, 91, 5), np.arange(0, 360, 5)
 PORTS = np.arange(np.prod(CELLS)).reshape(CELLS)
@@ -79,12 +81,12 @@ def places() -> np.ndarray:
 def run(impedances: np.ndarray, driven: int | None = None, periods: int = BOARD.periods) -> tuple:
     """The ports' V and I and a function for the far field; a plane wave if no port is driven."""
     board = replace(BOARD, periods=periods)
-    model, enclosure = board.finite(CELLS, RIM, (False, False), lit=driven is None)
+    model, enclosure = board.finite(CELLS, RIM, (False, False), ALONG_X if driven is None else None)
     BOARD.build(model, CELLS, RIM)
-    ground, foot = -BOARD.height, BOARD.dz - BOARD.height
+    ground, foot = -LAYER.height, BOARD.dz - LAYER.height
     # A lumped element replaces its edge's capacitance, which belongs to the board: put it back.
     dx, dy = (np.diff(axis)[len(axis) // 2] for axis in BOARD.cell_lines)
-    own = 1j * model.susceptance(1e-3 * EPSILON * BOARD.permittivity * dx * dy / BOARD.dz)
+    own = 1j * model.susceptance(1e-3 * EPSILON * LAYER.permittivity * dx * dy / BOARD.dz)
     for port, (x, y) in enumerate(places()):
         edge = [(x, y, ground), (x, y, foot)]
         model.metal([[(x, y, foot), (x, y, 0)]])
@@ -103,7 +105,7 @@ def run(impedances: np.ndarray, driven: int | None = None, periods: int = BOARD.
             for kind in "vi"
         )
         voltage, current = (model.steady(table[0, :, 0], table[:, :, 1].T) for table in probes)
-    scale = BOARD.incident if driven is None else 1
+    scale = BOARD.incident(model) if driven is None else 1
     return (
         voltage / scale,
         (current + own * voltage) / scale,
@@ -131,7 +133,7 @@ def characterise() -> dict:
             patterns[image[port]] = np.array([seen[0], sx * sy * seen[1]]) / a[port]
     _, received, matched = matched_run(None)
     returned = np.linalg.solve(np.eye(PORTS.size) - s, received)
-    depth = np.full(PORTS.size, BOARD.dz / 2 - BOARD.height)
+    depth = np.full(PORTS.size, BOARD.dz / 2 - LAYER.height)
     return {
         "frequency_hz": BOARD.frequency,
         "reference_ohm": REFERENCE_OHM,
