@@ -6,3 +6,4 @@ polarization: tm # of the incident wave: tm or te
 model: sheet # ideal patches of impedance, or elements: coupled cells on an unknown board
 patches: null # along each side of a cell in the design model; null takes 8 per wavelength, 2 at least
 residual: 0.03 # where the design model's iterative solves stop; the finer check has its own
+control: cell # the cells that are set together: cell, column, row or a block such as 2x2

@@ -2,6 +2,7 @@
 frequency_hz: 3.5GHz
 cells: [16, 16]
 polarization: tm # of the incident wave: tm, te, or slant for both in equal parts
+control: cell # the cells that are set together: cell, column, row or a block such as 2x2
 board:
   pitch_m: [20mm, 20mm]
   metal_m: # rectangles [x0, y0, x1, y1] about the cell's centre

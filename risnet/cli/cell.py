@@ -1,6 +1,8 @@
 """`risnet cell`."""
 
+import re
 import textwrap
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +19,7 @@ from risnet.config.cell_choice import CellChoice, choose_cell, covered_band
 from risnet.description.cells import TableCell
 from risnet.description.geometry import Panel
 from risnet.description.goal import Direction, as_direction
-from risnet.errors import InputError
+from risnet.errors import InputError, RisnetWarning
 from risnet.files.cells.reflections import reflection_columns
 from risnet.files.columns import Columns, listed, write_columns
 from risnet.models import reflection
@@ -25,6 +27,7 @@ from risnet.models.reflection import Drives, Reflections
 
 MOST_FREQUENCIES = 201
 MOST_ANGLES = 181
+_TOLERANCE = 0.05
 _DRAWN_BAND = 0.1
 _SOLVED_FREQUENCIES, _SMOOTH_FREQUENCIES = 11, 161
 _DRAWN_ANGLES, _FEW_ANGLES = range(0, 81, 5), 4
@@ -36,10 +39,13 @@ _FORMS = {
     "capacitance_f": ("C (pF)", 1e12, ".4g"),
     "voltage_v": ("bias (V)", 1, "z.4g"),
     "set_phase_deg": ("set (°)", 1, "z.1f"),
-    "load_resistance_ohm": ("R (Ω)", 1, "z.1f"),
-    "load_reactance_ohm": ("X (Ω)", 1, "z.1f"),
+    "setting": ("setting", 1, ".2f"),
+    "resistance_ohm": ("R (Ω)", 1, "z.1f"),
+    "reactance_ohm": ("X (Ω)", 1, "z.1f"),
     "magnitude": ("|Γ|", 1, ".3f"),
     "phase_deg": ("phase (°)", 1, "z.1f"),
+    "cross_magnitude": ("cross |Γ|", 1, ".3f"),
+    "cross_phase_deg": ("cross phase (°)", 1, "z.1f"),
 }
 """The title, the scale and the digits that a person sees a column with."""
 
@@ -52,24 +58,32 @@ def run(options: Namespace) -> None:
     ):
         if len(values) > most:
             raise InputError(f"{len(values):,} {name} are more than the limit of {most}")
-    choice = choose_cell(settings(options), options.frequency)
+    choice = choose_cell(settings(options), options.frequency, own_loads=bool(options.load_ohm))
     require_table_outputs(options)
     incidences = [
         as_direction((theta, options.phi), "the incidence", choice.panel)
         for theta in options.incidence
     ]
-    found = with_own_rows(choice, _tabulated(choice, incidences, options.capacitance))
     centre = _centre(choice)
+    if options.load_ohm:
+        if options.capacitance:
+            raise InputError("--load-ohm and --capacitance both set the loads. Give one")
+        drives = whole_range = reflection.given_drives(options.load_ohm, centre)
+    else:
+        drives = reflection.listed_drives(choice.cell, centre, options.capacitance)
+        whole_range = reflection.all_drives(choice.cell, centre)
+    found = with_own_rows(choice, _tabulated(choice, incidences, drives))
     if choice.bare:
         reflection.warn_of_narrow_span(choice.cell, centre)
-    by_load = _at(centre, choice, reflection.all_drives(choice.cell, centre), incidences, found)
+    by_load = _at(centre, choice, whole_range, incidences, found)
     span = reflection.phase_span_deg(by_load.reflection[0, 0], by_load.drives)
     columns, heading = reflection_columns(found), _heading(choice, options.phi)
-    constants = {
+    constants: dict[str, Any] = {
         "polarization": centre.polarization,
         "reference_plane": "the top of the board" if centre.board else "the surface",
         "phase_span_deg": span,
     }
+    verdict = _convergence(choice, centre, found)
 
     def draw() -> Any:
         from risnet.plots.cell import cell_figure
@@ -80,23 +94,44 @@ def run(options: Namespace) -> None:
         by_angle = _at(centre, choice, found.drives, drawn, found) if solved else None
         return cell_figure(by_load, _over_band(choice, centre, found), by_angle, heading)
 
-    write = partial(write_columns, columns=columns, constants=constants)
+    write = partial(write_columns, columns=columns, constants=constants | verdict)
     written = write_outputs(options, "table", write, draw)
     if options.json:
         gamma = found.reflection[~np.isnan(found.reflection)]
         extras = {"files": written} | ({} if choice.notes is None else {"notes": choice.notes})
-        print_json(constants | listed(columns | {"reflection": gamma}) | extras)
+        print_json(constants | verdict | listed(columns | {"reflection": gamma}) | extras)
         return
     notes = _notes(choice, by_load, constants["reference_plane"], span)
+    if verdict:
+        notes += (
+            f"\n{'Converged' if verdict['converged'] else 'NOT converged'}: on another mesh, Γ "
+            f"moves by at most {verdict['refinement_change']:.3f}."
+        )
     print(heading, *([] if options.out else [_table(columns)]), notes, sep="\n\n")
     for kind, path in written.items():
         print(f"Wrote the {kind} to {path}")
 
 
-def _tabulated(
-    choice: CellChoice, incidences: Sequence[Direction], capacitances_f: Sequence[float] | None
-) -> Reflections:
-    drives = reflection.listed_drives(choice.cell, _centre(choice), capacitances_f)
+def _convergence(choice: CellChoice, centre: Panel, found: Reflections) -> dict[str, Any]:
+    """Solve a plate's cell on another mesh, at one frequency and the outermost angles."""
+    if found.cross is None:
+        return {}
+    angles = sorted({min(found.incidence_deg), max(found.incidence_deg)})
+    usual, other = (
+        reflection.reflect(choice.cell, found.drives, [centre], angles, check=check)
+        for check in (False, True)
+    )
+    both = np.array([[one.reflection, one.cross] for one in (usual, other)])
+    if (change := float(abs(both[0] - both[1]).max())) > _TOLERANCE:
+        message = (
+            f"the cell has not converged: on another mesh, Γ moves by up to {change:.2f}. A sharp "
+            "resonance does this, and a built board will be as sensitive"
+        )
+        warnings.warn(message, RisnetWarning, stacklevel=1)
+    return {"converged": change <= _TOLERANCE, "refinement_change": change}
+
+
+def _tabulated(choice: CellChoice, incidences: Sequence[Direction], drives: Drives) -> Reflections:
     if choice.frequencies_hz is None:
         assert isinstance(choice.cell, TableCell)
         return reflection.as_read(choice.cell, choice.panel, incidences)
@@ -161,7 +196,7 @@ def _heading(choice: CellChoice, phi: float) -> str:
         return f"The cell table as it was read, with no board, {wave}"
     if not panel.board:
         cells = f"the {panel.kind.name}'s mean cell" if panel.loaded else "ideal cells"
-        return f"An endless surface of {cells}, {wave}"
+        return f"An infinite surface of {cells}, {wave}"
     board, (first, *others) = panel.board, panel.board.stack
     inside = (
         f"in {len(board.stack)} layers" if others else f"of permittivity {first.permittivity:g}"
@@ -175,7 +210,12 @@ def _heading(choice: CellChoice, phi: float) -> str:
 def _table(columns: Columns) -> str:
     texts = {}
     for name, values in columns.items():
-        title, scale, digits = _FORMS.get(name, (name, 1, "" if values.dtype.kind == "U" else "g"))
+        load = re.match(
+            r"load_(?:(\d+)_)?(?=(resistance_ohm|reactance_ohm|state|capacitance_f)$)", name
+        )
+        own = name[load.end() :] if load else name
+        title, scale, digits = _FORMS.get(own, (own, 1, "" if values.dtype.kind == "U" else "g"))
+        title = f"{title} [{load[1]}]" if load and load[1] else title
         texts[title] = [format(scale * value, digits) for value in values.tolist()]
     return aligned(texts)
 
@@ -183,7 +223,7 @@ def _table(columns: Columns) -> str:
 def _notes(choice: CellChoice, by_load: Reflections, plane: object, span: float) -> str:
     name, values = next(iter(by_load.drives.items()))
     loads = {
-        "state": f"the {len(values)} states span",
+        "state": f"the {len(values)} states span" if values[1:].size else "the one state spans",
         "capacitance_f": f"the loads from {1e12 * values[0]:g} to {1e12 * values[-1]:g} pF span",
     }.get(name, "the cell's range spans")
     where = f"θ = {by_load.incidence_deg[0][0]:g}°"

@@ -28,6 +28,7 @@ Everything else goes to Hydra, for example:
 _CELL_EPILOG = """\
 Settings are overridden as for design. At most 201 frequencies and 181 angles are accepted.
   risnet cell surface.board.height_m=2mm --incidence 0,50 --plot cell.png
+  risnet cell --board board.yaml --frequency 3.5GHz --load-ohm 1-20j --load-ohm 1-60j
   risnet cell cell=two_bit --frequency 3.3GHz:3.7GHz:0.1GHz
   risnet cell --cell-table cell.csv              the table as it was read, with no board
   risnet cell surface=strip cell=varactor        an ideal cell
@@ -143,7 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add_table_output(pattern)
 
-    cell = command("cell", "show how an endless surface of one cell reflects", _CELL_EPILOG)
+    cell = command("cell", "show how an infinite array of one cell reflects", _CELL_EPILOG)
     add_hardware(cell)
     cell.add_argument(
         "--frequency",
@@ -170,6 +171,13 @@ def build_parser() -> argparse.ArgumentParser:
         type=values.capacitance_range,
         metavar="VALUES",
         help="a varactor's, such as 0.15pF,0.3pF (default: a dozen across its range)",
+    )
+    cell.add_argument(
+        "--load-ohm",
+        type=values.impedances,
+        action="append",
+        metavar="Z1,Z2",
+        help="one state, as an impedance for each load, such as 10-201.1j; repeatable",
     )
     add_table_output(cell)
 

@@ -73,6 +73,7 @@ def present(
     if isinstance(design.sheet, Cells):
         design.panel.warn_of_wide_cells(design.sheet.shape)
     design.warn_of_crossed_wave()
+    design.warn_of_unsteered_target()
     written = {}
     if getattr(options, "out", None) is not None:
         write_design(options.out, design, metrics)

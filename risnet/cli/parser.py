@@ -21,6 +21,8 @@ _SIGNED_FLAGS = (
     "--feed",
     "--feed-power",
     "--focus",
+    "--load-ohm",
+    "--window",
 )
 _TAKE_SETTINGS = ("design", "codebook", "cell", "network", "link")
 

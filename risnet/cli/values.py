@@ -10,6 +10,7 @@ from risnet.units import (
     CAPACITANCE_UNITS,
     FREQUENCY_UNITS,
     LENGTH_UNITS,
+    parse_complex,
     parse_degrees,
     parse_fraction,
     parse_number,
@@ -121,6 +122,14 @@ def capacitance_range(text: str) -> list[float]:
     # In picofarads, since a range is rounded to nine decimals.
     picofarads = _range(text, lambda word: 1e12 * parse_quantity(word, CAPACITANCE_UNITS))
     return [float(f"{1e-12 * value:.12g}") for value in picofarads]
+
+
+@_expecting("one impedance for each load, such as 10-201.1j,1+15j")
+def impedances(text: str) -> list[complex]:
+    ohms = [parse_complex(part) for part in text.split(";" if ";" in text else ",")]
+    if (lowest := min(value.real for value in ohms)) < 0:
+        raise ValueError(f"a load's resistance must not be negative, got {lowest:g} Ω")
+    return ohms
 
 
 @_expecting("degrees from 0 to 180")

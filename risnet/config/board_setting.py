@@ -35,4 +35,4 @@ def _spelled(value: Any) -> str:
         return f"{{{','.join(f'{key}:{_spelled(one)}' for key, one in value.items())}}}"
     if isinstance(value, list):
         return f"[{','.join(map(_spelled, value))}]"
-    return "null" if value is None else str(value)
+    return "null" if value is None else repr(value)

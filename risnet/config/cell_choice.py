@@ -7,8 +7,9 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from risnet.config.board_setting import with_board
-from risnet.config.composition import compose, explained, quote_path
-from risnet.description.cells import Cell, TableCell
+from risnet.config.composition import compose, compose_surface, explained, quote_path
+from risnet.description.cells import Cell
+from risnet.description.cells.series_varactor import SeriesVaractor
 from risnet.description.geometry import Panel
 from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.errors import InputError
@@ -45,20 +46,31 @@ class CellChoice:
     notes: tuple[str, ...] | None = None
 
 
-def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None) -> CellChoice:
-    """Without a `surface=`, a table stands alone and a load lies on the printed strip."""
-    settings = with_board(settings)
+def choose_cell(
+    settings: Sequence[str], frequencies_hz: Sequence[float] | None, *, own_loads: bool = False
+) -> CellChoice:
+    """Without a `surface=`, a table stands alone and a load lies on the printed strip.
+
+    With `own_loads` the caller brings impedances, and only the surface is composed.
+    """
+    from_file = list(settings) != (settings := with_board(settings))
     with explained():
         overrides = OverridesParser.create().parse_overrides(list(map(quote_path, settings)))
     given = {override.key_or_group: override.value() for override in overrides}
     table, surface = given.get("cell") == "table", bool(given.keys() & {"surface", "experiment"})
     drawn = any(key.startswith("surface.board") for key in given)
-    if table and not (surface or drawn):
+    if table and not (surface or drawn or own_loads):
         return _bare_table(given, frequencies_hz)
     ideal = given.get("cell") in _IDEAL_CELLS or given.keys() & _IDEAL_KEYS
     implied = ["surface=printed_strip"] if not surface and (drawn or not ideal) else []
-    if table and frequencies_hz and "surface.frequency_hz" not in given:
+    # A board file has no frequency of its own.
+    if (table or from_file) and frequencies_hz and "surface.frequency_hz" not in given:
         implied.append(f"surface.frequency_hz={frequencies_hz[len(frequencies_hz) // 2]!r}")
+    if own_loads:
+        if stray := [key for key in given if key.partition(".")[0] == "cell"]:
+            raise InputError(f"--load-ohm stands in for the cell's model. Leave out {stray[0]}")
+        panel = compose_surface([*implied, *settings]).panel
+        return CellChoice(SeriesVaractor(), panel, False, frequencies_hz or [panel.frequency_hz])
     config = compose([*implied, *settings])
     panel = config.surface.panel
     choice = CellChoice(config.cell, panel, False, frequencies_hz or [panel.frequency_hz])
@@ -69,7 +81,11 @@ def choose_cell(settings: Sequence[str], frequencies_hz: Sequence[float] | None)
 
 def covered_band(cell: Cell) -> tuple[float, float] | None:
     """The frequencies between which every state of a table is known; None if it has no limits."""
-    known = [state.frequency_hz for state in cell.table] if isinstance(cell, TableCell) else []
+    known = [
+        state.frequency_hz
+        for one in getattr(cell, "models", [cell])
+        for state in getattr(one, "table", ())
+    ]
     if not any(known):
         return None
     low, high = max(f[0] for f in known if f), min(f[-1] for f in known if f)

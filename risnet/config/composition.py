@@ -22,6 +22,7 @@ from risnet.config.board_setting import with_board
 from risnet.config.run import RunConfig
 from risnet.description.cells import Cell
 from risnet.description.cells.series_varactor import VaractorSteps
+from risnet.description.cells.switched import OnePortStates
 from risnet.description.geometry import Panel, Surface
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, read_cell
@@ -99,8 +100,30 @@ def _resolve_cell(values: dict[str, Any], panel: Callable[[], Panel]) -> None:
     cell = values["cell"] = {k: v for k, v in values["cell"].items() if v is not None}
     if cell.get("kind") == "table" and "table" not in cell:
         values["cell"] = read_cell(CellSource.parse(cell, "cell"), panel().frequency_hz)
-    elif cell.get("kind") == "varactor_steps":
-        values["cell"] = VaractorSteps.parse(cell, "cell").on(panel())
+    elif cell.get("kind") == "switches" and isinstance(cell.get("models"), list):
+        cell["models"] = [_load(model, panel) for model in cell["models"]]
+    elif cell.get("kind") in (
+        "varactor_steps",
+        "stepped_varactor",
+        "pin",
+        "impedances",
+        "one_port",
+    ):
+        values["cell"] = _load(cell, panel)
+        # Several switches along the field give a cell as many states as they have together.
+        surface = panel()
+        leaders = surface.wiring.leaders
+        if surface.board and len({leaders[i] for i in surface.kind.driven_loads(surface)}) > 1:
+            values["cell"] = {"kind": "switches", "models": [values["cell"]] * len(leaders)}
+
+
+def _load(model: Any, panel: Callable[[], Panel]) -> Any:
+    """A load's model, with any files read and any steps chosen."""
+    kind = model.get("kind") if isinstance(model, dict) else None
+    if kind == "one_port" and "table" not in model:
+        source = CellSource.parse(model | {"kind": "table"}, "cell")
+        return OnePortStates.of(read_cell(source, panel().frequency_hz))
+    return VaractorSteps.parse(model, "cell").on(panel()) if kind == "varactor_steps" else model
 
 
 def quote_path(override: str, *, sweep: bool = False) -> str:

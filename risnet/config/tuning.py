@@ -5,7 +5,7 @@ from omegaconf import OmegaConf
 _FAMILIES = {"network": "printed_plate", "network_strip": "printed_strip"}
 """An imported network is tuned as the printed board of its shape."""
 _VARACTORS = {"printed_strip": "varactor", "printed_plate": "plate_varactor"}
-_SWITCHED = ("impedances", "pin", "table")
+_SWITCHED = ("impedances", "pin", "table", "one_port", "switches", "openris", "open_source_ris")
 
 
 def _surface(surface: str) -> str:

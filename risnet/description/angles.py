@@ -10,7 +10,7 @@ from torch import Tensor
 
 from risnet.description.directions import directions_of
 from risnet.description.geometry import Panel
-from risnet.description.goal import Direction, Goal
+from risnet.description.goal import Direction, Goal, steering_axis, tangential
 from risnet.settings import Settings
 
 
@@ -80,7 +80,7 @@ class AngleRanges(Settings):
                 sentences.append(
                     f"the {name} {angle:g}° is outside the trained range, {low:g}° to {high:g}°"
                 )
-        plane = panel.kind.served_plane(panel)
+        plane = _plane(panel)
         if (
             incidence
             and plane is not None
@@ -94,9 +94,23 @@ class AngleRanges(Settings):
 
 
 def _served(goals: Goal, panel: Panel) -> Goal:
-    """The goals, with each incidence turned into the one plane that the panel may serve."""
-    if (plane := panel.kind.served_plane(panel)) is None:
+    """The goals, with each incidence turned into the one plane that the panel may serve, and each
+    target moved to where its columns or rows can steer."""
+    if (plane := _plane(panel)) is None:
         return goals
     theta, phi = goals.incidence.unbind(-1)
     turned = plane + torch.pi * ((phi - plane) / torch.pi + 1e-9).round()
-    return replace(goals, incidence=torch.stack([theta, turned], -1))
+    goals = replace(goals, incidence=torch.stack([theta, turned], -1))
+    if (axis := steering_axis(panel)) is None:
+        return goals
+    (theta, phi), fixed = goals.target.unbind(-1), tangential(goals.incidence)[..., 1 - axis]
+    side = torch.where((phi - axis * torch.pi / 2).cos() < 0, -1, 1)
+    along = side * theta.sin() * (1 - fixed**2).sqrt()
+    u, v = (fixed, along) if axis else (along, fixed)
+    return replace(goals, target=torch.stack([u.hypot(v).asin(), v.atan2(u)], -1))
+
+
+def _plane(panel: Panel) -> float | None:
+    """φ of the incidences that a policy is trained for, if they lie in one plane."""
+    plane, axis = panel.kind.served_plane(panel), steering_axis(panel)
+    return axis * math.pi / 2 if plane is None and axis is not None else plane

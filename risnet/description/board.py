@@ -57,6 +57,11 @@ class Board(Sparse):
         """How many loads set one cell."""
         return 1
 
+    @property
+    def bias_leaders(self) -> tuple[int, ...]:
+        """For each load, the first that is on its bias."""
+        return (0,)
+
     def with_permittivity(self, factor: float) -> dict[str, Any]:
         """Its settings with every dielectric's permittivity scaled. Air stays air."""
         values = self.model_dump()
@@ -154,6 +159,11 @@ class PlateBoard(Board):
     @property
     def loads_per_cell(self) -> int:
         return len(self.loads)
+
+    @property
+    def bias_leaders(self) -> tuple[int, ...]:
+        biases = [load.bias for load in self.loads]
+        return tuple(i if bias is None else biases.index(bias) for i, bias in enumerate(biases))
 
     @property
     def artwork(self) -> Artwork:

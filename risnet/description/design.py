@@ -11,7 +11,7 @@ from torch import Tensor
 from risnet.description.cells import Cell, DiscreteCell, Faults
 from risnet.description.feed import Feed, Point
 from risnet.description.geometry import Panel, Resolution
-from risnet.description.goal import Direction, Goal
+from risnet.description.goal import Direction, Goal, steering_axis, tangential
 from risnet.description.sheets import Cells, Sheet
 from risnet.errors import RisnetWarning
 from risnet.settings import Settings
@@ -101,6 +101,21 @@ class DesignValue:
                 f"the loads act on {self.panel.polarization.upper()} waves that arrive in the "
                 f"plane φ = {math.degrees(plane):g}°, and this one has φ = "
                 f"{self.incidence_deg[1]:g}°. Change the incidence's φ or surface.polarization",
+                RisnetWarning,
+                stacklevel=2,
+            )
+
+    def warn_of_unsteered_target(self) -> None:
+        """Warn if shared columns or rows keep the beam more than half its width off the target."""
+        if (axis := steering_axis(self.panel)) is None or self.feed or self.focus_m:
+            return
+        goal = self.goal
+        offsets = (tangential(goal.targets) - tangential(goal.incidence))[..., 1 - axis]
+        if offsets.abs().max() * self.panel.wavelengths[1 - axis] > 0.5:
+            warnings.warn(
+                f"with control={self.panel.control} the panel steers only along {'xy'[axis]}, and "
+                f"the target needs steering along {'yx'[axis]} too. Change the target's φ or "
+                "the control",
                 RisnetWarning,
                 stacklevel=2,
             )

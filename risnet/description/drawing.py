@@ -1,6 +1,7 @@
 """What a printed cell is drawn from: layers, shapes of metal, vias, loads and fixed parts."""
 
 import math
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -41,6 +42,12 @@ Box = Annotated[tuple[Metres, Metres, Metres, Metres], AfterValidator(_ordered)]
 
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
+
+
+def _label(value: Any) -> Any:
+    if value is not None and not re.fullmatch(r"\w{1,20}", str(value).strip(), re.ASCII):
+        raise ValueError(f"expected a number or a short name such as v1, got {value!r:.40}")
+    return value if value is None else str(value).strip().lower()
 
 
 class Sparse(Settings):
@@ -115,12 +122,14 @@ class Load(Sparse):
         box_m, axis, layer: a rectangle on a layer's upper face, and the current's direction.
         via: in their place, the via whose foot it joins to the ground. The current then flows
             along the via's lowest layer.
+        bias: loads that give the same name or number here are set together.
     """
 
     box_m: Box | None = None
     axis: Annotated[Literal["x", "y"] | None, BeforeValidator(_lower)] = None
     layer: Index | None = None
     via: Index | None = None
+    bias: Annotated[str | None, BeforeValidator(_label)] = None
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
@@ -147,6 +156,8 @@ class Part(Load):
     def _has_a_value(self) -> Self:
         if self.values[:3] == (None,) * 3:
             raise ValueError("a part needs resistance_ohm, inductance_h or capacitance_f")
+        if self.bias is not None:
+            raise ValueError("a part is fixed, so it has no bias. List it under loads")
         return self
 
     @property

@@ -19,6 +19,7 @@ from torch import Tensor
 from risnet.description.board import AnyBoard
 from risnet.description.kind import Kind, find_kind
 from risnet.description.unit_cell import UnitCell
+from risnet.description.wiring import Control, Wiring
 from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT, Polarization
 from risnet.errors import RisnetWarning
@@ -29,7 +30,7 @@ Wave = Literal[Polarization, "rhcp", "lhcp"]
 """An incident wave's polarisation. Each kind lists those that it takes."""
 
 _SMALLEST_WAVELENGTHS = 0.01
-_RELEASED = {"board": None, "network": None, "model": "sheet"}
+_RELEASED = {"board": None, "network": None, "model": "sheet", "control": "cell"}
 """Values that files leave out, since they are what files without the key mean."""
 _WIDEST_CELL = 0.505
 """In wavelengths, with room for a half that was rounded."""
@@ -54,7 +55,8 @@ class Panel(Settings):
     """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate.
 
     With a `board` or a `network` the cells are its loads. Else they are known by their reflection,
-    and `model` takes them as ideal patches of impedance or as coupled elements.
+    and `model` takes them as ideal patches of impedance or as coupled elements. `control` names
+    the cells that are set together.
     """
 
     frequency_hz: Annotated[Hertz, Field(gt=0)]
@@ -63,6 +65,7 @@ class Panel(Settings):
     board: AnyBoard | None = None
     network: NetworkFile | None = None
     model: Literal["sheet", "elements"] = "sheet"
+    control: Control = "cell"
 
     @model_validator(mode="before")
     @classmethod
@@ -98,6 +101,10 @@ class Panel(Settings):
                 f"{', '.join(self.kind.polarizations)}, got {self.polarization}"
             )
         self.kind.require_solvable(self)
+        if self.control != "cell" and self.kind.takes_harmonics:
+            raise ValueError("an ideal strip takes no control. Give it fewer, wider cells")
+        if self.control != "cell" and not self.kind.arrangement.regular(self):
+            raise ValueError(f"control={self.control} needs ports in rows and columns")
         return self
 
     @model_serializer(mode="wrap")
@@ -153,6 +160,12 @@ class Panel(Settings):
     def loads_per_cell(self) -> int:
         """A sheet's y axis lists a cell's loads one after another, so it is this much longer."""
         return self.kind.arrangement.loads_per_cell(self)
+
+    @property
+    def wiring(self) -> Wiring:
+        """Which loads share a control."""
+        leaders = self.board.bias_leaders if self.board else tuple(range(self.loads_per_cell))
+        return Wiring(self.control, leaders)
 
     def cells_of(self, shape: tuple[int, int]) -> tuple[int, ...]:
         """The number of cells along each finite side, for a sheet of the given shape."""
@@ -252,6 +265,7 @@ class Surface(Resolution, Panel):
             raise ValueError(
                 "a board's size follows from its cells and its pitch. Leave out size_m"
             )
+        self.wiring.block(self.cells)
         return self
 
     @property

@@ -182,3 +182,8 @@ class Goal:
 
     def __getitem__(self, index: Any) -> "Goal":
         return replace(self, **{name: getattr(self, name)[index] for name in _TENSORS})
+
+
+def steering_axis(panel: Panel) -> int | None:
+    """The one axis along which a plate can steer, if whole columns or rows share a control."""
+    return {"column": 0, "row": 1}.get(panel.control) if panel.sides == 2 else None

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
     from risnet.description.design import DesignValue
     from risnet.description.geometry import Panel, Resolution, Surface
-    from risnet.description.sheets import NonLocal
-    from risnet.description.unit_cell import UnitCell
+    from risnet.description.sheets import Cells, NonLocal
+    from risnet.description.unit_cell import PeriodicPorts, UnitCell
     from risnet.evaluation.metrics import Metrics
     from risnet.models.model import Plan
 
@@ -120,9 +120,20 @@ class Kind:
         """How a loaded cell reflects at normal incidence, among cells with the same load."""
         raise InputError(f"an ideal {self.name} has no board. Use surface=printed_strip")
 
-    def reflections(self, design: DesignValue) -> Tensor:
+    def reflections(self, cells: Cells, panel: Panel) -> Tensor:
         """Γ that each cell or load stands for, `(nx, ny)`."""
-        return design.sheet.reflection  # type: ignore[union-attr]
+        return cells.reflection
+
+    def periodic_ports(
+        self, panel: Panel, theta: float, phi: float, check: bool = False
+    ) -> PeriodicPorts | None:
+        """The infinite array with each load as a port, under a wave from (θ, φ) in radians, if the
+        kind has that. With `check` it is solved on another mesh."""
+        return None
+
+    def driven_loads(self, panel: Panel, phi: float = 0.0) -> list[int]:
+        """Those of a cell that lie along the field of a wave in the plane φ."""
+        return list(range(panel.loads_per_cell))
 
     def unit_cells(self, panel: Panel, incidence: Tensor) -> list[UnitCell]:
         """The endless board under each of the plane waves (θ, φ) in radians, `(K, 2)`."""

@@ -29,11 +29,14 @@ class Controls(ComplexModule):
 
     The n states of a few-state cell take equal parts of the range, in their listed order. The
     cell is always exactly in a state, and gradients pass as if Γ ran in straight lines from the
-    middle of one part to the next.
+    middle of one part to the next. Loads that share a control are set by the mean of their places.
 
     Attributes:
         shape: that of one design's controls.
     """
+
+    loads: Tensor
+    counts: Tensor
 
     def __init__(self, surface: Surface, cell: Cell) -> None:
         super().__init__()
@@ -41,10 +44,13 @@ class Controls(ComplexModule):
         self.shape = tuple(panel_axes(torch.empty(surface.shape), surface).shape)
         self.states = 0
         if isinstance(cell, DiscreteCell):
-            reflections = torch.tensor(cell.reflections(surface), dtype=torch.complex128)
-            self.states = len(reflections)
-            self.store("reflections", reflections)
-            self.store("impedances", cell.in_states(torch.arange(self.states), surface).impedance)
+            counts = cell.counts(surface)
+            options, self.states = cell.options(surface, len(counts)), max(counts)
+            self.store("reflections", options.reflection)
+            self.store("impedances", options.impedance)
+            loads = torch.arange(surface.shape[1]) % len(counts)
+            self.register_buffer("loads", loads, persistent=False)
+            self.register_buffer("counts", torch.tensor(counts)[loads], persistent=False)
         elif cell.controls > 1:
             self.shape += (cell.controls,)
 
@@ -69,12 +75,13 @@ class Controls(ComplexModule):
         if not self.states:
             return self.cell.sheet(settings, self.surface)
         state, reflections = self._state(settings), self.stored("reflections")
-        place = settings[..., 0] * self.states
-        below = (place.detach() - 0.5).floor().clamp(0, self.states - 2).long()
-        slope = reflections[below + 1] - reflections[below]
-        moving = reflections[state] + slope * (place - place.detach())
+        place, loads = settings[..., 0] * self.counts, self.loads
+        below = (place.detach() - 0.5).floor().long().clamp(min=0).minimum(self.counts - 2)
+        slope = reflections[loads, below + 1] - reflections[loads, below]
+        moving = reflections[loads, state] + slope * (place - place.detach())
         change = cells_reflecting(moving, self.surface).impedance
-        return cells_of(self.stored("impedances")[state] + (change - change.detach()), self.surface)
+        exact = self.stored("impedances")[loads, state]
+        return cells_of(exact + (change - change.detach()), self.surface)
 
     def exact(self, controls: Tensor) -> Cells:
         """The same cells on the CPU in double precision, whatever this module was cast to."""
@@ -84,7 +91,9 @@ class Controls(ComplexModule):
         return self.cell.sheet(settings, self.surface)
 
     def _settings(self, controls: Tensor) -> Tensor:
-        return controls.reshape(*controls.shape[: -len(self.shape)], *self.surface.shape, -1)
+        settings = controls.reshape(*controls.shape[: -len(self.shape)], *self.surface.shape, -1)
+        return self.surface.wiring.mean(settings)
 
     def _state(self, settings: Tensor) -> Tensor:
-        return (settings[..., 0].detach().double() * self.states).long().clamp(0, self.states - 1)
+        counts = self.counts.to(settings.device)
+        return (settings[..., 0].detach().double() * counts).long().clamp(min=0).minimum(counts - 1)

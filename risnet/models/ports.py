@@ -7,6 +7,7 @@ paper's G₃₁ is T. The reduction is exact, which leaves an optimiser no trunc
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
@@ -126,7 +127,7 @@ class PortModel(SurfaceModel):
 
     def updates(self, cells: Cells, incidence: Tensor | Light) -> "PortUpdates":
         waves = self.drive(incidence) if isinstance(incidence, Light) else self.arriving(incidence)
-        return PortUpdates(self, cells.impedance.flatten(), waves)
+        return PortUpdates(self, cells.impedance.flatten(), waves, partial(PortRadiation, self))
 
 
 @dataclass(frozen=True)
@@ -147,10 +148,23 @@ class PortRadiation:
 
 
 class PortUpdates:
-    """See `Updates`. Changing one load is a change of rank one."""
+    """See `Updates`. Changing n loads is a change of rank n.
 
-    def __init__(self, model: PortModel, impedance: Tensor, arriving: Tensor) -> None:
-        self.model = model
+    In place of one cell, a change may list the loads of a control along a last axis. A short list
+    is filled up with its first load.
+
+    Args:
+        radiation: what the scattered amplitudes become.
+    """
+
+    def __init__(
+        self,
+        model: PortModel,
+        impedance: Tensor,
+        arriving: Tensor,
+        radiation: Callable[[Tensor], PortRadiation],
+    ) -> None:
+        self.radiation = radiation
         self.impedance = impedance.clone()
         matrix = impedance.diag() - model.coupling("ports", "ports")
         self.response = linear.solve(matrix, torch.eye(len(matrix)).to(matrix))
@@ -161,18 +175,26 @@ class PortUpdates:
         self.sent = (patterns @ self.response).mT.contiguous()
 
     def trials(self, cells: Tensor, impedance: Tensor) -> PortRadiation:
-        voltages = self._gain(cells, impedance)[:, None] * self.currents[cells]
-        return PortRadiation(self.model, self.waves - self.sent[cells, :, None] * voltages[:, None])
+        cells, impedance = cells.view(len(cells), -1), impedance.view(len(cells), -1)
+        voltages = self._gain(cells, impedance) @ self.currents[cells]
+        return self.radiation(self.waves - self.sent[cells].mT @ voltages)
 
     def accept(self, cell: Tensor, impedance: Tensor) -> None:
-        gain, sent = self._gain(cell, impedance), self.sent[cell].clone()
-        column = gain * self.response[:, cell]
-        self.waves = self.waves - gain * sent.outer(self.currents[cell])
-        self.currents = self.currents - column.outer(self.currents[cell])
-        self.sent.addr_(gain * self.response[cell], sent, alpha=-1)
-        self.response.addr_(column, self.response[cell].clone(), alpha=-1)
-        self.impedance[cell] = impedance
+        cells, impedance = cell.view(-1), impedance.view(-1)
+        gain, sent, rows = self._gain(cells, impedance), self.sent[cells], self.response[cells]
+        columns = self.response[:, cells] @ gain
+        self.waves = self.waves - sent.mT @ (gain @ self.currents[cells])
+        self.currents = self.currents - columns @ self.currents[cells]
+        self.sent.addmm_(rows.mT @ gain.mT, sent, alpha=-1)
+        self.response.addmm_(columns, rows, alpha=-1)
+        self.impedance[cells] = impedance
 
     def _gain(self, cells: Tensor, impedance: Tensor) -> Tensor:
+        """From the loads' present currents to the voltages that the change drops, `(..., n, n)`."""
         change = impedance - self.impedance[cells]
-        return change / (1 + change * self.response[cells, cells])
+        among = self.response[cells[..., None], cells[..., None, :]]
+        if cells.shape[-1] == 1:
+            return change[..., None] / (1 + change[..., None] * among)
+        change[..., 1:] *= cells[..., 1:] != cells[..., :1]
+        identity = torch.eye(cells.shape[-1]).to(among)
+        return linear.solve(identity + change[..., None] * among, change.diag_embed())

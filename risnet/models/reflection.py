@@ -1,16 +1,19 @@
-"""How an endless surface of like cells reflects, against their load, frequency and incidence."""
+"""How an infinite array of like cells reflects, against their load, frequency and incidence."""
 
 import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import torch
 
 from risnet.description.cells import Cell, DiscreteCell, TableCell, VaractorCell
 from risnet.description.cells.series_varactor import SeriesVaractor, SteppedVaractor
+from risnet.description.cells.several import Switches, Varactors
+from risnet.description.cells.switched import OnePortStates
 from risnet.description.geometry import Panel, Wave
 from risnet.description.goal import Direction
 from risnet.description.sheets import cells_of
@@ -26,7 +29,8 @@ _OWN_COLUMNS = ("state", "state_name", "frequency_hz", "incidence_deg", "magnitu
 
 Drives = dict[str, np.ndarray]
 """What sets each of N loads, `(N,)` by name: `state`, `capacitance_f` or `set_phase_deg` first,
-and then any name, bias or voltage."""
+and then any name, bias or voltage. Where a cell's loads differ, `state` or `setting` comes first,
+and each load's own follow under `load_name`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,8 @@ class Reflections:
     Attributes:
         frequency_hz: `(F,)`. None for a table that has no frequencies, and then F = 1.
         reflection: `(F, K, N)`. NaN where a table has no entry.
-        load_ohm: `(F, N)`, on a board.
+        load_ohm: `(F, N, L)` on a board, with L = 1 unless a cell's loads differ.
+        cross: the cross-polar Γ of a printed plate, `(F, K, N)`, whose square is a share of power.
     """
 
     drives: Drives
@@ -44,6 +49,34 @@ class Reflections:
     incidence_deg: tuple[Direction, ...]
     reflection: np.ndarray
     load_ohm: np.ndarray | None = None
+    cross: np.ndarray | None = None
+
+
+def load_name(name: str, load: int, loads: int) -> str:
+    """A quantity of one of a cell's loads, such as `load_1_state`."""
+    return f"load_{load}_{name}" if loads > 1 else f"load_{name}"
+
+
+def given_drives(states_ohm: Sequence[Sequence[complex]], panel: Panel) -> Drives:
+    """States that each list an impedance for every load of a cell."""
+    if not panel.loaded:
+        raise InputError("--load-ohm needs a board. Give --board FILE or a printed surface")
+    loads = panel.loads_per_cell
+    if wrong := [state for state in states_ohm if len(state) != loads]:
+        raise InputError(
+            f"each --load-ohm needs one impedance for each of the cell's {loads} "
+            f"load{'s' * (loads > 1)}, got {len(wrong[0])}"
+        )
+    return {"state": np.arange(len(states_ohm))} | impedance_columns(np.array(states_ohm))
+
+
+def impedance_columns(ohms: np.ndarray) -> Drives:
+    """R and X of each load, from `(N, L)`. Columns named real and imag would read as Γ."""
+    return {
+        load_name(name, load, ohms.shape[-1]): part[:, load] + 0.0
+        for load in range(ohms.shape[-1])
+        for name, part in (("resistance_ohm", ohms.real), ("reactance_ohm", ohms.imag))
+    }
 
 
 def listed_drives(cell: Cell, panel: Panel, capacitances_f: Sequence[float] | None) -> Drives:
@@ -53,7 +86,7 @@ def listed_drives(cell: Cell, panel: Panel, capacitances_f: Sequence[float] | No
             raise InputError("only a varactor that is free in its range takes capacitances")
         if isinstance(cell, DiscreteCell):
             return _states(cell, panel)
-        return _phases(cell, panel, _LISTED_LOADS)
+        return (_settings if isinstance(cell, Varactors) else _phases)(cell, panel, _LISTED_LOADS)
     low, high = cell.capacitance_f
     if capacitances_f is None:
         digits = 1 + max(0, math.ceil(-math.log10((high / low) ** (1 / _LISTED_LOADS) - 1)))
@@ -74,29 +107,32 @@ def all_drives(cell: Cell, panel: Panel) -> Drives:
         return _capacitances(cell, np.geomspace(*cell.capacitance_f, _SMOOTH_LOADS).tolist())
     if isinstance(cell, DiscreteCell):
         return _states(cell, panel)
-    return _phases(cell, panel, _SMOOTH_LOADS)
+    return (_settings if isinstance(cell, Varactors) else _phases)(cell, panel, _SMOOTH_LOADS)
 
 
 def reflect(
-    cell: Cell, drives: Drives, panels: Iterable[Panel], incidences: Sequence[Direction]
+    cell: Cell,
+    drives: Drives,
+    panels: Iterable[Panel],
+    incidences: Sequence[Direction],
+    *,
+    check: bool = False,
 ) -> Reflections:
-    """Hold the drives on panels that differ in frequency."""
+    """Hold the drives on panels that differ in frequency. `check` takes a plate's other mesh."""
     frequencies, reflections, ohms = [], [], []
     for panel in panels:
         frequencies.append(panel.frequency_hz)
         if panel.loaded:
-            loads = np.array(
-                cell.loads(panel) if isinstance(cell, DiscreteCell) else _held(cell, drives, panel)
-            )
-            units = _unit_cells(panel, tuple(incidences))
-            reflections.append([list(map(unit.reflection, loads.tolist())) for unit in units])
+            loads = _loads(cell, drives, panel)
+            reflections.append(_loaded(loads, panel, incidences, check))
             ohms.append(IMPEDANCE * loads)
         else:
             normal = _normal_reflection(cell, drives, panel)
-            reflections.append(_oblique(normal, incidences, panel.polarization).tolist())
+            reflections.append(_oblique(normal, incidences, panel.polarization)[None])
+    reflection, *cross = np.stack(reflections, 1)
     load_ohm = np.array(ohms) if ohms else None
     return Reflections(
-        drives, np.array(frequencies), tuple(incidences), np.array(reflections), load_ohm
+        drives, np.array(frequencies), tuple(incidences), reflection, load_ohm, *cross
     )
 
 
@@ -142,7 +178,10 @@ def warn_of_narrow_span(cell: Cell, panel: Panel) -> None:
     if not (cell.dispersive or panel.loaded):
         return
     drives = all_drives(cell, panel)
-    if isinstance(cell, DiscreteCell):
+    if isinstance(cell, Switches | Varactors):
+        cells = cells_of(torch.tensor(_loads(cell, drives, panel)), panel)
+        normal = panel.kind.reflections(cells, panel)[:, panel.kind.driven_loads(panel)[0]].numpy()
+    elif isinstance(cell, DiscreteCell):
         normal = np.array(cell.reflections(panel))
     else:
         normal = cells_of(torch.tensor(_held(cell, drives, panel)), panel).reflection.numpy()
@@ -155,11 +194,63 @@ def warn_of_narrow_span(cell: Cell, panel: Panel) -> None:
         )
 
 
+def _loads(cell: Cell, drives: Drives, panel: Panel) -> np.ndarray:
+    """Z/η in each drive, `(N, L)`, with L = 1 unless a cell's loads differ."""
+    count = panel.loads_per_cell
+
+    def each(name: str) -> np.ndarray:
+        return np.stack([drives[load_name(name, load, count)] for load in range(count)], -1)
+
+    if load_name("resistance_ohm", 0, count) in drives:
+        return (each("resistance_ohm") + 1j * each("reactance_ohm")) / IMPEDANCE
+    if isinstance(cell, Switches):
+        return cell.in_states(cell.combinations(panel), panel).impedance.numpy()
+    if isinstance(cell, Varactors):
+        pairs = zip(cell.models, torch.tensor(each("capacitance_f")).mT, strict=True)
+        return np.stack([model.at(farads, panel).impedance.numpy() for model, farads in pairs], -1)
+    loads = cell.loads(panel) if isinstance(cell, DiscreteCell) else _held(cell, drives, panel)
+    return np.array(loads)[:, None]
+
+
+def _loaded(
+    loads: np.ndarray, panel: Panel, incidences: Sequence[Direction], check: bool
+) -> np.ndarray:
+    """The co-polar Γ `(1, K, N)`, or with the cross-polar one `(2, K, N)`.
+
+    One impedance stands for all the loads along the field, and the others are shorted. A slant or
+    circular wave counts as TM.
+    """
+    wave, found = int(panel.polarization == "te"), []
+    for theta, phi in np.radians(incidences).tolist():
+        if (ports := panel.kind.periodic_ports(panel, theta, phi, check)) is None:
+            if loads.shape[-1] > 1:
+                raise InputError("a network's cell is known for equal loads only. Give one model")
+            units = _unit_cells(panel, tuple(incidences))
+            return np.array([[list(map(unit.reflection, loads[:, 0].tolist())) for unit in units]])
+        driven = np.isin(np.arange(panel.loads_per_cell), panel.kind.driven_loads(panel, phi))
+        matrix = ports.reflection(torch.tensor(loads * (driven if loads.shape[-1] == 1 else 1)))
+        found.append(matrix[:, [wave, 1 - wave], wave].mT.numpy())
+    return np.stack(found, 1)
+
+
+def _settings(cell: Any, panel: Panel, count: int) -> Drives:
+    """Several varactors, each at the same place in its range."""
+    setting, drives = torch.linspace(0, 1, count, dtype=torch.float64), {}
+    for load, model in enumerate(cell.models):
+        farads = model.capacitance(model.sheet(setting[:, None], panel), panel)
+        drives[load_name("capacitance_f", load, len(cell.models))] = farads.numpy()
+    return {"setting": setting.numpy()} | drives
+
+
 def _states(cell: DiscreteCell, panel: Panel) -> Drives:
+    if isinstance(cell, Switches):
+        states = cell.combinations(panel).mT.numpy()
+        each = {load_name("state", load, len(states)): own for load, own in enumerate(states)}
+        return {"state": np.arange(states.shape[-1])} | each
     drives: Drives = {"state": np.arange(len(cell.nominal(panel)))}
     if isinstance(cell, SteppedVaractor):
         drives |= _capacitances(cell, cell.states_f)
-    if isinstance(cell, TableCell):
+    if isinstance(cell, TableCell | OnePortStates):
         drives["state_name"] = np.array([state.name for state in cell.table])
         if None not in (biases := [state.bias for state in cell.table]):
             prefix = "bias_" * (cell.bias_name in _OWN_COLUMNS)

@@ -105,6 +105,7 @@ def _name(drives: Drives, index: int) -> str:
         return f"state {index}, {text}".replace("$", r"\$")
     forms = {
         "state": ("state {:g}", 1),
+        "setting": ("setting {:.2f}", 1),
         "capacitance_f": ("{:.4g} pF", 1e12),
         "voltage_v": ("{:.3g} V", 1),
         "set_phase_deg": ("{:z.0f}°", 1),

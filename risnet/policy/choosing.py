@@ -14,6 +14,7 @@ from risnet.description.cells import Cell
 from risnet.description.geometry import Surface
 from risnet.description.goal import Goal
 from risnet.description.sheets import Cells
+from risnet.description.wiring import Wiring
 from risnet.policy.plate_net import PlateConvolution
 from risnet.policy.strip_net import StripNet
 
@@ -107,7 +108,10 @@ class ChoosingConvolution(PlateConvolution):
         super().__init__()
         self.surface, self.cell = surface, cell
         self.chooser = Chooser(features[0], offsets)
-        inputs, outputs = features[1] + cell.controls, surface.loads_per_cell * cell.controls
+        inputs, outputs = (
+            features[1] + cell.start_count * cell.controls,
+            surface.loads_per_cell * cell.controls,
+        )
         self.add_layers(features[0] + 2, inputs, outputs, channels, dilations)
 
     def attempt(self, goal: Goal, draw: Draw | None = None) -> Trial:
@@ -118,9 +122,13 @@ class ChoosingConvolution(PlateConvolution):
         self, goal: Tensor, offset: Tensor, phase: Tensor, cells: Tensor
     ) -> tuple[Tensor, Tensor]:
         """The settings `(goals, nx, ny, loads, controls)` near a phase, and `Trial.strain`."""
-        start = self.cell.follow(phase, self.surface)
-        correction = self.convolve(torch.cat([goal, offset.cos(), offset.sin()], -1), start, cells)
-        logits = anchor(start)[..., None, :] + correction.unflatten(-1, (-1, start.shape[-1]))
+        wiring = Wiring(self.surface.control, (0,))
+        start = self.cell.starts(wiring.phases(phase), self.surface)
+        correction = self.convolve(
+            torch.cat([goal, offset.cos(), offset.sin()], -1), start.flatten(-2), cells
+        )
+        logits = anchor(start) + correction.unflatten(-1, (-1, start.shape[-1]))
+        logits = self.surface.wiring.mean(logits.flatten(-3, -2)).view_as(logits)
         return logits.sigmoid(), _STRAIN_PRICE * (logits.abs() - _SATURATED).relu().square().mean()
 
 

@@ -77,7 +77,7 @@ class PlateNet(PlateConvolution):
         setting = setting.reshape(*signs.shape[:-1], *setting.shape[1:])
         for axis, sign in zip((-3, -2), signs.unbind(-1), strict=True):
             setting = torch.where(sign[..., None, None, None] < 0, setting.flip(axis), setting)
-        return self.cell.sheet(setting, self.surface)
+        return self.cell.sheet(self.surface.wiring.mean(setting), self.surface)
 
     def _quadrant(self, vectors: Tensor) -> Tensor:
         """The settings for goals that steer toward +x and +y."""

@@ -96,7 +96,8 @@ class StripNet(CellConvolution):
         if self.null_input:
             features.append(self._null_features(goal, side, phase))
         setting = (self.anchor(start) + self.convolve(*features)).sigmoid()
-        return self.cell.sheet(mirrored(setting, side)[..., None, :], self.surface)
+        setting = self.surface.wiring.mean(mirrored(setting, side)[..., None, :])
+        return self.cell.sheet(setting, self.surface)
 
     def anchor(self, start: Tensor) -> Tensor:
         """The logits that the convolution corrects, from the gradient's settings."""

@@ -80,7 +80,8 @@ def optimize(
     beams = torch.arange(max(1, len(request.targets_deg)), dtype=torch.float64)
     turns = _GOLDEN_ANGLE * torch.arange(settings.starts)[:, None] * beams**2
     phase = textbook_phase(surface, request.goal, turns) + offsets[:, None, None]
-    variables, starts = CellVariables(cell, surface, request.faults), cell.follow(phase, surface)
+    variables = CellVariables(cell, surface, request.faults)
+    starts = cell.follow(surface.wiring.phases(phase), surface)
     if isinstance(cell, DiscreteCell):
         candidates = _search_states(request, surface, objective, settings, cell, starts)
     else:

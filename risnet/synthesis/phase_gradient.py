@@ -54,6 +54,5 @@ def textbook_phase(surface: Surface, goal: Goal, turns: Tensor | None = None) ->
 
 
 def phase_gradient(surface: Surface, cell: Cell, goal: Goal) -> Cells:
-    """The cells that follow ψ as far as their bounds or their states allow."""
-    setting = cell.follow(textbook_phase(surface, goal), surface)
-    return cell.snap(cell.sheet(setting, surface), surface)
+    """The cells that follow ψ as far as their bounds, their states and their controls allow."""
+    return cell.following(surface.wiring.phases(textbook_phase(surface, goal)), surface)

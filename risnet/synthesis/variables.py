@@ -28,19 +28,22 @@ class Variables(Protocol):
 
 @dataclass(frozen=True)
 class CellVariables:
-    """The cells' settings, within the unit box. Those of faulty cells have no effect."""
+    """The cells' settings, within the unit box. Those on one control count by their mean,
+    and those of faulty cells have no effect."""
 
     cell: CellModel
     panel: Panel
     faults: Faults = field(default_factory=Faults)
 
     def sheet(self, values: Tensor) -> Cells:
-        return self.faults.apply(self.cell.sheet(values, self.panel), self.cell, self.panel)
+        cells = self.cell.sheet(self.panel.wiring.mean(values), self.panel)
+        return self.faults.apply(cells, self.cell, self.panel)
 
     def values(self, sheet: Sheet) -> Tensor:
         if not isinstance(sheet, Cells):
             raise InputError("expected a design of opaque cells, got another kind")
-        return self.cell.setting(sheet, self.panel)
+        working = self.faults.working(sheet.shape, self.panel)
+        return self.panel.wiring.mean(self.cell.setting(sheet, self.panel), working)
 
     def project(self, values: Tensor) -> Tensor:
         return values.clamp(0, 1)

@@ -8,7 +8,8 @@ from risnet.description.cells.continuous import ContinuousCell
 from risnet.description.cells.discrete import DiscreteCell, PhaseStates
 from risnet.description.cells.faults import Faults
 from risnet.description.cells.series_varactor import SeriesVaractor, SteppedVaractor
-from risnet.description.cells.switched import ImpedanceStates, PinDiode
+from risnet.description.cells.several import Switches, Varactors
+from risnet.description.cells.switched import ImpedanceStates, OnePortStates, PinDiode
 from risnet.description.cells.table import ObliqueRow, TableCell, TableState
 from risnet.description.cells.varactor import VaractorCell
 
@@ -20,7 +21,10 @@ Cell = Annotated[
     | SeriesVaractor
     | SteppedVaractor
     | PinDiode
-    | ImpedanceStates,
+    | ImpedanceStates
+    | OnePortStates
+    | Switches
+    | Varactors,
     Field(discriminator="kind"),
 ]
 

@@ -46,6 +46,19 @@ class CellModel(Settings):
         """The settings whose reflection follows `phase` (radians), up to a common constant."""
         raise NotImplementedError
 
+    def following(self, phase: Tensor, panel: Panel) -> Cells:
+        """The cells that can be built and follow `phase` best."""
+        return self.snap(self.sheet(self.follow(phase, panel), panel), panel)
+
+    def starts(self, phase: Tensor, panel: Panel) -> Tensor:
+        """`follow` for one phase to a cell, `(..., nx, ny, start_count, controls)`."""
+        return self.follow(phase, panel)[..., None, :]
+
+    @property
+    def start_count(self) -> int:
+        """How many of a cell's loads follow a phase differently."""
+        return 1
+
     def snap(self, cells: Cells, panel: Panel) -> Cells:
         """The nearest cells that can be built."""
         return cells

@@ -3,6 +3,7 @@
 import cmath
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 import torch
@@ -52,6 +53,15 @@ class DiscreteCell(CellModel):
             return self.nominal(panel)
         return list(map(panel.unit_cell.reflection, self.loads(panel)))
 
+    def counts(self, panel: Panel) -> list[int]:
+        """How many states there are: one count for all loads, or one for each of a cell's."""
+        return [len(self.reflections(panel))]
+
+    def options(self, panel: Panel, columns: int) -> Cells:
+        """Every state at each of that many places along a sheet's y axis, `(columns, states)`."""
+        every = torch.arange(max(self.counts(panel)))[:, None].expand(-1, columns)
+        return cells_of(self.in_states(every, panel).impedance.mT.contiguous(), panel)
+
     @property
     def controls(self) -> int:
         return 2
@@ -78,19 +88,22 @@ class DiscreteCell(CellModel):
         soft = cells.reflection
         point = torch.view_as_real(soft) / max(map(abs, self.reflections(panel)))
         noise = torch.randn(point.shape, generator=generator, device=point.device)
-        rough = self._mixture(_HARD_GAIN * (point + _NOISE * noise), panel)
+        rough = self._mixture(_HARD_GAIN * panel.wiring.leading(point + _NOISE * noise), panel)
         return cells_reflecting(soft + hardness * (rough - soft), panel)
 
     def states(self, cells: Cells, panel: Panel) -> Tensor:
         """The index of the state nearest to each cell, `(..., nx, ny)`."""
-        pairs = cells.reflection_pairs.detach()
+        return self.nearest(cells.reflection_pairs.detach(), panel)
+
+    def nearest(self, pairs: Tensor, panel: Panel) -> Tensor:
+        """The index of the state nearest to each Γ, `(..., 2)`."""
         return (pairs[..., None, :] - self._table(panel, pairs)).square().sum(-1).argmin(-1)
 
     def in_states(self, states: Tensor, panel: Panel) -> Cells:
         """The cells in the given states, in double precision."""
         like = states.new_empty((), dtype=torch.float64)
         if panel.loaded:
-            return cells_of(torch.view_as_complex(_pairs(self.loads(panel), like)[states]), panel)
+            return cells_of(torch.view_as_complex(as_pairs(self.loads(panel), like)[states]), panel)
         table = self._table(panel, like)
         return Cells.reflecting(torch.view_as_complex(table[states]), exact=True)
 
@@ -116,17 +129,22 @@ class DiscreteCell(CellModel):
                 stacklevel=2,
             )
 
-    def _mixture(self, point: Tensor, panel: Panel) -> Tensor:
+    def weights(self, point: Tensor, panel: Panel) -> Tensor:
+        """Each state's share of the mixture at the points ζ, `(..., 2)`."""
         states = self._table(panel, point)
         sharpness = max(2.0, min(len(states), 16) ** 2 / 8)
-        return torch.view_as_complex((sharpness * point @ states.T).softmax(-1) @ states)
+        return (sharpness * point @ states.T).softmax(-1)
+
+    def _mixture(self, point: Tensor, panel: Panel) -> Tensor:
+        return torch.view_as_complex(self.weights(point, panel) @ self._table(panel, point))
 
     def _table(self, panel: Panel, like: Tensor) -> Tensor:
         """Each state's Γ as a real pair, `(states, 2)`."""
-        return _pairs(self.reflections(panel), like)
+        return as_pairs(self.reflections(panel), like)
 
 
-def _pairs(values: list[complex], like: Tensor) -> Tensor:
+def as_pairs(values: Sequence[complex], like: Tensor) -> Tensor:
+    """Complex numbers as real pairs, `(values, 2)`, with the precision and device of `like`."""
     pairs = [(value.real, value.imag) for value in values]
     return torch.tensor(pairs, dtype=like.dtype).to(like.device, non_blocking=True)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import torch
 from pydantic import BeforeValidator
@@ -45,9 +45,9 @@ class Faults(Settings):
         if not self:
             return cells
         matched = panel.unit_cell.load(0) if panel.loaded else 1.0
-        values = [cell.held_at(value, panel) for _, value in self.stuck] + [matched] * len(
-            self.dead
-        )
+        values: list[Any] = [cell.held_at(value, panel) for _, value in self.stuck] + [
+            matched
+        ] * len(self.dead)
         fixed = torch.zeros(cells.shape, dtype=torch.complex128)
         for place, value in zip(self._places(cells.shape, panel), values, strict=True):
             fixed[place] = torch.tensor(value, dtype=fixed.dtype)

@@ -1,15 +1,22 @@
-"""Loads that switch between fixed impedances."""
+"""Loads that switch between a few impedances."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field
+from torch import Tensor
 
 from risnet.description.cells.diode_law import Capacitance
 from risnet.description.cells.discrete import MOST_STATES, LoadStates
+from risnet.description.cells.table import TableCell, TableState, table_biases
 from risnet.description.geometry import Panel
+from risnet.description.sheets import Cells
 from risnet.em.constants import IMPEDANCE
 from risnet.units import ComplexOhms, Henries, Ohms
+
+_OPEN = 1e-7
+"""It keeps an open circuit's impedance finite."""
 
 Resistance = Annotated[Ohms, Field(ge=0)]
 
@@ -51,3 +58,40 @@ class ImpedanceStates(LoadStates):
 
     def loads(self, panel: Panel) -> list[complex]:
         return [complex(*pair) / IMPEDANCE for pair in self.impedance_ohm]
+
+
+class OnePortStates(LoadStates):
+    """A load that is known by its own reflection in each state, against frequency.
+
+    The table's Γ is referred to `reference_ohm`, and is interpolated there.
+    """
+
+    kind: Literal["one_port"] = "one_port"
+    table: Annotated[tuple[TableState, ...], Field(min_length=2, max_length=MOST_STATES)]
+    reference_ohm: Annotated[Ohms, Field(gt=0)] = 50.0
+    bias_name: str = "bias"
+
+    @classmethod
+    def of(cls, cell: TableCell) -> Self:
+        """The load whose reflections, referred to η, are a table's."""
+        step, table = (IMPEDANCE - 50) / (IMPEDANCE + 50), []
+        for state in cell.table:
+            given = np.array(state.magnitude) * np.exp(1j * np.radians(state.phase_deg))
+            found = (given + step) / (1 + step * given)
+            curve = {"magnitude": abs(found).clip(max=1), "phase_deg": np.angle(found, deg=True)}
+            values = {key: tuple(part.tolist()) for key, part in curve.items()}
+            table.append(state.model_copy(update=values | {"oblique": ()}))
+        return cls(table=tuple(table), bias_name=cell.bias_name)
+
+    @property
+    def dispersive(self) -> bool:
+        return True
+
+    def loads(self, panel: Panel) -> list[complex]:
+        found = (state.reflection(panel.frequency_hz) for state in self.table)
+        ratios = ((1 + one) / (1 + _OPEN - one) for one in found)
+        return [self.reference_ohm / IMPEDANCE * complex(max(z.real, 0), z.imag) for z in ratios]
+
+    def biases(self, cells: Cells, panel: Panel, states: Tensor | None) -> dict[str, Tensor]:
+        states = self.states(cells, panel) if states is None else states
+        return table_biases(self.table, self.bias_name, states)

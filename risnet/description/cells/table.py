@@ -91,11 +91,14 @@ class TableCell(DiscreteCell):
         return [state.reflection(panel.frequency_hz) for state in self.table]
 
     def biases(self, cells: Cells, panel: Panel, states: Tensor | None) -> dict[str, Tensor]:
-        values = [state.bias for state in self.table]
-        if None in values:
-            return {}
         states = self.states(cells, panel) if states is None else states
-        return {self.bias_name: torch.tensor(values, dtype=torch.float64)[states]}
+        return table_biases(self.table, self.bias_name, states)
+
+
+def table_biases(table: Sequence[TableState], name: str, states: Tensor) -> dict[str, Tensor]:
+    """The bias of each of `states`, under its name, if the table has one for all."""
+    values = [state.bias for state in table]
+    return {} if None in values else {name: torch.tensor(values, dtype=torch.float64)[states]}
 
 
 def _require_aligned(curve: TableState | ObliqueRow) -> None:

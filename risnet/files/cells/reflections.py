@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from risnet.models.reflection import Reflections
+from risnet.models.reflection import Reflections, impedance_columns
+
+_CROSS_DIGITS = 4
+"""Below this, the cross-polar Γ of a symmetric cell is the noise of the integrals."""
 
 
 def reflection_columns(found: Reflections) -> dict[str, np.ndarray]:
@@ -14,7 +17,9 @@ def reflection_columns(found: Reflections) -> dict[str, np.ndarray]:
     columns |= {"incidence_deg": theta} | ({"incidence_phi_deg": phi} if phi.any() else {})
     columns |= {name: values[load] for name, values in found.drives.items()}
     if found.load_ohm is not None:
-        # The reader of cell tables would take columns named real and imag for Γ.
-        ohms = found.load_ohm[frequency, load]
-        columns |= {"load_resistance_ohm": ohms.real, "load_reactance_ohm": ohms.imag}
-    return columns | {"magnitude": abs(reflection), "phase_deg": np.angle(reflection, deg=True)}
+        columns |= impedance_columns(found.load_ohm[frequency, load])
+    columns |= {"magnitude": abs(reflection), "phase_deg": np.angle(reflection, deg=True)}
+    if found.cross is None:
+        return columns
+    cross = found.cross[frequency, incidence, load].round(_CROSS_DIGITS) + 0.0
+    return columns | {"cross_magnitude": abs(cross), "cross_phase_deg": np.angle(cross, deg=True)}

@@ -179,7 +179,7 @@ def _cell_arrays(design: DesignValue) -> dict[str, np.ndarray]:
     centres = surface.cell_centres(design.sheet.impedance) * panel.wavelength_m
     position = dict(zip(("x_m", "y_m")[: panel.sides], centres.unbind(-1), strict=False))
     values, ohms = (
-        {"reflection": panel.kind.reflections(design)},
+        {"reflection": panel.kind.reflections(design.sheet, panel)},
         design.sheet.impedance * IMPEDANCE,
     )
     if panel.loaded:

@@ -15,6 +15,7 @@ from risnet.description.geometry import Panel
 from risnet.description.goal import as_direction, quiet_directions
 from risnet.description.request import checked_goal, require_plane_wave
 from risnet.description.sheets import Cells, Coefficients, NonLocal, Sheet, cells_of, panel_axes
+from risnet.description.wiring import Wiring
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
 from risnet.evaluation.metrics import Metrics
@@ -159,7 +160,7 @@ def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
             document["port"] = ports
         if panel.loaded:
             document["reflection"] = encode_complex(
-                panel_axes(panel.kind.reflections(design), panel)
+                panel_axes(panel.kind.reflections(sheet, panel), panel)
             )
     # A perfect conductor's admittance is infinite, so it has no coefficients.
     conducting = isinstance(sheet, Cells) and (sheet.impedance == 0).any()
@@ -255,12 +256,33 @@ def _per_cell(values: Any, key: str, panel: Panel) -> Tensor:
 
 
 def _in_states(cell: DiscreteCell, states: Tensor, record: _Record) -> Cells:
-    count = len(cell.reflections(record))
-    if states.max() >= count:
-        raise InputError(
-            f"states holds {int(states.max())}, but the cell has only 0 to {count - 1}"
-        )
+    counts = cell.counts(record)
+    for load, count in enumerate(counts):
+        if (most := int(states[..., load :: len(counts)].max())) >= count:
+            whose = f"load {load}" if counts[1:] else "the cell"
+            raise InputError(f"states holds {most}, but {whose} has only 0 to {count - 1}")
     return record.faults.apply(cell.in_states(states, record), cell, record)
+
+
+def _require_wired(design: DesignValue, sheet: Cells) -> None:
+    """Working cells on one control must be alike."""
+    panel = design.panel
+    working = design.faults.working(sheet.shape, panel)
+    # Loads on one bias may be different parts, so each is held against those in its own place.
+    wiring = Wiring(panel.control, tuple(range(panel.loads_per_cell)))
+    checks = [(wiring, sheet.reflection_pairs)]
+    if (states := design.cell_states()) is not None:
+        checks.append((panel.wiring, states[..., None].double()))
+    elif design.cell:
+        checks.append((panel.wiring, sheet.reflection_pairs))
+    for wiring, values in checks:
+        apart = (values - wiring.mean(values, working)).norm(dim=-1) * working
+        if wiring and apart.max() > _AGREEMENT:
+            ix, iy = divmod(int(apart.argmax()), sheet.shape[1])
+            raise InputError(
+                f"cell {[ix, iy // panel.loads_per_cell][: panel.sides]} is not set as the others "
+                "on its control are. Set them alike, or remove 'control' or the loads' 'bias'"
+            )
 
 
 def _require_consistent(design: DesignValue, record: _Record) -> None:
@@ -274,8 +296,8 @@ def _require_consistent(design: DesignValue, record: _Record) -> None:
         raise InputError(
             f"states has the shape {list(states.shape)}, but the cells {list(sheet.shape)}"
         )
-    design.faults.working(sheet.shape, record)
     cell = design.cell
+    design.faults.working(sheet.shape, record)
     if cell:
         cell.require_valid(record)
         if states is not None and isinstance(cell, DiscreteCell):
@@ -290,6 +312,7 @@ def _require_consistent(design: DesignValue, record: _Record) -> None:
                 f"'{_impedance_key(record)}'; if you changed the impedances or the frequency, "
                 "remove 'cell', 'states' and 'bias'"
             )
+    _require_wired(design, sheet)
     derived = design.cell_biases()
     for name, listed in (record.bias or {}).items():
         stored, values = _per_cell(listed, "bias", record), derived.get(name)

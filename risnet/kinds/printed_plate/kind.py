@@ -2,17 +2,15 @@
 
 import math
 
-import torch
 from torch import Tensor
 
-from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel
-from risnet.description.sheets import Loads
-from risnet.description.unit_cell import UnitCell
+from risnet.description.sheets import Cells
+from risnet.description.unit_cell import PeriodicPorts, UnitCell
 from risnet.errors import InputError
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.printed_plate import model
-from risnet.kinds.printed_plate.reflection import load_axes, normal_cell
+from risnet.kinds.printed_plate.reflection import load_axes, normal_cell, periodic_ports
 
 
 class PrintedPlate(AnyPlate):
@@ -59,15 +57,20 @@ class PrintedPlate(AnyPlate):
     def unit_cell(self, panel: Panel) -> UnitCell:
         return normal_cell(model.board_of(panel), panel.wavenumber, model.principal_axis(panel))
 
-    def reflections(self, design: DesignValue) -> Tensor:
-        """The infinite array's Γ for each load, with E along that load's axis."""
-        assert isinstance(design.sheet, Loads)
-        panel, board = design.panel, model.board_of(design.panel)
-        units = [normal_cell(board, panel.wavenumber, axis) for axis in _axes(panel)]
-        loads = design.sheet.impedance.unflatten(-1, (-1, len(units))).unbind(-1)
-        return torch.stack(
-            [Loads(*pair).reflection for pair in zip(loads, units, strict=True)], -1
-        ).flatten(-2)
+    def reflections(self, cells: Cells, panel: Panel) -> Tensor:
+        """The infinite array's Γ with each cell's loads, for E along each load's axis."""
+        loads = cells.impedance.unflatten(-1, (-1, panel.loads_per_cell))
+        found = self.periodic_ports(panel, 0.0, 0.0).reflection(loads)
+        return found.diagonal(0, -2, -1)[..., _axes(panel)].flatten(-2)
+
+    def periodic_ports(
+        self, panel: Panel, theta: float, phi: float, check: bool = False
+    ) -> PeriodicPorts:
+        return periodic_ports(model.board_of(panel), panel.wavenumber, theta, phi, check)
+
+    def driven_loads(self, panel: Panel, phi: float = 0.0) -> list[int]:
+        principal = model.principal_axis(panel, phi)
+        return [index for index, axis in enumerate(_axes(panel)) if axis == principal]
 
 
 def _axes(panel: Panel) -> list[int]:

@@ -5,10 +5,10 @@ from functools import lru_cache
 from torch import Tensor
 
 from risnet.description.board import PlateBoard
-from risnet.description.unit_cell import UnitCell
+from risnet.description.unit_cell import PeriodicPorts, UnitCell
 from risnet.files.port_cache import cached
 from risnet.kinds.printed_plate.mesh import cell_mesh, other_mesh
-from risnet.kinds.printed_plate.periodic import PeriodicCell, PeriodicPorts
+from risnet.kinds.printed_plate.periodic import PeriodicCell
 
 VERSION = 3
 """Raise this whenever a result changes, so that cached ones are made anew."""

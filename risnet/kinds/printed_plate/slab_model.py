@@ -10,7 +10,7 @@ from risnet.em.far_field.prolates import Prolates
 from risnet.em.layered import Stack
 from risnet.kinds.printed_plate.solver import SLAB_PARTS
 from risnet.models.model import Light
-from risnet.models.ports import PortMatrices, PortRadiation
+from risnet.models.ports import PortMatrices, PortRadiation, PortUpdates
 from risnet.models.sky_waves import PARTS, SkyModel
 
 
@@ -63,8 +63,16 @@ class SlabModel(SkyModel):
         bare = bare.expand(*metal.shape[:-2], PARTS, -1)
         return PortRadiation(self, torch.cat([metal, bare], -2).flatten(-3, -2))
 
-    def updates(self, cells: Cells, incidence: Tensor | Light) -> None:  # type: ignore[override]
-        return None
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> PortUpdates:
+        if isinstance(incidence, Light):
+            waves, bare = self.drive(incidence)
+        else:
+            waves, bare = self.arriving(incidence), self._bare(incidence, self.panel.jones)
+
+        def radiation(metal: Tensor) -> PortRadiation:
+            return self._joined(PortRadiation(self, metal), bare)
+
+        return PortUpdates(self, cells.impedance.flatten(), waves, radiation)
 
     def _bare(self, incidence: Tensor, jones: tuple[complex, complex]) -> Tensor:
         """Its amplitudes, `(..., functions of u and v, PARTS, K)`."""

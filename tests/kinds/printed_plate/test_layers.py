@@ -97,15 +97,10 @@ def test_a_lossless_infinite_array_reflects_everything(board):
 def test_reciprocity_between_two_meshes():
     """The reversed wave meets a shifted window, so the two solves share no matrix."""
     first, second = ports(mushroom(), 0.7, 0.5, 3), ports(mushroom((4, -3)), -0.7, 0.5, 3)
-    sent = first.sent[:, 0].abs() * 2 * (0.02 * WAVENUMBER) ** 2
-    assert (sent - first.received[0].abs()).abs().max() > 0.02 * sent.max()
-    torch.testing.assert_close(
-        sent, second.received[0].abs(), atol=0.005 * float(sent.max()), rtol=0
-    )
     matched = first.impedance[0].conj()
-    torch.testing.assert_close(
-        first.reflection(matched), second.reflection(matched).mT, atol=0.01, rtol=0
-    )
+    there, back = first.reflection(matched), second.reflection(matched)
+    assert abs(there[0, 1] - there[1, 0]) > 3e-3
+    assert [back[1, 0], back[0, 1]] == pytest.approx([there[0, 1], there[1, 0]], abs=1e-3)
 
 
 def test_splitting_a_layer_changes_nothing():
