@@ -40,6 +40,8 @@ SLAB_PARTS = 2
 
 _MOST_BARE_UNKNOWNS, _MOST_METAL_UNKNOWNS = 6000, 8200
 """Those of one class, up to which a board is solved with its edges."""
+_PER_FEATURE = 16
+"""The macro basis functions that each load or via is reckoned to take, before any solve."""
 _TOLERANCES = (0.3, 0.1, 0.03, 0.01)
 """Those of the macro basis functions by level, from the second on unless the board is too large."""
 _STEPS = (0.95, 0.8, 0.65)
@@ -101,9 +103,12 @@ class PlateSolver:
     @property
     def fits(self) -> bool:
         """Whether the board is small enough to be solved with its edges."""
-        bare = self.bare_board(infinite=True).unknowns
+        board = self.board
+        features = len(board.vias) + sum(load.via is None for load in board.loads)
+        expected = _PER_FEATURE * features * math.prod(self.cells) / 2 ** sum(board.artwork.symmetric)
         return (
-            bare <= _MOST_BARE_UNKNOWNS
+            self.bare_board(infinite=True).unknowns <= _MOST_BARE_UNKNOWNS
+            and expected <= _MOST_METAL_UNKNOWNS
             and self._array(self.level + 1).unknowns <= _MOST_METAL_UNKNOWNS
         )
 
