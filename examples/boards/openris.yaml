@@ -1,6 +1,7 @@
 # One cell of OpenRIS, by J. Rains et al. (github.com/jimrains/OpenRIS, doi 10.5281/zenodo.7415741),
 # drawn from its published dimensions. The tile has 16 x 16 cells, for 3.5 GHz. Each polarisation
-# has a varactor between the square patch and a smaller one. The spiral chokes are left out.
+# has a varactor between the square patch and a smaller one. The spiral chokes are left out,
+# and x runs as in its Gerber files, which look through the board from behind.
 #
 #   risnet train --board examples/boards/openris.yaml cell=openris
 pitch_m: [30mm, 30mm]

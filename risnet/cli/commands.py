@@ -33,6 +33,10 @@ Settings are overridden as for design. At most 201 frequencies and 181 angles ar
   risnet cell --cell-table cell.csv              the table as it was read, with no board
   risnet cell surface=strip cell=varactor        an ideal cell
 """
+_BOARD_EPILOG = """\
+  risnet board examples/boards/openris.yaml --frequency 3.5GHz --plot openris.png
+  risnet board --window 0,0,20mm,13mm --layer 1.5mm,4.4,0.02,top.gtl --drill holes.drl --out my.yaml
+"""
 _NETWORK_EPILOG = """\
   risnet network panel.s16p --ports ports.csv --patterns patterns/ --out panel.npz
   risnet design --method optimize --target 30 surface=network surface.network.path=panel.npz
@@ -144,6 +148,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add_table_output(pattern)
 
+    _add_board(command("board", "draw a board file, or trace one from Gerber files", _BOARD_EPILOG))
+
     cell = command("cell", "show how an infinite array of one cell reflects", _CELL_EPILOG)
     add_hardware(cell)
     cell.add_argument(
@@ -235,6 +241,45 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument("scene", metavar="FILE", help="a scene file in YAML")
     add_display(simulate)
     return parser
+
+
+def _add_board(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", nargs="?", metavar="FILE", help="a board file")
+    add_board(parser)
+    parser.add_argument(
+        "--frequency", type=values.frequency, metavar="F", help="that the mesh is for"
+    )
+    add_display(parser)
+    group = parser.add_argument_group("tracing a board from Gerber files")
+    box = "X0,Y0,X1,Y1"
+    group.add_argument("--window", type=values.box, metavar=box, help="one cell in the files")
+    for flag, parse, name, summary in (
+        (
+            "--layer",
+            values.layer,
+            "H,EPS,TAND[,GERBER]",
+            "each dielectric from the front, with the copper on it",
+        ),
+        ("--drill", str, "FILE", "holes that go down to the ground"),
+        ("--blind", values.blind, "FROM,TO,FILE", "holes that join two layers"),
+        ("--drop", values.box, box, "leave out this part of the cell, measured from its centre"),
+    ):
+        group.add_argument(
+            flag,
+            type=parse,
+            action="append",
+            default=[],
+            metavar=name,
+            help=f"{summary}; repeatable",
+        )
+    group.add_argument("--mirror", action="store_true", help="the front is the files' underside")
+    group.add_argument(
+        "--tolerance",
+        type=values.length,
+        metavar="LENGTH",
+        help="how far outlines may move (default: a thousandth of the cell)",
+    )
+    group.add_argument("--out", metavar="FILE", help="the board file to write, in YAML")
 
 
 def _add_network(parser: argparse.ArgumentParser) -> None:

@@ -167,19 +167,30 @@ def _settings(design: Design) -> Iterator[str]:
     if listed and (ports := design.ports) is not None:
         yield from _by_port(ports, listed)
         return
+    control = design.panel.control if design.panel.sides == 2 and not design.faults else "cell"
     for title, (values, digits) in listed.items():
-        if values.numel() > _MOST_LISTED * (values.ndim // 3 + 1):
+        shown = (
+            {"column": values[:, :1], "row": values[:1]}.get(control, values)
+            if values.ndim > 1
+            else values
+        )
+        if shown.numel() > _MOST_LISTED * (shown.ndim // 3 + 1):
             yield "`risnet export` lists what to set each cell to."
             return
         if values.ndim == 1:
             words = " ".join(f"{value:{digits}}" for value in values.tolist())
             yield f"{title}, from −x to +x:\n{textwrap.fill(words, 72)}"
             continue
-        layers = values.reshape(*values.shape[:2], -1).permute(2, 1, 0).flip(1).tolist()
+        layers = shown.reshape(*shown.shape[:2], -1).permute(2, 1, 0).flip(1).tolist()
+        view = f"by {control}, " * (control in ("column", "row")) + "seen from the front with +y up"
         for load, rows in enumerate(layers):
             lines = (" ".join(f"{value:{digits}}" for value in row) for row in rows)
             which = f" of load {load}" * (len(layers) > 1)
-            yield "\n".join([f"{title}{which}, seen from the front with +y up:", *lines])
+            yield "\n".join([f"{title}{which}, {view}:", *lines])
+        # A map of each quantity of each load would bury the figures.
+        if len(listed) > 1 and shown.numel() > _MOST_LISTED:
+            yield "`risnet export` lists the other quantities."
+            return
 
 
 def _by_port(ports: Tensor, listed: dict[str, tuple[Tensor, str]]) -> Iterator[str]:

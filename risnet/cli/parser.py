@@ -23,6 +23,7 @@ _SIGNED_FLAGS = (
     "--focus",
     "--load-ohm",
     "--window",
+    "--drop",
 )
 _TAKE_SETTINGS = ("design", "codebook", "cell", "network", "link")
 

@@ -132,6 +132,37 @@ def impedances(text: str) -> list[complex]:
     return ohms
 
 
+@_expecting("a length, such as 0.05mm")
+def length(text: str) -> float:
+    if (value := parse_quantity(text, LENGTH_UNITS)) <= 0:
+        raise ValueError(f"{text} is not positive")
+    return value
+
+
+@_expecting("X0,Y0,X1,Y1 with X0 < X1 and Y0 < Y1, such as 0,0,20mm,13mm")
+def box(text: str) -> list[float]:
+    ends = [parse_quantity(part, LENGTH_UNITS) for part in text.split(",")]
+    if len(ends) != 4 or ends[0] >= ends[2] or ends[1] >= ends[3]:
+        raise ValueError(f"{text!r} is no rectangle")
+    return ends
+
+
+@_expecting("HEIGHT,PERMITTIVITY,LOSS_TANGENT and any Gerber file, such as 1.5mm,4.4,0.02,top.gtl")
+def layer(text: str) -> tuple[float, float, float, str | None]:
+    parts = text.split(",", 3)
+    if len(parts) < 3:
+        raise ValueError(f"{text!r} has fewer than three parts")
+    height = parse_quantity(parts[0], LENGTH_UNITS)
+    return height, parse_number(parts[1]), parse_number(parts[2]), "".join(parts[3:]) or None
+
+
+@_expecting("FROM,TO,FILE with two layers' numbers, such as 0,1,blind.drl")
+def blind(text: str) -> tuple[str, int, int]:
+    if not (found := re.fullmatch(r"\s*(\d)\s*,\s*(\d)\s*,(.+)", text)):
+        raise ValueError(f"cannot read {text!r}")
+    return found[3], int(found[1]), int(found[2])
+
+
 @_expecting("degrees from 0 to 180")
 def deviation(text: str) -> float:
     if not 0 <= parse_degrees(text) <= 180:

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from risnet.description.artwork import Artwork
 from risnet.description.drawing import (
@@ -128,6 +128,12 @@ class StripBoard(Board):
         return self
 
 
+def _some(loads: tuple[Load, ...]) -> tuple[Load, ...]:
+    if not loads:
+        raise ValueError("a cell needs a load, such as {box_m: [...], axis: x} or {via: 0}")
+    return loads
+
+
 class PlateBoard(Board):
     """Equal cells, each drawn about its own centre.
 
@@ -148,7 +154,7 @@ class PlateBoard(Board):
     metal_m: tuple[Shape, ...] = ()
     layers: Annotated[tuple[Layer, ...], Field(max_length=MOST_LAYERS)] = ()
     vias: Annotated[tuple[Via, ...], Field(max_length=MOST_VIAS)] = ()
-    loads: Annotated[tuple[Load, ...], Field(min_length=1, max_length=MOST_LOADS)]
+    loads: Annotated[tuple[Load, ...], Field(max_length=MOST_LOADS), AfterValidator(_some)]
     parts: Annotated[tuple[Part, ...], Field(max_length=MOST_PARTS)] = ()
     conductivity_s_per_m: Annotated[Number, Field(ge=1e4)] | None = None
 
@@ -188,8 +194,16 @@ class PlateBoard(Board):
 
     @model_validator(mode="after")
     def _buildable(self) -> Self:
+        if not any(layer.metal_m for layer in self.stack):
+            raise ValueError("no layer has any metal_m")
         _require_buildable(self.artwork)
         return self
+
+
+class PlateDrawing(PlateBoard):
+    """A board that may still lack its loads. It can be drawn, but not solved."""
+
+    loads: Annotated[tuple[Load, ...], Field(max_length=MOST_LOADS)] = ()
 
 
 @lru_cache(maxsize=64)

@@ -60,7 +60,7 @@ def board_figure(artwork: Artwork, elements: Sequence[Sequence[Array]], title: s
         draw_cell(axes, artwork, face, np.zeros(2))
         mesh = [1e3 * element for element in elements[face]]
         axes.add_collection(
-            PolyCollection(mesh, facecolor="none", edgecolor="white", linewidth=0.25)
+            PolyCollection(mesh, facecolor="none", edgecolor="#3d2008", linewidth=0.25)
         )
         axes.set(xlim=(-1.03 * x, 1.03 * x), ylim=(-1.03 * y, 1.03 * y), aspect="equal")
         axes.set(xlabel="x (mm)", ylabel="y (mm)", title=f"layer {face}, from the front")

@@ -1,6 +1,7 @@
-"""Time the printed plate: `python -m scripts.benchmarks.printed_plate ports|step|large`.
+"""Time the printed plate: `python -m scripts.benchmarks.printed_plate PART`.
 
-`ports` and `large` use an empty cache, unless RISNET_CACHE is set.
+`step` times a training step. The other parts time a first verified design with an empty cache,
+unless RISNET_CACHE is set: `ports` and `large` on the default cell, and the rest on an example.
 """
 
 import argparse
@@ -24,6 +25,18 @@ from risnet.synthesis.phase_gradient import phase_gradient
 from scripts.benchmarks.timing import Row, seconds
 
 REFERENCES = Path(__file__).parents[2] / "tests" / "data" / "openems_plates.json"
+BOARDS = Path(__file__).parents[2] / "examples" / "boards"
+PANELS = {
+    "ports": ["surface=printed_plate"],
+    "large": ["surface=printed_plate", "surface.cells=[48,48]"],
+    "openris": [f"surface.board={BOARDS / 'openris.yaml'}", "cell=openris"],
+    "open_source_ris": [
+        f"surface.board={BOARDS / 'open_source_ris.yaml'}",
+        "cell=open_source_ris",
+        "surface.frequency_hz=5.53GHz",
+        "surface.polarization=te",
+    ],
+}
 
 
 def gradient(cells: int) -> risnet.Design:
@@ -31,14 +44,14 @@ def gradient(cells: int) -> risnet.Design:
     return risnet.design("phase-gradient", (35, 45), settings=settings)
 
 
-def first_design(cells: int) -> None:
+def first_design(part: str) -> None:
     start, work = time.perf_counter(), time.process_time()
-    found = risnet.evaluate(gradient(cells))
+    found = risnet.evaluate(risnet.design("phase-gradient", (35, 45), settings=PANELS[part]))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e9 if sys.platform == "darwin" else 1e6
     )
     print(
-        f"{cells} × {cells} cells: the first verified design takes "
+        f"{part}: the first verified design takes "
         f"{time.perf_counter() - start:.0f} s ({time.process_time() - work:.0f} s of CPU) "
         f"and {peak:.2f} GB. Its efficiency is "
         f"{found.efficiency:.3f}, and the last refinement moved it by "
@@ -72,7 +85,7 @@ def step_rows(batch: int) -> list[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("ports", "step", "large"))
+    parser.add_argument("part", choices=("step", *PANELS))
     parser.add_argument("--batch", type=int, default=16)
     options = parser.parse_args()
     if options.part == "step":
@@ -80,7 +93,7 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory() as cache:
         os.environ.setdefault("RISNET_CACHE", cache)
-        first_design(16 if options.part == "ports" else 48)
+        first_design(options.part)
 
 
 if __name__ == "__main__":

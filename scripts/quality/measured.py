@@ -1,6 +1,6 @@
 """Hold risnet's patterns against those of a measured one-bit panel.
 
-python -m scripts.quality.measured DATA.json [--plot comparison.png] [--plate]
+python -m scripts.quality.measured DATA.json [--plot comparison.png] [--plate] [--drawing]
 
 The measurements are those of the OpenRIS tile by J. Rains et al. (doi 10.5281/zenodo.7415741).
 They are not part of risnet. docs/accuracy.md describes the file.
@@ -17,6 +17,7 @@ import numpy as np
 import torch
 
 import risnet
+from risnet.config.composition import compose
 from risnet.description.geometry import Panel
 from risnet.description.sheets import Cells
 from risnet.em.constants import SPEED_OF_LIGHT
@@ -27,6 +28,7 @@ BEAM_WINDOW, SPECULAR_WINDOW = 0.11, 0.06
 """How far from its direction a lobe's peak is looked for, in sine."""
 FLOOR_DB = 30.0
 DRAWN = 12
+BOARD = Path(__file__).parents[2] / "examples" / "boards" / "openris.yaml"
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Cut:
     frequency_hz: float
     size_m: tuple[float, float]
     polarization: str
+    states: list[int]
     reflection: np.ndarray
     incidence_deg: float
     target_deg: float
@@ -62,6 +65,7 @@ def cuts(data: dict, gigahertz: str) -> Iterator[Cut]:
                 1e9 * float(gigahertz),
                 (width, height),
                 group["polarization"],
+                [int(digit) for digit in one["states"]],
                 states[[int(digit) for digit in one["states"]]],
                 group["incidence_deg"],
                 one["target_deg"],
@@ -77,6 +81,16 @@ def solved(cut: Cut, model: str, rows: int) -> Array:
         frequency_hz=cut.frequency_hz, size_m=size, polarization=cut.polarization, model=model
     )
     cells = Cells.reflecting(torch.tensor(cut.reflection)[:, None].repeat(1, rows or 1))
+    design = risnet.Design(panel, cells, (cut.incidence_deg, 0.0), (cut.target_deg, 0.0))
+    return risnet.pattern(design, cut.theta_deg).density.numpy()
+
+
+def drawn_board(cut: Cut) -> Array:
+    """The density of the example board, with both of a cell's varactors in its column's state."""
+    wave = f"surface.frequency_hz={cut.frequency_hz}", f"surface.polarization={cut.polarization}"
+    config = compose([f"surface.board={BOARD}", "cell=openris", *wave])
+    states = torch.tensor(cut.states)[:, None].expand(config.surface.shape)
+    cells, panel = config.cell.in_states(states, config.surface), config.surface.panel
     design = risnet.Design(panel, cells, (cut.incidence_deg, 0.0), (cut.target_deg, 0.0))
     return risnet.pattern(design, cut.theta_deg).density.numpy()
 
@@ -137,11 +151,14 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--plot", type=Path)
     parser.add_argument("--plate", action="store_true", help="solve the elements as a plate too")
+    parser.add_argument("--drawing", action="store_true", help="solve the board as it is drawn too")
     options = parser.parse_args()
     data = json.loads(options.data.read_text(encoding="utf-8"))
     models = {"elements": partial(solved, model="elements", rows=0)}
     if options.plate:
         models["elements, as a plate"] = partial(solved, model="elements", rows=data["cells"][1])
+    if options.drawing:
+        models["drawing"] = drawn_board
     models |= {"array factor": array_factor, "sheet": partial(solved, model="sheet", rows=0)}
     bands = {name: list(cuts(data, name)) for name in data["reflection"]}
     print("rms error in dB, beam / specular lobe, and the beam's largest\n")

@@ -105,7 +105,9 @@ class PlateSolver:
         """Whether the board is small enough to be solved with its edges."""
         board = self.board
         features = len(board.vias) + sum(load.via is None for load in board.loads)
-        expected = _PER_FEATURE * features * math.prod(self.cells) / 2 ** sum(board.artwork.symmetric)
+        expected = (
+            _PER_FEATURE * features * math.prod(self.cells) / 2 ** sum(board.artwork.symmetric)
+        )
         return (
             self.bare_board(infinite=True).unknowns <= _MOST_BARE_UNKNOWNS
             and expected <= _MOST_METAL_UNKNOWNS
