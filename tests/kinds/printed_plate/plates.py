@@ -43,3 +43,15 @@ def judged_designs():
         )
         design = risnet.Design(panel, loads, (0.0, 0.0), tuple(map(float, stored["target_deg"])))
         yield name, design, stored["efficiency"]
+
+
+def write_board(path, wiring=None):
+    """A small cell with two loads in series along x, in a file. It is cheap to solve."""
+    metal = [["-8mm", "-3mm", "-4mm", "3mm"], ["-3mm", "-3mm", "2mm", "3mm"], ["3mm", "-3mm", "8mm", "3mm"]]
+    loads = [
+        {"box_m": [f"{x}mm", "-3mm", f"{x + 1}mm", "3mm"], "axis": "x"} | (wiring or {})
+        for x in (-4, 2)
+    ]
+    layers = [{"height_m": "4mm", "permittivity": 4, "loss_tangent": 0.002, "metal_m": metal}]
+    path.write_text(json.dumps({"pitch_m": ["18mm", "18mm"], "layers": layers, "loads": loads}))
+    return path

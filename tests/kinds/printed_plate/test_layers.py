@@ -20,6 +20,7 @@ from risnet.kinds.printed_plate.periodic import PeriodicCell
 from risnet.kinds.printed_plate.slab_model import SlabModel
 from risnet.kinds.printed_plate.solver import PlateSolver
 from risnet.models.sky_waves import SkyModel
+from scripts.quality.cells import solved, stored_cells
 
 FREQUENCY, WAVENUMBER = 3.5e9, 73.354576
 LOADS = 1j * torch.tensor([[-0.6], [-0.2], [0.0], [0.15]], dtype=torch.float64)
@@ -172,3 +173,9 @@ def test_a_large_uniform_board_reflects_as_the_infinite_array(coarse, board):
     found = model(Loads(load.expand(9, 9), UnitCell(0, 1, 1)), wave).field(specular)[0, :, 0]
     expected = ports(board, 0.3, 0.4).reflection(load).sum(-1) * 0.5**0.5 * math.cos(0.3)
     torch.testing.assert_close(found, expected, atol=0.06, rtol=0)
+
+
+@pytest.mark.parametrize(("name", "board", "rows"), list(stored_cells()), ids=lambda one: str(one)[:8])
+def test_a_disc_and_slanted_polygons_against_finite_elements(name, board, rows):
+    expected = np.concatenate([row["expected"] for row in rows])
+    assert abs(solved(board, rows)[0] - expected).max() < 0.03
