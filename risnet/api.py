@@ -29,6 +29,7 @@ from risnet.files.networks.writing import write_network
 from risnet.files.policies.file import find_policy, read_policy, write_policy
 from risnet.files.policies.onnx_model import write_onnx
 from risnet.kinds.network.report import NetworkReport, report_of
+from risnet.models.kind import kind_of
 from risnet.policy.goals import Goals
 from risnet.policy.spec import PolicySpec
 from risnet.synthesis.refine import refine
@@ -60,7 +61,7 @@ class Design(DesignValue):
     @property
     def ports(self) -> Tensor | None:
         """The number of each load's port, from 1, shaped likewise; None without a network."""
-        numbers = self.panel.kind.arrangement.ports(self.panel).get("port")
+        numbers = kind_of(self.panel).arrangement.ports(self.panel).get("port")
         return None if numbers is None else panel_axes(torch.tensor(numbers), self.panel)
 
     @property

@@ -14,6 +14,7 @@ from risnet.description.sheets import Cells, Coefficients, panel_axes
 from risnet.errors import InputError
 from risnet.models import matrices
 from risnet.models.controls import real_tensor
+from risnet.models.kind import kind_of
 from risnet.models.model import squared
 from risnet.models.physics import PanelPhysics
 
@@ -137,7 +138,7 @@ class PanelModule(nn.Module):
         return matrices.constitutive(self.physics.model, self.physics.cells(controls))
 
     def __repr__(self) -> str:
-        name = self.physics.surface.kind.name
+        name = kind_of(self.physics.surface).name
         return f"PanelModule({name}, shape={self.shape}, {self.frequency_hz / 1e9:.6g} GHz)"
 
     def _cells(self, controls: Any, **lists: Tensor) -> Cells:

@@ -6,9 +6,9 @@ import torch
 
 from risnet.api import Design
 from risnet.description.cells import ContinuousCell
-from risnet.description.geometry import Surface
 from risnet.description.goal import Goal
 from risnet.description.sheets import Cells
+from risnet.kinds.panels import ModelledSurface
 from risnet.synthesis.phase_gradient import phase_gradient
 
 DATA = Path(__file__).parent / "data"
@@ -30,7 +30,7 @@ TINY_RUN = [
 
 def strip(**changes):
     values = {"frequency_hz": FREQUENCY, "size_m": 1.06, "cells": 43, "polarization": "tm"}
-    return Surface(**values | changes)
+    return ModelledSurface(**values | changes)
 
 
 def gradient_design(target, incidence=0.0, surface=None, **cell):

@@ -18,10 +18,12 @@ ROOMS = [
     "models",
     "evaluation",
     "synthesis",
-    "policy",
     "files",
     "plots",
     "kinds",
+    "policy",
+    "files/designs",
+    "files/policies",
     "config",
     "api",
     "scene",
@@ -39,8 +41,9 @@ ONLY_IN = {
 }
 
 
-KIND_LOOKUP = PACKAGE / "description" / "kind.py"
-"""It names the types of the floors above it, and loads a panel's kind on first use."""
+def room_of(parts):
+    """That of a module, from the parts of its name after `risnet`."""
+    return next(room for room in ("/".join(parts[:2]), parts[0]) if room in ROOMS)
 
 
 def imports(path):
@@ -55,10 +58,11 @@ def imports(path):
 def test_imports_run_one_way(room):
     paths = [*PACKAGE.glob(f"{room}.py"), *PACKAGE.glob(f"{room}/**/*.py")]
     assert paths
-    for path in set(paths) - {KIND_LOOKUP}:
+    for path in paths:
+        own = room_of(path.relative_to(PACKAGE).with_suffix("").parts)
         for top, *rest in imports(path):
-            assert room in ONLY_IN.get(top, {room}), path
-            assert top != "risnet" or ROOMS.index(rest[0]) <= ROOMS.index(room), path
+            assert own in ONLY_IN.get(top, {own}), path
+            assert top != "risnet" or ROOMS.index(room_of(rest)) <= ROOMS.index(own), path
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -69,7 +73,7 @@ def test_no_modules_import_each_other_in_a_circle():
     }
     graph = {name: set() for name in modules}
     for name, path in modules.items():
-        for parts in imports(path) if path != KIND_LOOKUP else ():
+        for parts in imports(path):
             whole, parent = tuple(parts), tuple(parts[:-1])
             candidates = whole, (*whole, "__init__"), parent, (*parent, "__init__")
             graph[name].update([one for one in candidates if one in modules][:1])
@@ -87,7 +91,6 @@ def test_only_the_known_modules_import_by_a_string():
     assert found == {
         "__init__.py",
         "cli/main.py",
-        "description/kind.py",
         "sionna/coverage.py",
         "sionna/tracing.py",
     }

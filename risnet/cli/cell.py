@@ -23,6 +23,7 @@ from risnet.errors import InputError, RisnetWarning
 from risnet.files.cells.reflections import reflection_columns
 from risnet.files.columns import Columns, listed, write_columns
 from risnet.models import reflection
+from risnet.models.kind import kind_of
 from risnet.models.reflection import Drives, Reflections
 
 MOST_FREQUENCIES = 201
@@ -90,7 +91,7 @@ def run(options: Namespace) -> None:
 
         angles = [(float(theta), options.phi) for theta in _DRAWN_ANGLES]
         drawn = incidences if len(incidences) > _FEW_ANGLES else angles
-        solved = centre.kind.known_frequencies(centre) is None
+        solved = kind_of(centre).known_frequencies(centre) is None
         by_angle = _at(centre, choice, found.drives, drawn, found) if solved else None
         return cell_figure(by_load, _over_band(choice, centre, found), by_angle, heading)
 
@@ -177,7 +178,7 @@ def _over_band(choice: CellChoice, centre: Panel, found: Reflections) -> Reflect
     if len(found.frequency_hz) > 1:
         return found
     lowest, highest = covered_band(choice.cell) or (0, np.inf)
-    if known := centre.kind.known_frequencies(centre):
+    if known := kind_of(centre).known_frequencies(centre):
         band = [frequency for frequency in known if lowest <= frequency <= highest]
     else:
         low = max(lowest, centre.frequency_hz * (1 - _DRAWN_BAND))
@@ -195,14 +196,14 @@ def _heading(choice: CellChoice, phi: float) -> str:
     if choice.bare:
         return f"The cell table as it was read, with no board, {wave}"
     if not panel.board:
-        cells = f"the {panel.kind.name}'s mean cell" if panel.loaded else "ideal cells"
+        cells = f"the {kind_of(panel).name}'s mean cell" if panel.loaded else "ideal cells"
         return f"An infinite surface of {cells}, {wave}"
     board, (first, *others) = panel.board, panel.board.stack
     inside = (
         f"in {len(board.stack)} layers" if others else f"of permittivity {first.permittivity:g}"
     )
     return (
-        f"The infinite {panel.kind.name}, {wave}: cells of {1e3 * board.pitch_m[0]:g} × "
+        f"The infinite {kind_of(panel).name}, {wave}: cells of {1e3 * board.pitch_m[0]:g} × "
         f"{1e3 * board.pitch_m[1]:g} mm on {1e3 * board.thickness_m:g} mm {inside}"
     )
 

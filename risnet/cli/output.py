@@ -21,6 +21,7 @@ from risnet.evaluation.budget import UNITS
 from risnet.evaluation.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics, verdict
 from risnet.files.designs.file import write_design
 from risnet.files.disk import require_writable
+from risnet.models.kind import kind_of
 
 _QUANTITIES = {
     "capacitance_f": ("Capacitances in pF", 1e12, ".3f"),
@@ -106,7 +107,7 @@ def present(
 
 def print_caveat(panel: Panel) -> None:
     """Say what the figures of this kind of surface leave out, if anything."""
-    if caveat := panel.kind.caveat(panel):
+    if caveat := kind_of(panel).caveat(panel):
         print(caveat)
 
 
@@ -127,7 +128,7 @@ def _heading(design: Design) -> str:
     size = " × ".join(f"{side:g}" for side in panel.size_m)
     method = f" ({design.origin.method})" if design.origin else ""
     return (
-        f"{design.describe()}, on a {size} m {panel.kind.name} "
+        f"{design.describe()}, on a {size} m {kind_of(panel).name} "
         f"at {panel.frequency_hz / 1e9:.4g} GHz{method}"
     )
 

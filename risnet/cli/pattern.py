@@ -8,6 +8,7 @@ from risnet.cli.output import print_caveat, print_json
 from risnet.cli.tables import aligned, require_table_outputs, write_outputs
 from risnet.description.sheets import Cells
 from risnet.files.designs.pattern import pattern_document
+from risnet.models.kind import kind_of
 
 
 def run(options: Namespace) -> None:
@@ -44,7 +45,7 @@ def run(options: Namespace) -> None:
 def _heading(design: Design, found: Pattern, *, fed: bool) -> str:
     source = "its feed" if fed else _direction(*found.incidence_deg)
     return (
-        f"The {design.panel.kind.name} for {design.describe()}, lit from "
+        f"The {kind_of(design.panel).name} for {design.describe()}, lit from "
         f"{source} at {found.frequency_hz / 1e9:.6g} GHz"
     )
 

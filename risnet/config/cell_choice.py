@@ -14,6 +14,7 @@ from risnet.description.geometry import Panel
 from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, Reading, read_files
+from risnet.kinds.panels import ModelledPanel
 
 _IDEAL_CELLS = ("continuous", "open_source_ris")
 _IDEAL_KEYS = {
@@ -115,7 +116,7 @@ def _bare_table(given: dict[str, Any], frequencies_hz: Sequence[float] | None) -
         )
     wave = {key.removeprefix("surface."): given[key] for key in _WAVE_KEYS if key in given}
     defaults = {"frequency_hz": _ANY_FREQUENCY_HZ, "size_m": _BARE_SIZE_M, "polarization": "tm"}
-    panel = Panel.parse(defaults | wave, "settings: surface")
+    panel = ModelledPanel.parse(defaults | wave, "settings: surface")
     if frequencies_hz is None and "frequency_hz" in wave:
         frequencies_hz = [panel.frequency_hz]
     reading = _read(given, frequencies_hz[len(frequencies_hz) // 2] if frequencies_hz else None)

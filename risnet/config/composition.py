@@ -27,6 +27,8 @@ from risnet.description.geometry import Panel, Surface
 from risnet.errors import InputError
 from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
+from risnet.kinds.panels import ModelledSurface
+from risnet.models.kind import kind_of
 from risnet.models.reflection import warn_of_narrow_span
 from risnet.settings import Settings
 from risnet.synthesis.optimize import OptimizeSettings
@@ -59,7 +61,7 @@ def compose_surface(overrides: Sequence[str]) -> Surface:
     """The surface alone."""
     with explained():
         values: Any = OmegaConf.to_container(_compose(overrides), resolve=True)
-    return Surface.parse(values["surface"], "settings: surface")
+    return ModelledSurface.parse(values["surface"], "settings: surface")
 
 
 def compose_loads(overrides: Sequence[str], panel: Panel) -> LoadConfig:
@@ -78,7 +80,7 @@ def compose_loads(overrides: Sequence[str], panel: Panel) -> LoadConfig:
 def validate(config: DictConfig) -> RunConfig:
     """Resolve and check a composed config."""
     values: Any = OmegaConf.to_container(config, resolve=True)
-    _resolve_cell(values, lambda: Surface.parse(values["surface"], "settings: surface"))
+    _resolve_cell(values, lambda: ModelledSurface.parse(values["surface"], "settings: surface"))
     chosen = _with_rim(RunConfig.parse(values, "settings"))
     chosen.surface.warn_of_wide_cells(chosen.surface.shape)
     warn_of_narrow_span(chosen.cell, chosen.surface)
@@ -113,7 +115,7 @@ def _resolve_cell(values: dict[str, Any], panel: Callable[[], Panel]) -> None:
         # Several switches along the field give a cell as many states as they have together.
         surface = panel()
         leaders = surface.wiring.leaders
-        if surface.board and len({leaders[i] for i in surface.kind.driven_loads(surface)}) > 1:
+        if surface.board and len({leaders[i] for i in kind_of(surface).driven_loads(surface)}) > 1:
             values["cell"] = {"kind": "switches", "models": [values["cell"]] * len(leaders)}
 
 

@@ -112,5 +112,5 @@ def _served(goals: Goal, panel: Panel) -> Goal:
 
 def _plane(panel: Panel) -> float | None:
     """φ of the incidences that a policy is trained for, if they lie in one plane."""
-    plane, axis = panel.kind.served_plane(panel), steering_axis(panel)
+    plane, axis = panel.served_plane, steering_axis(panel)
     return axis * math.pi / 2 if plane is None and axis is not None else plane

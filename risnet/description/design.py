@@ -95,7 +95,7 @@ class DesignValue:
 
     def warn_of_crossed_wave(self) -> None:
         """Warn if most of the incident field lies across all of a board's loads."""
-        plane = self.panel.kind.served_plane(self.panel)
+        plane = self.panel.served_plane
         if plane is not None and abs(math.cos(math.radians(self.incidence_deg[1]) - plane)) < 0.7:
             warnings.warn(
                 f"the loads act on {self.panel.polarization.upper()} waves that arrive in the "

@@ -17,12 +17,11 @@ from pydantic import (
 from torch import Tensor
 
 from risnet.description.board import AnyBoard
-from risnet.description.kind import Kind, find_kind
 from risnet.description.unit_cell import UnitCell
 from risnet.description.wiring import Control, Wiring
 from risnet.em import fourier
 from risnet.em.constants import SPEED_OF_LIGHT, Polarization
-from risnet.errors import RisnetWarning
+from risnet.errors import InputError, RisnetWarning
 from risnet.settings import Settings, as_sequence
 from risnet.units import Hertz, Metres
 
@@ -57,6 +56,9 @@ class Panel(Settings):
     With a `board` or a `network` the cells are its loads. Else they are known by their reflection,
     and `model` takes them as ideal patches of impedance or as coupled elements. `control` names
     the cells that are set together.
+
+    It is plain data. What takes a solver or a network's file is answered by the subclass in
+    `risnet.kinds.panels`, which settings and files are read into.
     """
 
     frequency_hz: Annotated[Hertz, Field(gt=0)]
@@ -66,15 +68,6 @@ class Panel(Settings):
     network: NetworkFile | None = None
     model: Literal["sheet", "elements"] = "sheet"
     control: Control = "cell"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_its_file(cls, values: Any) -> Any:
-        if not (isinstance(values, dict) and values.get("network")):
-            return values
-        if values.get("board") or values.get("model", "sheet") != "sheet":
-            raise ValueError("a network is the whole panel. Leave out board and model")
-        return find_kind(2, "network").completed(values)
 
     @field_validator("polarization", mode="before")
     @classmethod
@@ -95,16 +88,6 @@ class Panel(Settings):
             self.board.cells_in(self.size_m)
             if self.model != "sheet":
                 raise ValueError("model is for cells without a board. Leave it out")
-        if self.polarization not in self.kind.polarizations:
-            raise ValueError(
-                f"the polarization on a {self.kind.name} is one of "
-                f"{', '.join(self.kind.polarizations)}, got {self.polarization}"
-            )
-        self.kind.require_solvable(self)
-        if self.control != "cell" and self.kind.takes_harmonics:
-            raise ValueError("an ideal strip takes no control. Give it fewer, wider cells")
-        if self.control != "cell" and not self.kind.arrangement.regular(self):
-            raise ValueError(f"control={self.control} needs ports in rows and columns")
         return self
 
     @model_serializer(mode="wrap")
@@ -132,11 +115,6 @@ class Panel(Settings):
         return "network" if self.network else "printed" if self.board else self.model
 
     @property
-    def kind(self) -> Kind:
-        """The physics of this kind of surface."""
-        return find_kind(self.sides, self.construction)
-
-    @property
     def jones(self) -> tuple[complex, complex]:
         """The TM and the TE share of the incident wave."""
         return _JONES[self.polarization]
@@ -148,8 +126,26 @@ class Panel(Settings):
 
     @property
     def unit_cell(self) -> UnitCell:
-        """How a cell of the endless board reflects at normal incidence."""
-        return self.kind.unit_cell(self)
+        """How a cell of the infinite array reflects at normal incidence."""
+        raise InputError("a description alone has no solved cell")
+
+    def reflections(self, loads: Tensor) -> Tensor:
+        """The infinite array's Γ that each of the loads Z/η, `(..., nx, ny)`, stands for."""
+        return torch.view_as_complex(self.unit_cell.reflections(torch.view_as_real(loads)))
+
+    @property
+    def served_plane(self) -> float | None:
+        """φ, in radians, of the one plane of incidence whose waves the cells act on, if so."""
+        return None
+
+    @property
+    def places(self) -> list[Any] | None:
+        """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, unless equal cells divide the panel."""
+        return None
+
+    def frequencies_in(self, low: float, high: float, count: int) -> list[float]:
+        """About `count` frequencies across a band at which the panel can be solved."""
+        return [float(f"{low + (high - low) * i / (count - 1):.12g}") for i in range(count)]
 
     @property
     def loaded(self) -> bool:
@@ -159,7 +155,7 @@ class Panel(Settings):
     @property
     def loads_per_cell(self) -> int:
         """A sheet's y axis lists a cell's loads one after another, so it is this much longer."""
-        return self.kind.arrangement.loads_per_cell(self)
+        return self.board.loads_per_cell if self.board else 1
 
     @property
     def wiring(self) -> Wiring:
@@ -281,7 +277,7 @@ class Surface(Resolution, Panel):
 
     def cell_centres(self, like: Tensor) -> Tensor:
         """(x/λ, y/λ) of each cell, `(nx, ny, 2)`, with the precision and device of `like`."""
-        if places := self.kind.arrangement.places(self):
+        if places := self.places:
             return like.real.new_tensor(places)
         axes = [
             size * fourier.centres(count, like)

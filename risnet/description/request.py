@@ -83,7 +83,7 @@ def checked_band(band_hz: Any, panel: Panel) -> tuple[float, float]:
             f"the band, {shown}, must hold the surface's frequency, "
             f"{panel.frequency_hz / 1e9:.6g} GHz. Check the units, or set surface.frequency_hz"
         )
-    for end in panel.kind.frequencies_in(panel, low, high, 2):
+    for end in panel.frequencies_in(low, high, 2):
         panel.changed("the band", frequency_hz=end)
     return low, high
 

@@ -18,6 +18,7 @@ from risnet.evaluation.budget import budget
 from risnet.evaluation.response import Response, demands, efficiencies_over, radiate, respond
 from risnet.memory import available_memory
 from risnet.models.band import CHECK_POINTS, band_panels, held, over_band
+from risnet.models.kind import kind_of
 from risnet.models.model import Plan, SurfaceModel
 from risnet.models.plans import check_plans, design_plan
 
@@ -199,7 +200,7 @@ def verified(
             metrics = _verify(batch)
             # Those compare plane waves toward one target.
             if full and not (batch[0].feed or batch[0].focus_m):
-                further: list[Any] = batch[0].panel.kind.interference(batch)
+                further: list[Any] = kind_of(batch[0].panel).interference(batch)
                 metrics = [replace(one, **more) for one, more in zip(metrics, further, strict=True)]
             yield from zip(batch, metrics, strict=True)
 
@@ -243,7 +244,7 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
             converged=_settled(coarse[i], fine[i], tolerance),
             design_model_change=fine[i].minus(own[i]) if own else None,
             unknowns=unknowns[i],
-            model_error=first.panel.kind.model_error(first.panel),
+            model_error=kind_of(first.panel).model_error(first.panel),
             efficiency_range=_spread([fine[i].efficiency, *members[i]], family) if family else None,
             passive=design.sheet.is_passive(),
             reciprocal=not isinstance(design.sheet, NonLocal) or design.sheet.is_reciprocal(),
@@ -253,7 +254,8 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
         )
         for i, design in enumerate(designs)
     ]
-    return [first.panel.kind.qualified(metrics, first.panel) for metrics in found_metrics]
+    verdicts: dict[str, Any] = kind_of(first.panel).verdicts(first.panel)
+    return [replace(metrics, **verdicts) for metrics in found_metrics]
 
 
 def _worst(design: DesignValue, own: float) -> dict[str, Any]:

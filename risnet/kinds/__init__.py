@@ -1,1 +1,1 @@
-"""One folder for each kind of surface. `risnet.description.kind` says what each must offer."""
+"""One folder for each kind of surface. `risnet.models.kind` says what each must offer."""

@@ -56,7 +56,7 @@ def band_panels(design: DesignValue, count: int) -> list[Panel]:
     """The design's panel at about `count` frequencies across its band, ends included."""
     assert design.band_hz is not None
     panel = design.panel
-    frequencies = panel.kind.frequencies_in(panel, *design.band_hz, count)
+    frequencies = panel.frequencies_in(*design.band_hz, count)
     return [panel.changed("the band", frequency_hz=frequency) for frequency in frequencies]
 
 

@@ -1,23 +1,23 @@
 """The model that a surface is designed in."""
 
 from risnet.description.geometry import Panel, Resolution, Surface
-from risnet.description.kind import Shape
+from risnet.models.kind import Shape, kind_of
 from risnet.models.model import Plan
 
 
 def design_plan(panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
     """See `Kind.design_plan`."""
-    return panel.kind.design_plan(panel, shape, resolution)
+    return kind_of(panel).design_plan(panel, shape, resolution)
 
 
 def check_plans(panel: Panel, shape: Shape, resolution: Resolution) -> list[Plan]:
     """See `Kind.check_plans`."""
-    return panel.kind.check_plans(panel, shape, resolution)
+    return kind_of(panel).check_plans(panel, shape, resolution)
 
 
 def sharper(panel: Panel, shape: Shape, resolution: Resolution) -> Resolution:
     """See `Kind.sharper`."""
-    return panel.kind.sharper(panel, shape, resolution)
+    return kind_of(panel).sharper(panel, shape, resolution)
 
 
 def surface_plan(surface: Surface, designs: int = 1) -> Plan:

@@ -21,6 +21,7 @@ from risnet.graph.constitutive import Constitutive
 from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity
 from risnet.graph.waves import WAVE
+from risnet.models.kind import kind_of
 from risnet.models.model import Light, Plan, SurfaceModel, squared
 
 PORT = "port"
@@ -102,7 +103,9 @@ class PortModel(SurfaceModel):
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
         if not isinstance(sheet, Loads):
-            raise InputError(f"a {self.panel.kind.name} is set by its loads, and these are none")
+            raise InputError(
+                f"a {kind_of(self.panel).name} is set by its loads, and these are none"
+            )
         return loaded_by(self.cast(sheet.impedance).flatten(-2))
 
     def coupling(self, receiver: str, sender: str) -> Tensor:

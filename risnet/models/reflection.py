@@ -20,6 +20,7 @@ from risnet.description.sheets import cells_of
 from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
+from risnet.models.kind import kind_of
 
 MOST_VALUES = 1_000_000
 _NARROWEST_SPAN_DEG = 100
@@ -180,7 +181,11 @@ def warn_of_narrow_span(cell: Cell, panel: Panel) -> None:
     drives = all_drives(cell, panel)
     if isinstance(cell, Switches | Varactors):
         cells = cells_of(torch.tensor(_loads(cell, drives, panel)), panel)
-        normal = panel.kind.reflections(cells, panel)[:, panel.kind.driven_loads(panel)[0]].numpy()
+        normal = (
+            kind_of(panel)
+            .reflections(cells, panel)[:, kind_of(panel).driven_loads(panel)[0]]
+            .numpy()
+        )
     elif isinstance(cell, DiscreteCell):
         normal = np.array(cell.reflections(panel))
     else:
@@ -222,12 +227,12 @@ def _loaded(
     """
     wave, found = int(panel.polarization == "te"), []
     for theta, phi in np.radians(incidences).tolist():
-        if (ports := panel.kind.periodic_ports(panel, theta, phi, check)) is None:
+        if (ports := kind_of(panel).periodic_ports(panel, theta, phi, check)) is None:
             if loads.shape[-1] > 1:
                 raise InputError("a network's cell is known for equal loads only. Give one model")
             units = _unit_cells(panel, tuple(incidences))
             return np.array([[list(map(unit.reflection, loads[:, 0].tolist())) for unit in units]])
-        driven = np.isin(np.arange(panel.loads_per_cell), panel.kind.driven_loads(panel, phi))
+        driven = np.isin(np.arange(panel.loads_per_cell), kind_of(panel).driven_loads(panel, phi))
         matrix = ports.reflection(torch.tensor(loads * (driven if loads.shape[-1] == 1 else 1)))
         found.append(matrix[:, [wave, 1 - wave], wave].mT.numpy())
     return np.stack(found, 1)
@@ -300,4 +305,6 @@ def _oblique(normal: np.ndarray, incidences: Sequence[Direction], polarization: 
 @lru_cache(maxsize=256)
 def _unit_cells(panel: Panel, incidences: tuple[Direction, ...]) -> list[UnitCell]:
     with torch.inference_mode():
-        return panel.kind.unit_cells(panel, torch.tensor(incidences, dtype=torch.float64).deg2rad())
+        return kind_of(panel).unit_cells(
+            panel, torch.tensor(incidences, dtype=torch.float64).deg2rad()
+        )

@@ -19,6 +19,7 @@ from risnet.description.geometry import Panel
 from risnet.description.goal import in_plane, tangential
 from risnet.errors import RisnetWarning
 from risnet.memory import require_memory
+from risnet.models.kind import kind_of
 from risnet.models.model import Light, squared
 from risnet.models.sky import plate_angles
 
@@ -92,7 +93,7 @@ def _focus_light(panel: Panel, values: tuple[float, ...], shape: torch.Size) -> 
 
 @lru_cache(maxsize=10)
 def _basis(panel: Panel) -> _Basis:
-    rim = panel.kind.arrangement.rim_m(panel) / panel.wavelength_m + _MARGIN
+    rim = kind_of(panel).arrangement.rim_m(panel) / panel.wavelength_m + _MARGIN
     flat = torch.zeros(1, dtype=torch.float64)
     places, sines = [flat, flat], [flat, flat]
     for axis in range(panel.sides):

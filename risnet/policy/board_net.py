@@ -7,6 +7,7 @@ from risnet.description.cells import Cell
 from risnet.description.geometry import Surface
 from risnet.description.goal import Goal, tangential
 from risnet.description.sheets import Cells
+from risnet.models.kind import kind_of
 from risnet.policy.choosing import ChoosingConvolution, Draw, Trial, ripples
 from risnet.policy.plate_net import (
     CELL_FEATURES,
@@ -33,7 +34,7 @@ class BoardNet(ChoosingConvolution):
         self, surface: Surface, cell: Cell, channels: int, dilations: tuple[int, ...], offsets: int
     ) -> None:
         super().__init__(surface, cell, (_FEATURES, CELL_FEATURES), channels, dilations, offsets)
-        self.mirrors = surface.kind.mirrors(surface)
+        self.mirrors = kind_of(surface).mirrors(surface)
 
     def forward(self, goal: Goal) -> Cells:
         return self.attempt(goal).cells

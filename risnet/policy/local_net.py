@@ -7,6 +7,7 @@ from risnet.description.cells import Cell
 from risnet.description.geometry import Surface
 from risnet.description.goal import Goal, tangential
 from risnet.description.sheets import Cells
+from risnet.models.kind import kind_of
 from risnet.policy.choosing import ChoosingConvolution, Draw, Trial, ripples
 from risnet.synthesis.phase_gradient import path_lengths, textbook_phase
 
@@ -30,7 +31,7 @@ class LocalNet(ChoosingConvolution):
         offsets: int,
         beams: int,
     ) -> None:
-        surface.kind.mirrors(surface)  # It refuses cells that are not on a grid.
+        kind_of(surface).mirrors(surface)  # It refuses cells that are not on a grid.
         per_goal = 4 + beams * (3 + 4 * _RIPPLES)
         per_cell = 2 * _HARMONICS + 8 + beams * (4 + 4 * _HARMONICS)
         super().__init__(surface, cell, (per_goal, per_cell), channels, dilations, offsets)

@@ -11,11 +11,12 @@ from torch import Tensor, nn
 
 from risnet.description.angles import AngleRanges
 from risnet.description.cells import Cell
-from risnet.description.geometry import Surface
 from risnet.description.goal import Goal
 from risnet.description.sheets import Cells, Sheet
 from risnet.errors import InputError
 from risnet.evaluation.response import Response
+from risnet.kinds.panels import ModelledSurface
+from risnet.models.kind import kind_of
 from risnet.models.plans import surface_plan
 from risnet.policy.architecture import architecture_of
 from risnet.policy.board_net import BoardNet
@@ -49,7 +50,7 @@ class Attempt:
 class PolicySpec(Settings):
     """The surface that a policy drives, what it was trained for, and its network's shape."""
 
-    surface: Surface
+    surface: ModelledSurface
     cell: Cell
     angles: AngleRanges
     objective: Objective
@@ -66,7 +67,7 @@ class PolicySpec(Settings):
     def _consistent(self) -> Self:
         self.cell.require_valid(self.surface)
         convolution = isinstance(self.policy, ConvolutionSettings)
-        kind = self.surface.kind
+        kind = kind_of(self.surface)
         if not convolution and not (self.cell.kind == "continuous" and kind.takes_harmonics):
             raise ValueError(
                 "policy=harmonic has no cells: it needs an ideal strip and cell=continuous"
@@ -194,7 +195,7 @@ class PolicySpec(Settings):
             raise InputError("only a convolution policy can run on another number of cells")
         if len(counts) != len(old.cells):
             raise InputError(
-                f"this policy is for a {old.kind.name}, so give "
+                f"this policy is for a {kind_of(old).name}, so give "
                 f"{('one count', 'NXxNY')[old.sides - 1]} of cells, got {list(counts)}"
             )
         sizes = [size * new / n for size, n, new in zip(old.size_m, old.cells, counts, strict=True)]

@@ -22,6 +22,7 @@ from risnet.files.designs.file import read_design
 from risnet.files.disk import PathLike
 from risnet.graph.constitutive import Constitutive
 from risnet.kinds.plate.model import PlateModel
+from risnet.models.kind import kind_of
 from risnet.models.model import Plan
 from risnet.models.plans import check_plans
 from risnet.scene import arguments
@@ -74,7 +75,7 @@ class DesignSurface(Surface):
             return plain
         if changed:
             raise InputError(
-                f"a {panel.kind.name} has its own model and size. Leave out modes, degree, "
+                f"a {kind_of(panel).name} has its own model and size. Leave out modes, degree, "
                 "impressed currents and size_m"
             )
         frequency_hz = wavenumber * SPEED_OF_LIGHT / (2 * math.pi)
@@ -141,7 +142,7 @@ class Modelled(Finite):
     def node(self, basis: Basis, resolution: float) -> MeshNode | WaveNode:
         """Its answer to the other objects' field."""
         model = self.plan(resolution).shared()
-        if self.design.panel.kind.takes_near_fields:
+        if kind_of(self.design.panel).takes_near_fields:
             return MeshNode(cast(PlateModel, model), self.design.sheet, basis)
         return WaveNode(model, self.design.sheet, basis)
 
@@ -149,7 +150,7 @@ class Modelled(Finite):
         """D of its ideal cells, on the modes of a plain surface."""
         if self.surface.material is None:
             raise InputError(
-                f"a {self.design.panel.kind.name} has no D on a surface's modes. risnet.evaluate "
+                f"a {kind_of(self.design.panel).name} has no D on a surface's modes. risnet.evaluate "
                 "says whether it is passive and reciprocal"
             )
         return self.surface.law(self.surface.body(wavenumber, 1.0).basis, wavenumber)
@@ -181,7 +182,7 @@ def design_surface(
             design = read_design(design)
         if not isinstance(design, DesignValue):
             raise InputError(f"expected a design or the path of one, got {design!r:.60}")
-        rim = design.panel.kind.arrangement.rim_m(design.panel)
+        rim = kind_of(design.panel).arrangement.rim_m(design.panel)
         sizes = [side + 2 * rim for side in design.panel.size_m]
         if len(sizes) == 1:
             sizes += (

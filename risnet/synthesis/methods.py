@@ -5,6 +5,7 @@ from torch import Tensor
 from risnet.description.design import AnyDesign, Origin
 from risnet.description.geometry import Surface
 from risnet.errors import InputError
+from risnet.models.kind import kind_of
 from risnet.synthesis.objective import Objective
 from risnet.synthesis.optimize import OptimizeSettings, optimize
 from risnet.synthesis.sinusoid import highest_order, sinusoid
@@ -45,5 +46,7 @@ def apply_method(
     if method == "sinusoid":
         return request.with_sheet(sinusoid(surface, request.goal), Origin(method=method))
     passive, budget = method == "passive-nonlocal", objective.power_budget
-    sheet = surface.kind.non_local(request, surface, response, passive=passive, power_ratio=budget)
+    sheet = kind_of(surface).non_local(
+        request, surface, response, passive=passive, power_ratio=budget
+    )
     return request.with_sheet(sheet, Origin(method=method, resolution=surface.resolution))

@@ -16,6 +16,7 @@ from risnet.errors import InputError
 from risnet.evaluation.metrics import family_model, ranking_model
 from risnet.evaluation.response import Response, respond
 from risnet.models.band import working_plan
+from risnet.models.kind import kind_of
 from risnet.models.plans import sharper, surface_plan
 from risnet.settings import Settings
 from risnet.synthesis.descent import descend, lowest
@@ -155,7 +156,9 @@ def _search_states(
     starts: Tensor,
 ) -> list[AnyDesign]:
     """Descend on mixtures of the states, round, and search on from there."""
-    resolution = surface.kind.search_resolution(request.panel, surface.shape, surface.resolution)
+    resolution = kind_of(surface).search_resolution(
+        request.panel, surface.shape, surface.resolution
+    )
     plan = working_plan(request, surface.shape, resolution)
     variables = CellVariables(cell, surface, request.faults)
     path = descend(

@@ -13,6 +13,7 @@ from risnet.description.sheets import Cells
 from risnet.evaluation.metrics import Figures, Metrics, family_model, verify
 from risnet.evaluation.response import Response, respond
 from risnet.models.band import working_plan
+from risnet.models.kind import kind_of
 from risnet.models.plans import sharper
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import POWER_SLACK, Objective
@@ -90,7 +91,7 @@ def _candidates(
     discrete = design.cell if isinstance(design.cell, DiscreteCell) else None
     resolution = origin.resolution or Resolution()
     resolution = (
-        design.panel.kind.search_resolution(design.panel, shape, resolution)
+        kind_of(design.panel).search_resolution(design.panel, shape, resolution)
         if discrete
         else sharper(design.panel, shape, resolution)
     )

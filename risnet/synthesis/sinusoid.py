@@ -10,11 +10,12 @@ from risnet.description.goal import Goal
 from risnet.description.sheets import Harmonics
 from risnet.em import fourier
 from risnet.errors import InputError
+from risnet.models.kind import kind_of
 
 
 def highest_order(surface: Surface, method: str) -> int:
     """J of a strip's band-limited designs: all that radiate and two more, as the paper's 12."""
-    if not surface.kind.takes_harmonics:
+    if not kind_of(surface).takes_harmonics:
         raise InputError(f"{method} is defined for ideal strips only. Use surface=strip or paper")
     wanted = int(surface.wavelengths[0]) + 2
     return wanted if surface.modes is None else min(wanted, surface.modes // 2)

@@ -19,6 +19,7 @@ from risnet.description.geometry import Resolution, Surface
 from risnet.description.goal import Goal
 from risnet.description.sheets import Cells
 from risnet.evaluation.response import respond
+from risnet.kinds.panels import ModelledSurface
 from risnet.models.model import SurfaceModel
 from risnet.models.plans import check_plans, design_plan
 from risnet.synthesis.phase_gradient import phase_gradient
@@ -30,7 +31,9 @@ GOAL = Goal.from_degrees((0, 0), (60, 30))
 def surface_of(*cells: int, polarization: str = "tm") -> Surface:
     """A strip or a plate of quarter-wavelength cells."""
     size = [0.025 * count for count in cells]
-    return Surface(frequency_hz=2.99792458e9, size_m=size, cells=cells, polarization=polarization)
+    return ModelledSurface(
+        frequency_hz=2.99792458e9, size_m=size, cells=cells, polarization=polarization
+    )
 
 
 def model_of(surface: Surface, **resolution: float) -> SurfaceModel:

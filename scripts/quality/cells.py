@@ -67,6 +67,16 @@ def solved(board: PlateBoard, rows: list[dict], shift: float = 0.0) -> tuple[np.
     return np.array(found), seconds[0]
 
 
+def best_shift(
+    board: PlateBoard, rows: list[dict], found: np.ndarray, expected: np.ndarray
+) -> tuple[float, float]:
+    """The largest error after the one shift in frequency that suits all rows, and that shift."""
+    slope = (solved(board, rows, 1e-3)[0] - found) / 1e-3
+    shifts = np.linspace(-MOST_SHIFT, MOST_SHIFT, 101)
+    best = shifts[abs(found + slope * shifts[:, None] - expected).max(-1).argmin()]
+    return abs(solved(board, rows, best)[0] - expected).max(), best
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("boards", nargs="*", type=Path)
@@ -79,10 +89,7 @@ def main() -> None:
         expected = np.concatenate([row["expected"] for row in rows])
         (found, seconds), shifted = solved(board, rows), ""
         if (error := abs(found - expected).max()) > TOLERANCE:
-            slope = solved(board, rows, 1e-3)[0] - found
-            shifts = np.linspace(-MOST_SHIFT, MOST_SHIFT, 101)
-            best = shifts[abs(found + slope * shifts[:, None] / 1e-3 - expected).max(-1).argmin()]
-            shifted = f"{abs(solved(board, rows, best)[0] - expected).max():.3f} at {best:+.2%}"
+            shifted = "{:.3f} at {:+.2%}".format(*best_shift(board, rows, found, expected))
         print(f"| {name} | {len(found)} | {error:.3f} | {shifted} | {seconds:.0f} |", flush=True)
 
 

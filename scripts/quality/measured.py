@@ -18,10 +18,10 @@ import torch
 
 import risnet
 from risnet.config.composition import compose
-from risnet.description.geometry import Panel
 from risnet.description.sheets import Cells
 from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.em.quadrature import Array
+from risnet.kinds.panels import ModelledPanel
 from risnet.plots.canvas import new_figure, save_figure
 
 BEAM_WINDOW, SPECULAR_WINDOW = 0.11, 0.06
@@ -77,7 +77,7 @@ def cuts(data: dict, gigahertz: str) -> Iterator[Cut]:
 def solved(cut: Cut, model: str, rows: int) -> Array:
     """The density on a strip, or on a plate with that many rows of cells."""
     size = cut.size_m if rows else cut.size_m[:1]
-    panel = Panel(
+    panel = ModelledPanel(
         frequency_hz=cut.frequency_hz, size_m=size, polarization=cut.polarization, model=model
     )
     cells = Cells.reflecting(torch.tensor(cut.reflection)[:, None].repeat(1, rows or 1))

@@ -6,10 +6,10 @@ import torch
 from scipy import integrate
 
 import risnet
-from risnet.description.geometry import Panel
 from risnet.description.sheets import Cells, Harmonics, NonLocal
 from risnet.evaluation import pattern as module
 from risnet.evaluation.robustness import sweep
+from risnet.kinds.panels import ModelledPanel
 from tests.helpers import DATA, FREQUENCY, cell_design, gradient_design, strip
 from tests.reference.finite_board import FiniteBoard
 from tests.reference.rooftop_plate import RooftopPlate
@@ -20,7 +20,7 @@ SMALL = {"size_m": 0.4, "cells": 16}
 
 
 def plate(impedance, side=0.2, polarization="tm", incidence=(0.0, 0.0), target=(30.0, 40.0)):
-    panel = Panel(frequency_hz=FREQUENCY, size_m=(side, side), polarization=polarization)
+    panel = ModelledPanel(frequency_hz=FREQUENCY, size_m=(side, side), polarization=polarization)
     cells = Cells(torch.as_tensor(impedance, dtype=torch.complex128))
     return risnet.Design(panel, cells, incidence, target)
 

@@ -200,6 +200,6 @@ class Switches(_Several, LoadStates):
 def _cell_states(cell: Switches, panel: Panel) -> tuple[list[list[int]], list[Sequence[complex]]]:
     """For each load, its state and the Γ along its axis, in each state of the whole cell."""
     states = cell.combinations(panel)
-    return states.mT.tolist(), panel.kind.reflections(
-        cell.in_states(states, panel), panel
+    return states.mT.tolist(), panel.reflections(
+        cell.in_states(states, panel).impedance
     ).mT.tolist()

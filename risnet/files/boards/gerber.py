@@ -36,8 +36,8 @@ class Hole:
 def read_copper(path: PathLike, window: Geometry) -> tuple[Geometry, list[float]]:
     """The copper within a window, and the bounds of all that the file draws."""
     parsed = _parsed(path, "GerberFile", "Gerber")
-    copper, bounds = shapely.Polygon(), []
-    shapes = []
+    copper, shapes = shapely.Polygon(), []
+    bounds: list[Any] = []
     for drawn in parsed.objects:
         shape = _object(drawn, window, bounds)
         if shape.intersects(window):

@@ -9,7 +9,7 @@ import torch
 
 from risnet.description.cells import DiscreteCell, TableCell
 from risnet.description.design import DesignValue
-from risnet.description.geometry import Panel, Surface
+from risnet.description.geometry import Panel
 from risnet.description.sheets import Cells, Coefficients, NonLocal, panel_axes
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
@@ -20,6 +20,8 @@ from risnet.files.designs.response import split_blocks
 from risnet.files.text.documents import fits_version_2, format_json
 from risnet.files.text.table import format_table
 from risnet.graph.constitutive import reciprocal
+from risnet.kinds.panels import ModelledSurface
+from risnet.models.kind import kind_of
 
 DESIGN_FORMATS = ("csv", "npz", "mat", "opensourceris")
 CODEBOOK_FORMATS = ("csv", "json", "npz", "mat")
@@ -152,7 +154,7 @@ def _panel_arrays(panel: Panel) -> dict[str, Any]:
 
 def _ports(panel: Panel) -> dict[str, np.ndarray]:
     """`Arrangement.ports` with the axes that users see."""
-    named = panel.kind.arrangement.ports(panel).items()
+    named = kind_of(panel).arrangement.ports(panel).items()
     return {
         name: values.reshape(panel_axes(torch.empty(values.shape), panel).shape)
         for name, values in named
@@ -175,11 +177,11 @@ def _drive(design: DesignValue) -> dict[str, np.ndarray]:
 def _cell_arrays(design: DesignValue) -> dict[str, np.ndarray]:
     panel, drive = design.panel, _drive(design)
     assert isinstance(design.sheet, Cells)
-    surface = Surface(**panel.model_dump(), cells=panel.cells_of(design.sheet.shape))
+    surface = ModelledSurface(**panel.model_dump(), cells=panel.cells_of(design.sheet.shape))
     centres = surface.cell_centres(design.sheet.impedance) * panel.wavelength_m
     position = dict(zip(("x_m", "y_m")[: panel.sides], centres.unbind(-1), strict=False))
     values, ohms = (
-        {"reflection": panel.kind.reflections(design.sheet, panel)},
+        {"reflection": kind_of(panel).reflections(design.sheet, panel)},
         design.sheet.impedance * IMPEDANCE,
     )
     if panel.loaded:

@@ -30,6 +30,8 @@ from risnet.files.networks.archive import located, made_portable
 from risnet.files.text.arrays import ComplexArray, encode_complex
 from risnet.files.text.decoding import read_text
 from risnet.files.text.documents import format_json, oldest_version, open_document, parse_json
+from risnet.kinds.panels import ModelledPanel
+from risnet.models.kind import kind_of
 from risnet.settings import Settings, as_sequence
 from risnet.units import Degrees, Hertz, Metres
 
@@ -50,7 +52,7 @@ class _NonLocal(Settings):
     MH: ComplexArray | None = None
 
 
-class _Record(Panel):
+class _Record(ModelledPanel):
     incidence_deg: _Angle | None = None
     target_deg: _Angle | None = None
     targets_deg: list[_Angle] = Field(default_factory=list)
@@ -160,11 +162,11 @@ def _contents(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
             document["port"] = ports
         if panel.loaded:
             document["reflection"] = encode_complex(
-                panel_axes(panel.kind.reflections(sheet, panel), panel)
+                panel_axes(kind_of(panel).reflections(sheet, panel), panel)
             )
     # A perfect conductor's admittance is infinite, so it has no coefficients.
     conducting = isinstance(sheet, Cells) and (sheet.impedance == 0).any()
-    if not conducting and panel.kind.arrangement.regular(panel):
+    if not conducting and kind_of(panel).arrangement.regular(panel):
         document["coefficients"] = encode_coefficients(Coefficients.of(sheet, panel))
     if design.cell:
         document["cell"] = design.cell.model_dump(mode="json", exclude_none=True)
@@ -176,7 +178,7 @@ def _impedance_key(panel: Panel) -> str:
 
 
 def _port_numbers(panel: Panel) -> list[Any] | None:
-    numbers = panel.kind.arrangement.ports(panel).get("port")
+    numbers = kind_of(panel).arrangement.ports(panel).get("port")
     return None if numbers is None else panel_axes(torch.tensor(numbers), panel).tolist()
 
 
@@ -193,7 +195,7 @@ def _loads(record: _Record, states: Tensor | None) -> Cells:
     else:
         values = states
     cells, whose = (
-        record.kind.arrangement.cells(record),
+        kind_of(record).arrangement.cells(record),
         "board's pitch" if record.board else "network",
     )
     if (given := record.cells_of((values.shape[0], values.shape[1]))) != cells:
@@ -229,7 +231,7 @@ def _sheet(record: _Record, states: Tensor | None) -> Sheet:
         }
         sheet = NonLocal(join_blocks(blocks, "non_local"))
         highest = sheet.shape[0] // 2
-        if not record.kind.takes_harmonics or record.non_local.orders != list(
+        if not kind_of(record).takes_harmonics or record.non_local.orders != list(
             range(-highest, highest + 1)
         ):
             raise InputError(f"non_local needs a strip, and orders from {-highest} to {highest}")

@@ -14,6 +14,7 @@ from risnet.description.sheets import panel_axes
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
 from risnet.files.disk import PathLike, require_writable, write_bytes
+from risnet.models.kind import kind_of
 from risnet.policy.convolution import ConvolutionSettings
 from risnet.policy.spec import PolicySpec
 
@@ -71,7 +72,7 @@ def write_onnx(path: PathLike, spec: PolicySpec, net: nn.Module) -> None:
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # They hold stack traces, with the paths of this computer.
     surface = spec.surface.model_dump(mode="json")
-    if ports := spec.surface.kind.arrangement.ports(spec.surface):
+    if ports := kind_of(spec.surface).arrangement.ports(spec.surface):
         del surface["network"]["path"]
         surface["port"] = ports["port"].tolist()
     program.model.metadata_props["risnet_surface"] = json.dumps(surface)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from risnet.description.cells import Cell
 from risnet.description.geometry import Panel
-from risnet.description.kind import Shape
 from risnet.graph.krylov import Convergence
 from risnet.kinds.elements.coupling import LARGEST_DENSE
 from risnet.kinds.elements.family import family_for
 from risnet.kinds.elements.lattice import Element, Lattice
 from risnet.kinds.elements.model import ElementModel, Sky
+from risnet.models.kind import Shape
 from risnet.models.model import Plan
 
 _ZONES, _FINER_ZONES = 4, 6

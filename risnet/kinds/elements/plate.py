@@ -5,11 +5,11 @@ import math
 import torch
 
 from risnet.description.geometry import Panel, Resolution
-from risnet.description.kind import Shape
 from risnet.errors import InputError
 from risnet.kinds.elements.model import Sky
 from risnet.kinds.elements.plans import Recipe, caveat_for, checks_of, design_recipe, lattice_of
 from risnet.kinds.plate.kind import AnyPlate
+from risnet.models.kind import Shape
 from risnet.models.model import Plan
 from risnet.models.sky import pattern_samples, plate_angles, plate_sky
 

@@ -7,7 +7,6 @@ from torch import Tensor
 from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel, Resolution
 from risnet.description.goal import in_plane, tangential
-from risnet.description.kind import Shape
 from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
 from risnet.evaluation.metrics import check_models
@@ -16,6 +15,7 @@ from risnet.kinds.elements.plans import Recipe, caveat_for, checks_of, design_re
 from risnet.kinds.strip.interference import interference
 from risnet.kinds.strip.kind import AnyStrip
 from risnet.kinds.strip.model import CHECK_SAMPLES
+from risnet.models.kind import Shape
 from risnet.models.model import Plan
 from risnet.models.sky import strip_angles, strip_sky
 

@@ -1,7 +1,6 @@
 """What a network answers, as a plate or as a strip."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,11 +9,10 @@ import torch
 from torch import Tensor
 
 from risnet.description.geometry import Panel, Resolution
-from risnet.description.kind import Arrangement, Kind, Shape
 from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
-from risnet.evaluation.metrics import Metrics, verdict
+from risnet.evaluation.metrics import verdict
 from risnet.files.disk import as_path
 from risnet.files.networks.archive import digest, held_network
 from risnet.files.networks.data import NetworkData
@@ -25,6 +23,7 @@ from risnet.kinds.network.waves import strip_part
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.strip.kind import AnyStrip
 from risnet.kinds.strip.model import CHECK_SAMPLES
+from risnet.models.kind import Arrangement, Kind, Shape
 from risnet.models.model import Plan
 from risnet.models.ports import SHARP, PortMatrices, PortModel, port_plan, require_port_resolution
 from risnet.models.sky import pattern_samples
@@ -96,7 +95,7 @@ class AnyNetwork(Kind):
     def known_frequencies(self, panel: Panel) -> list[float]:
         return _network(panel).frequency_hz.tolist()
 
-    def frequencies_in(self, panel: Panel, low: float, high: float, count: int) -> list[float]:
+    def frequencies_in(self, panel: Panel, low: float, high: float) -> list[float]:
         """All of its own, which must include both ends."""
         network = _network(panel)
         return network.frequency_hz[network.index_of(low) : network.index_of(high) + 1].tolist()
@@ -118,11 +117,11 @@ class AnyNetwork(Kind):
             "of a small panel by tenths."
         )
 
-    def qualified(self, metrics: Metrics, panel: Panel) -> Metrics:
+    def verdicts(self, panel: Panel) -> dict[str, bool | None]:
         network = _network(panel)
         report = report_of(network, network.index_of(panel.frequency_hz))
-        flags: dict[str, Any] = {"converged": None, "reciprocal": report.reciprocal}
-        return replace(metrics, passive=metrics.passive and report.passive, **flags)
+        flags: dict[str, bool | None] = {"converged": None, "reciprocal": report.reciprocal}
+        return flags if report.passive else flags | {"passive": False}
 
     def mirrors(self, panel: Panel) -> tuple[bool, bool]:
         """A policy asks this, and answers half of its goals by reversing the cells' order."""

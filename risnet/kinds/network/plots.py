@@ -10,6 +10,7 @@ from risnet.kinds.plate import plots as plate_plots
 from risnet.kinds.printed_plate import plots as printed_plate_plots
 from risnet.kinds.printed_strip import plots as printed_strip_plots
 from risnet.kinds.strip import plots as strip_plots
+from risnet.models.kind import kind_of
 from risnet.plots.loads import load_settings
 from risnet.plots.picture import Picture
 
@@ -19,7 +20,7 @@ _MOST_NUMBERED = 64
 def draw_ports(axes: Axes, design: DesignValue) -> None:
     """What each port is set to, at its place, with its number if there are few."""
     values, label = load_settings(design)
-    ports = design.panel.kind.arrangement.ports(design.panel)
+    ports = kind_of(design.panel).arrangement.ports(design.panel)
     numbers, x, y = (ports[key].ravel() for key in ("port", "x_m", "y_m"))
     dots = axes.scatter(x, y, c=values.flatten().numpy(), s=min(200, 2e4 / len(x)))
     if len(x) <= _MOST_NUMBERED:
@@ -37,7 +38,7 @@ def plate_picture(design: DesignValue, baseline: DesignValue | None) -> Picture:
     shared = plate_plots.picture(design, baseline)
     loads = partial(
         printed_plate_plots.draw_loads
-        if design.panel.kind.arrangement.regular(design.panel)
+        if kind_of(design.panel).arrangement.regular(design.panel)
         else draw_ports,
         design=design,
     )

@@ -14,6 +14,7 @@ from risnet.files.networks.data import NetworkData
 from risnet.graph import linear
 from risnet.kinds.network.waves import PatternBasis
 from risnet.memory import require_memory
+from risnet.models.kind import kind_of
 from risnet.models.ports import PortModel, PortRadiation
 from risnet.models.sky import signed_field
 
@@ -88,7 +89,7 @@ def _at_frequency(
     per_ampere, fields = matched.new_zeros(2, len(angles), matched.numel()), []
     for polarization in waves:
         turned = panel.changed("the board", polarization=polarization)
-        model = turned.kind.check_plans(turned, shape, Resolution())[1].shared()
+        model = kind_of(turned).check_plans(turned, shape, Resolution())[1].shared()
         assert isinstance(model, PortModel)
         # By reciprocity, a port sends toward a direction what it receives from there.
         sources = model.arriving(toward * toward.new_tensor([-1, 1]))

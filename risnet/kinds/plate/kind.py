@@ -1,8 +1,8 @@
 """What the ideal plate answers, and what every plate shares."""
 
 from risnet.description.geometry import Panel
-from risnet.description.kind import Kind
 from risnet.kinds.plate import model
+from risnet.models.kind import Kind
 
 
 class AnyPlate(Kind):

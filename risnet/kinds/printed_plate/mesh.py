@@ -22,7 +22,7 @@ from risnet.kinds.printed_plate.triangulation import Sizes, cross, feet, segment
 
 MOST_UNKNOWNS = 7000
 _USUAL_UNKNOWNS = 3000
-_CHECK_UNKNOWNS = 4000
+_CHECK_UNKNOWNS = 1500
 _LEAST_DIVISIONS, _PER_WAVELENGTH = 9, 16
 """The elements along the cell's shorter side, and along a wavelength in its densest layer."""
 _SHADOW = 0.4

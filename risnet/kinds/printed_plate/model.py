@@ -7,15 +7,15 @@ from torch import Tensor
 
 from risnet.description.board import PlateBoard
 from risnet.description.geometry import Panel, Resolution
-from risnet.description.kind import Shape
 from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
 from risnet.files.port_cache import cached
 from risnet.kinds.printed_plate.mesh import cell_mesh
-from risnet.kinds.printed_plate.reflection import VERSION, load_axes, unit_cell
+from risnet.kinds.printed_plate.reflection import VERSION, cell_problem, load_axes, unit_cell
 from risnet.kinds.printed_plate.slab_model import SlabModel
 from risnet.kinds.printed_plate.solver import PlateSolver
 from risnet.memory import require_memory
+from risnet.models.kind import Shape
 from risnet.models.model import Plan
 from risnet.models.ports import SHARP, PortMatrices, port_plan, require_port_resolution
 from risnet.models.sky import pattern_samples
@@ -120,9 +120,9 @@ def _ports(solver: PlateSolver, finite: bool) -> PortMatrices:
         area = math.prod(solver.board.size_of(solver.cells))
         return vars(solver.ports(finite=finite, area=area))
 
-    problem = vars(solver) | {"board": solver.board.model_dump(mode="json"), "finite": finite}
-    kept = ("board", "wavenumber", "cells", "level", "finite")
-    return PortMatrices(**cached({key: problem[key] for key in kept}, VERSION, solve))
+    problem = cell_problem(solver.board, solver.wavenumber) | {"rim_m": solver.board.rim_m}
+    problem |= {"cells": solver.cells, "level": solver.level, "finite": finite}
+    return PortMatrices(**cached(problem, VERSION, solve))
 
 
 def _build(panel: Panel, level: int, samples: int) -> SkyModel:

@@ -1,6 +1,7 @@
 """How a board's infinite array reflects. Wavenumbers are in rad/m, and results are cached."""
 
 from functools import lru_cache
+from typing import Any
 
 from torch import Tensor
 
@@ -12,6 +13,12 @@ from risnet.kinds.printed_plate.periodic import PeriodicCell
 
 VERSION = 3
 """Raise this whenever a result changes, so that cached ones are made anew."""
+
+
+def cell_problem(board: PlateBoard, wavenumber: float) -> dict[str, Any]:
+    """What a cell's fields depend on, as a key of the cache."""
+    unused: Any = {"rim_m": True, "loads": {"__all__": {"bias"}}}
+    return {"board": board.model_dump(mode="json", exclude=unused), "wavenumber": wavenumber}
 
 
 @lru_cache(maxsize=2)
@@ -31,7 +38,7 @@ def periodic_ports(
     def solve() -> dict[str, Tensor]:
         return vars(periodic_cell(board, wavenumber, check).ports(theta, phi))
 
-    problem = {"board": board.model_dump(mode="json"), "wavenumber": wavenumber, "check": check}
+    problem = cell_problem(board, wavenumber) | {"check": check}
     return PeriodicPorts(**cached(problem | {"incidence": [theta, phi]}, VERSION, solve))
 
 

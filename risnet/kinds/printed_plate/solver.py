@@ -29,7 +29,7 @@ from risnet.kinds.printed_plate.array import Array, Sampled
 from risnet.kinds.printed_plate.bare import BareBoard
 from risnet.kinds.printed_plate.macro_basis import MacroBasis, Parity, macro_basis
 from risnet.kinds.printed_plate.periodic import electrical_stack
-from risnet.kinds.printed_plate.reflection import VERSION, periodic_cell
+from risnet.kinds.printed_plate.reflection import VERSION, cell_problem, periodic_cell
 from risnet.kinds.printed_plate.sources import CLASSES, Depths, Family, FarField, Space
 from risnet.kinds.printed_plate.splines import graded
 from risnet.models.ports import PortMatrices
@@ -255,7 +255,7 @@ class PlateSolver:
 @lru_cache(maxsize=4)
 def _macro_basis(board: PlateBoard, wavenumber: float, top: float) -> dict[str, Tensor]:
     """It serves every size and level of a board."""
-    problem = {"board": board.model_dump(mode="json"), "wavenumber": wavenumber, "macro": top}
+    problem = cell_problem(board, wavenumber) | {"macro": top}
     return cached(
         problem,
         VERSION,

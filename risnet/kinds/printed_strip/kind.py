@@ -1,9 +1,9 @@
 """What the printed strip answers."""
 
 from risnet.description.geometry import Panel, Resolution
-from risnet.description.kind import Shape
 from risnet.kinds.printed_strip import model
 from risnet.kinds.strip.kind import AnyStrip
+from risnet.models.kind import Shape
 from risnet.models.model import Plan
 
 

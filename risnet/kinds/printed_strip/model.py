@@ -9,13 +9,13 @@ from torch import Tensor
 from risnet.description.board import StripBoard
 from risnet.description.geometry import Panel, Resolution
 from risnet.description.goal import tangential
-from risnet.description.kind import Shape
 from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
 from risnet.files.port_cache import cached
 from risnet.kinds.printed_strip.solver import VERSION, StripSolver, wave_count
 from risnet.kinds.strip.model import CHECK_SAMPLES
 from risnet.models.circle_waves import CircleModel
+from risnet.models.kind import Shape
 from risnet.models.model import Plan
 from risnet.models.ports import PortMatrices, require_port_resolution
 from risnet.models.sky import strip_angles

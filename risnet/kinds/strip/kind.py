@@ -6,10 +6,10 @@ from torch import Tensor
 
 from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel, Resolution, Surface
-from risnet.description.kind import Kind, Shape
 from risnet.description.sheets import NonLocal
 from risnet.kinds.strip import model, non_local
 from risnet.kinds.strip.interference import interference
+from risnet.models.kind import Kind, Shape
 from risnet.models.model import Plan
 from risnet.synthesis.sinusoid import highest_order
 

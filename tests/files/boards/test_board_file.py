@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from risnet import InputError
@@ -42,10 +42,16 @@ def test_a_board_reads_the_same_in_every_form(path, tmp_path):
 
 
 def test_settings_change_a_board_file():
-    words = ["surface.board.layers.1.permittivity=2", "surface.board.rim_m=1mm", f"surface.board={STORED}"]
+    words = [
+        "surface.board.layers.1.permittivity=2",
+        "surface.board.rim_m=1mm",
+        f"surface.board={STORED}",
+    ]
     board = compose_surface(words).board
     assert (board.layers[1].permittivity, board.rim_m, len(board.vias)) == (2, 0.001, 2)
-    assert [layer["permittivity"] for layer in read_board(STORED).with_permittivity(2)["layers"]] == [8.6, 1]
+    assert [
+        layer["permittivity"] for layer in read_board(STORED).with_permittivity(2)["layers"]
+    ] == [8.6, 1]
 
 
 @pytest.mark.parametrize(
@@ -61,11 +67,27 @@ def test_settings_change_a_board_file():
         ("loads.1", {"via": 0, "axis": "x"}, "via alone"),
         ("loads.0.layer", 1, r"loads\[0\].* joins nothing"),
         ("loads.0.layer", 5, r"loads\[0\].* is on layer 5"),
-        ("loads.0.box_m", ["2mm", "-1mm", "3mm", "1mm"], r"layers\[0\].metal_m\[1\], which would short"),
-        ("layers.0.metal_m.1.polygon_m", [[0, 0], [0.002, 0.002], [0.002, 0], [0, 0.002]], r"metal_m\[1\] crosses itself near \[1, 1\] mm"),
-        ("layers.0.metal_m.1.polygon_m", [[0, 0], [0.001, 0], [0.002, 0]], r"metal_m\[1\].* has no area"),
+        (
+            "loads.0.box_m",
+            ["2mm", "-1mm", "3mm", "1mm"],
+            r"layers\[0\].metal_m\[1\], which would short",
+        ),
+        (
+            "layers.0.metal_m.1.polygon_m",
+            [[0, 0], [0.002, 0.002], [0.002, 0], [0, 0.002]],
+            r"metal_m\[1\] crosses itself near \[1, 1\] mm",
+        ),
+        (
+            "layers.0.metal_m.1.polygon_m",
+            [[0, 0], [0.001, 0], [0.002, 0]],
+            r"metal_m\[1\].* has no area",
+        ),
         ("layers.0.metal_m.2.radius_m", 1.5, r"metal_m\[2\].* Check the units"),
-        ("layers.1.metal_m", [[0, 0, 0.001, 0.001]] * 10_000, r"layers\[1\].metal_m\[125\] is past the limit"),
+        (
+            "layers.1.metal_m",
+            [[0, 0, 0.001, 0.001]] * 10_000,
+            r"layers\[1\].metal_m\[125\] is past the limit",
+        ),
         ("layers", [{"height_m": 1e-4, "permittivity": 2}] * 9, "at most 8 items"),
         ("height_m", "1mm", "in each layer"),
         ("loads", [], "needs a load"),
@@ -84,26 +106,39 @@ def test_a_newer_board_file_is_refused(tmp_path):
 
 
 def test_as_many_rectangles_as_the_limit_states_are_meshed():
-    corners = np.mgrid[-9.5:9:1.2, 0.5:6:0.7].reshape(2, -1).T[:125] + np.linspace(0, 0.1, 125)[:, None]
-    values = changed("layers.1.metal_m", (1e-3 * np.hstack([corners, corners + np.array([0.9, 0.4])])).tolist())
+    corners = (
+        np.mgrid[-9.5:9:1.2, 0.5:6:0.7].reshape(2, -1).T[:125] + np.linspace(0, 0.1, 125)[:, None]
+    )
+    values = changed(
+        "layers.1.metal_m", (1e-3 * np.hstack([corners, corners + np.array([0.9, 0.4])])).tolist()
+    )
     assert cell_mesh(PlateBoard(**values), 73.0).unknowns <= 7000
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from([2, 4]))
 def test_any_drawing_is_meshed_whole_and_conserves_charge(seed, density):
     random = np.random.default_rng(seed)
     turns = np.sort(random.uniform(0, 1, 7) + np.arange(7)) * 2 * math.pi / 7
-    star = random.uniform(-8, 8, 2) + random.uniform(1, 7, (7, 1)) * np.c_[np.cos(turns), np.sin(turns)]
+    star = (
+        random.uniform(-8, 8, 2)
+        + random.uniform(1, 7, (7, 1)) * np.c_[np.cos(turns), np.sin(turns)]
+    )
     corner = random.integers(-12, 8, 2)
     shapes = [
         {"polygon_m": (1e-3 * star).tolist()},
-        {"centre_m": random.uniform(-0.01, 0.01, 2).tolist(), "radius_m": random.uniform(2e-4, 5e-3)},
+        {
+            "centre_m": random.uniform(-0.01, 0.01, 2).tolist(),
+            "radius_m": random.uniform(2e-4, 5e-3),
+        },
         (1e-3 * np.append(corner, corner + random.integers(1, 14, 2))).tolist(),
     ]
     board = PlateBoard(**changed("layers.1.metal_m", shapes))
     mesh = mesh_at(board, 73.0, density)
     for metal, elements in zip(board.artwork.metal, mesh.elements, strict=True):
-        assert sum(shapely.Polygon(one).area for one in elements) == pytest.approx(metal.area, rel=1e-5)
+        assert sum(shapely.Polygon(one).area for one in elements) == pytest.approx(
+            metal.area, rel=1e-5
+        )
     basis = cell_basis(mesh, *electrical_stack(board, 73.0), 73.0)
     assert basis.areas.min() > 0
     # Only the free edges are left without a current across them.

@@ -55,11 +55,14 @@ def traced():
 
 def test_a_cell_is_traced_and_its_changes_are_told(cli, files):
     notes = " ".join(cli(*TRACE, *files, "--drill", "holes.drl", "--json").json["notes"])
-    assert "dropped 1 slivers" in notes and "dropped 1 holes that join no copper" in notes
+    assert "dropped 1 slivers" in notes
+    assert "dropped 1 holes that join no copper" in notes
     assert "differs" not in notes
     board = traced()
     patch, disc, line, stroke, half = 48 - math.pi, math.pi, 8, 4, 2 * math.pi
-    assert 1e6 * board.artwork.metal[1].area == pytest.approx(patch + disc + line + stroke + half, rel=3e-3)
+    assert 1e6 * board.artwork.metal[1].area == pytest.approx(
+        patch + disc + line + stroke + half, rel=3e-3
+    )
     assert (0.0008, -0.01, 0.0012, 0.01) in board.layers[1].metal_m
     assert board.artwork.metal[1].contains(shapely.Point(0.005, -0.004))
     (via,) = board.vias
@@ -69,7 +72,8 @@ def test_a_cell_is_traced_and_its_changes_are_told(cli, files):
 
 def test_mirroring_and_dropping(cli, files):
     result = cli(*TRACE, *files, "--mirror", "--drop", "-2mm,-10mm,0,-9mm")
-    assert "0.4 mm² of the copper" in result.out and "along y differs" in result.out
+    assert "0.4 mm² of the copper" in result.out
+    assert "along y differs" in result.out
     assert (-0.0012, -0.009, -0.0008, 0.01) in traced().layers[1].metal_m
 
 

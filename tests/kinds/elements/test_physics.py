@@ -9,7 +9,7 @@ from scipy import integrate, special
 
 import risnet
 from risnet.config.composition import compose
-from risnet.description.geometry import Panel, Resolution
+from risnet.description.geometry import Resolution
 from risnet.description.goal import Goal, in_plane, tangential
 from risnet.description.sheets import Cells
 from risnet.evaluation.response import efficiencies_over, respond
@@ -18,13 +18,16 @@ from risnet.kinds.elements.family import FAMILY, NOMINAL, oblique_reflections
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.kinds.elements.model import ElementRadiation, IncidentWaves
 from risnet.kinds.elements.plans import lattice_of
+from risnet.kinds.panels import ModelledPanel
 from risnet.models.plans import design_plan
 from tests.helpers import FREQUENCY, random_complex
 from tests.kinds.printed_strip.boards import BOARDS
 
 
 def panel_of(size, polarization="tm", model="elements"):
-    return Panel(frequency_hz=FREQUENCY, size_m=size, polarization=polarization, model=model)
+    return ModelledPanel(
+        frequency_hz=FREQUENCY, size_m=size, polarization=polarization, model=model
+    )
 
 
 def family_on(size, shape, polarization="tm", **changes):

@@ -3,15 +3,16 @@
 import torch
 
 from risnet.api import Design
-from risnet.description.geometry import Resolution, Surface
+from risnet.description.geometry import Resolution
 from risnet.description.sheets import Cells
+from risnet.kinds.panels import ModelledSurface
 from risnet.models.plans import design_plan
 from tests.helpers import FREQUENCY, random_complex
 
 
 def plate(nx, ny, polarization="tm", cell_m=(0.025, 0.025), frequency_hz=FREQUENCY):
     size = nx * cell_m[0], ny * cell_m[1]
-    return Surface(
+    return ModelledSurface(
         frequency_hz=frequency_hz, size_m=size, cells=(nx, ny), polarization=polarization
     )
 

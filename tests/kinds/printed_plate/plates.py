@@ -5,10 +5,10 @@ import json
 import torch
 
 import risnet
-from risnet.description.geometry import Panel
 from risnet.description.sheets import cells_of
 from risnet.em.constants import IMPEDANCE
 from risnet.files.text.arrays import ComplexArray
+from risnet.kinds.panels import ModelledPanel
 from tests.helpers import DATA
 
 
@@ -33,7 +33,7 @@ TWO_LOADS = [
 def judged_designs():
     """Each stored design's name, the design, and its efficiency in openEMS."""
     for name, stored in json.loads((DATA / "openems_plates.json").read_text())["designs"].items():
-        panel = Panel(
+        panel = ModelledPanel(
             polarization="tm", **{k: stored[k] for k in ("frequency_hz", "size_m", "board")}
         )
         loads = cells_of(ComplexArray(**stored["load_ohm"]).tensor() / IMPEDANCE, panel)
@@ -47,7 +47,11 @@ def judged_designs():
 
 def write_board(path, wiring=None):
     """A small cell with two loads in series along x, in a file. It is cheap to solve."""
-    metal = [["-8mm", "-3mm", "-4mm", "3mm"], ["-3mm", "-3mm", "2mm", "3mm"], ["3mm", "-3mm", "8mm", "3mm"]]
+    metal = [
+        ["-8mm", "-3mm", "-4mm", "3mm"],
+        ["-3mm", "-3mm", "2mm", "3mm"],
+        ["3mm", "-3mm", "8mm", "3mm"],
+    ]
     loads = [
         {"box_m": [f"{x}mm", "-3mm", f"{x + 1}mm", "3mm"], "axis": "x"} | (wiring or {})
         for x in (-4, 2)

@@ -1,36 +1,17 @@
-"""What a kind of surface answers for itself. A new kind is one folder and one entry here."""
-
-from __future__ import annotations
+"""What a kind of surface answers for itself. `risnet.kinds.panels` looks up a panel's."""
 
 from collections.abc import Sequence
-from functools import cache
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+from torch import Tensor
+
+from risnet.description.design import DesignValue
+from risnet.description.geometry import Panel, Resolution, Surface
+from risnet.description.sheets import Cells, NonLocal
+from risnet.description.unit_cell import PeriodicPorts, UnitCell
 from risnet.errors import InputError
-
-if TYPE_CHECKING:
-    import numpy as np
-    from torch import Tensor
-
-    from risnet.description.design import DesignValue
-    from risnet.description.geometry import Panel, Resolution, Surface
-    from risnet.description.sheets import Cells, NonLocal
-    from risnet.description.unit_cell import PeriodicPorts, UnitCell
-    from risnet.evaluation.metrics import Metrics
-    from risnet.models.model import Plan
-
-_MODULES = {
-    (1, "sheet"): "strip.kind",
-    (2, "sheet"): "plate.kind",
-    (1, "printed"): "printed_strip.kind",
-    (2, "printed"): "printed_plate.kind",
-    (1, "elements"): "elements.strip",
-    (2, "elements"): "elements.plate",
-    (1, "network"): "network.kind",
-    (2, "network"): "network.kind",
-}
-"""The module of `risnet.kinds` for a panel's number of finite sides and its construction."""
+from risnet.models.model import Plan
 
 Shape = tuple[int, int]
 """(nx, ny), with ny = 1 on a strip."""
@@ -89,13 +70,13 @@ class Kind:
         """Those at which its cell is known, and only at normal incidence; None if it is solved."""
         return None
 
-    def frequencies_in(self, panel: Panel, low: float, high: float, count: int) -> list[float]:
-        """About `count` frequencies across a band at which the panel can be solved."""
-        return [float(f"{low + (high - low) * i / (count - 1):.12g}") for i in range(count)]
+    def frequencies_in(self, panel: Panel, low: float, high: float) -> list[float] | None:
+        """Those across a band at which the panel is known; None if it is solved at any."""
+        return None
 
-    def qualified(self, metrics: Metrics, panel: Panel) -> Metrics:
-        """A design's metrics, with the verdicts that the panel itself decides."""
-        return metrics
+    def verdicts(self, panel: Panel) -> dict[str, bool | None]:
+        """The flags among a design's metrics that the panel itself decides."""
+        return {}
 
     def require_solvable(self, panel: Panel) -> None:
         """Raise `InputError`, without any work, for a panel beyond this kind's limits."""
@@ -136,7 +117,7 @@ class Kind:
         return list(range(panel.loads_per_cell))
 
     def unit_cells(self, panel: Panel, incidence: Tensor) -> list[UnitCell]:
-        """The endless board under each of the plane waves (θ, φ) in radians, `(K, 2)`."""
+        """The infinite array under each of the plane waves (θ, φ) in radians, `(K, 2)`."""
         raise InputError(f"an ideal {self.name} has no board. Use surface=printed_strip")
 
     def design_plan(self, panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
@@ -172,8 +153,9 @@ class Kind:
         raise InputError(f"a {self.name} cannot be non-local. Use surface=strip or paper")
 
 
-@cache
-def find_kind(sides: int, construction: str) -> Kind:
-    """A kind, imported on first use: its folder builds on every floor below it."""
-    kind = import_module(f"risnet.kinds.{_MODULES[sides, construction]}").KIND
-    return kind[sides] if isinstance(kind, dict) else kind
+def kind_of(panel: Panel) -> Kind:
+    """That of a panel that was read from settings or from a file."""
+    kind = getattr(panel, "kind", None)
+    if not isinstance(kind, Kind):
+        raise InputError("a description alone has no models. Make it a ModelledPanel")
+    return kind
