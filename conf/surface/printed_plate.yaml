@@ -1,4 +1,5 @@
-# Patches and loads on a finite, grounded substrate. This cell works for E along x.
+# Patches and loads on a finite, grounded substrate. This cell works for E along x. --board FILE
+# replaces it; see docs/drawings.md.
 frequency_hz: 3.5GHz
 cells: [16, 16]
 polarization: tm # of the incident wave: tm, te, or slant for both in equal parts

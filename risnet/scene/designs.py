@@ -150,7 +150,8 @@ class Modelled(Finite):
         """D of its ideal cells, on the modes of a plain surface."""
         if self.surface.material is None:
             raise InputError(
-                f"a {kind_of(self.design.panel).name} has no D on a surface's modes. risnet.evaluate "
+                f"a {kind_of(self.design.panel).name} has no D on a surface's modes. "
+                "risnet.evaluate "
                 "says whether it is passive and reciprocal"
             )
         return self.surface.law(self.surface.body(wavenumber, 1.0).basis, wavenumber)
