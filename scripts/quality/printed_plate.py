@@ -2,6 +2,7 @@
 
 designs FOLDER   write the designs that scripts/references/openems_plate.py judges
 openems          the stored verdicts beside risnet's own figures
+boards           the same for boards with vias, with lines across the cells, and with two loads
 states           continuous, two-bit and one-bit loads on the default plate
 policy           the policy on unseen angles, at several sizes
 edges            what the model for large boards loses on boards that both can solve
@@ -19,10 +20,26 @@ from risnet.evaluation.response import respond
 from risnet.kinds.printed_plate.model import solver_of
 from risnet.kinds.printed_plate.slab_model import SlabModel
 from risnet.training import summary
+from tests.kinds.printed_plate.openems_boards import reported_efficiency, stored_results
 from tests.kinds.printed_plate.plates import judged_designs, plate
 
 TARGETS = {"e": (35, 0), "h": (50, 90), "between": (45, 40)}
 METHODS = ("phase-gradient", "optimize", "policy")
+DRAWINGS = Path(__file__).parents[1] / "references" / "boards"
+
+
+def drawn(name: str, capacitance: str) -> list[str]:
+    """The settings of a board whose loads are R and C alone, as openEMS's are."""
+    loads = ["cell.inductance_h=0", f"cell.capacitance_f=[{capacitance}]"]
+    return plate(8, f"surface.board={DRAWINGS / name}.yaml", *loads)
+
+
+# Each board's target, incidence and settings.
+BOARDS = {
+    "vias": ((-20, 0), (30, 0), drawn("vias", "0.15pF,4pF")),
+    "lines": ((40, 30), (0, 0), drawn("lines", "0.1pF,1pF")),
+    "two_loads": ((35, 45), (0, 0), ["experiment=dual_polarized", "surface.cells=[6,6]"]),
+}
 
 
 def made(method: str, cells: int, target: tuple[int, int], *settings: str) -> risnet.Design:
@@ -36,6 +53,10 @@ def designs(folder: Path) -> None:
         for method in METHODS:
             for name, target in TARGETS.items():
                 made(method, cells, target).save(folder / f"{cells}_{method}_{name}.json")
+    for name, (target, incidence, settings) in BOARDS.items():
+        for method in METHODS[:2]:
+            design = risnet.design(method, target, incidence, settings=settings)
+            design.save(folder / f"{name}_{method}.json")
 
 
 def openems() -> None:
@@ -54,6 +75,16 @@ def openems() -> None:
             gain = row[:, 1].mean() / rows[METHODS[0]][:, 1].mean()
             print(f"| {cells} × {cells} | {method} | {pairs} | {gain:.2f} × |")
     print(f"largest difference: {max(abs(ours - truth) for ours, truth in found.values()):.3f}")
+
+
+def boards() -> None:
+    results = stored_results()
+    print("| board | incidence | target | phase gradient | optimize |\n" + "| --- " * 5 + "|")
+    for name in BOARDS:
+        runs = [results[f"{name}_{method}"] for method in METHODS[:2]]
+        angles = ("({:g}°, {:g}°)".format(*runs[0][key]) for key in ("incidence_deg", "target_deg"))
+        pairs = (f"{reported_efficiency(run):.3f} / {run['efficiency']:.3f}" for run in runs)
+        print(f"| {' | '.join((name, *angles, *pairs))} |", flush=True)
 
 
 def states() -> None:
@@ -103,7 +134,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("table", choices=("designs", "openems", "states", "policy", "edges"))
+    plain = {"openems": openems, "boards": boards, "states": states, "edges": edges}
+    parser.add_argument("table", choices=("designs", "policy", *plain))
     parser.add_argument("folder", nargs="?", type=Path, default=Path("outputs/judged"))
     parser.add_argument("--policy", default="printed_plate")
     options = parser.parse_args()
@@ -112,7 +144,7 @@ def main() -> None:
     elif options.table == "policy":
         policy(options.policy)
     else:
-        {"openems": openems, "states": states, "edges": edges}[options.table]()
+        plain[options.table]()
 
 
 if __name__ == "__main__":
