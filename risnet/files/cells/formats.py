@@ -7,19 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from risnet.errors import InputError
-from risnet.files.cells.columns import PART_WORDS, is_cell_header, is_part_header, is_phase_header
+from risnet.files.cells.columns import (
+    PART_WORDS,
+    classify,
+    is_cell_header,
+    is_part_header,
+    is_phase_header,
+)
 from risnet.files.cells.cst_blocks import is_cst, parse_cst
 from risnet.files.cells.matlab import matlab_table
 from risnet.files.cells.networks import touchstone_samples
 from risnet.files.cells.paths import split_incidence
-from risnet.files.cells.samples import Notes, Origin, Sample, listing, require_few_samples
+from risnet.files.cells.samples import Counted, Notes, Origin, Sample, listing, require_few_samples
 from risnet.files.cells.settings import CellSource, Names
 from risnet.files.cells.table import table_samples
-from risnet.files.cells.touchstone import has_option_line, is_touchstone
-from risnet.files.cells.workbook import workbook_sheets
+from risnet.files.cells.workbook import UNCOMPUTED, workbook_sheets
 from risnet.files.disk import read_bytes
 from risnet.files.text.decoding import read_text
 from risnet.files.text.table import MOST_BYTES, NoHeaderError, Table, parse_named, parse_table
+from risnet.files.touchstone import has_option_line, is_touchstone
 
 MOST_TOTAL_BYTES = 4 * MOST_BYTES
 
@@ -37,11 +43,12 @@ def read_samples(paths: Sequence[Path], source: CellSource, notes: Notes) -> lis
             f"{paths[0]} and the rest are larger than the limit of {MOST_TOTAL_BYTES >> 20} MiB"
         )
     folders = Counter(stem for stem, _ in {(path.stem, path.parent) for path in paths})
-    samples: list[Sample] = []
+    found, count = [], 0
     for path in paths:
         name = f"{path.absolute().parent.name}/" * (folders[path.stem] > 1) + path.stem
-        samples += _read(Origin(path, name, name), source, notes, alone=len(paths) == 1)
-        require_few_samples(path, len(samples))
+        found += (own := _read(Origin(path, name, name), source, notes, alone=len(paths) == 1))
+        require_few_samples(path, count := count + sum(one.count for one in own))
+    samples = [sample for one in found for sample in one.make()]
     origins = {sample.origin: split_incidence(sample.origin.name) for sample in samples}
     if len(origins) > 1:
         labelled = {old: replace(old, label=label) for old, (label, _) in origins.items()}
@@ -52,7 +59,7 @@ def read_samples(paths: Sequence[Path], source: CellSource, notes: Notes) -> lis
     return samples
 
 
-def _read(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) -> list[Sample]:
+def _read(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) -> list[Counted]:
     path = origin.path
     suffix = path.suffix.lower()
     if suffix in (".xls", ".ods", ".xlsb", ".numbers"):
@@ -61,14 +68,14 @@ def _read(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) -> l
         return _workbook(origin, source, notes, alone=alone)
     if suffix == ".mat":
         table = matlab_table(path, read_bytes(path, MOST_BYTES), source.columns, notes)
-        return table_samples(table, origin, notes)
+        return [table_samples(table, origin, notes)]
     text = read_text(path, MOST_BYTES)
     if is_touchstone(path) or has_option_line(text):
-        return touchstone_samples(replace(origin, touchstone=True), text, source, notes)
-    return _text(str(path), text, origin, source.columns, notes, alone=alone)
+        return [touchstone_samples(replace(origin, touchstone=True), text, source, notes)]
+    return [_text(str(path), text, origin, source.columns, notes, alone=alone)]
 
 
-def _workbook(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) -> list[Sample]:
+def _workbook(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) -> list[Counted]:
     """Each sheet with a table counts as a file. `cell.select={sheet:NAME}` picks one."""
     path = origin.path
     sheets = workbook_sheets(path, read_bytes(path, MOST_BYTES))
@@ -90,15 +97,14 @@ def _workbook(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) 
         raise next(iter(failures.values()), InputError(f"{path}: is empty"))
     if failures:
         notes.warn(f"{path}: passed over the sheets with no cell table: {listing(failures)}")
-    if len(read) == 1:
-        for sample in read[0]:
-            sample.origin = origin
-    return [sample for samples in read for sample in samples]
+    if len(read) > 1:
+        return read
+    return [replace(read[0], make=lambda: [replace(one, origin=origin) for one in read[0].make()])]
 
 
 def _text(
     place: str, text: str, origin: Origin, names: Names | None, notes: Notes, *, alone: bool
-) -> list[Sample]:
+) -> Counted:
     swept: set[str] = set()
     text = _ANALYSER_MARKS.sub("", text)
     if is_cst(text):
@@ -113,7 +119,22 @@ def _text(
     # In `mag.txt` and `phase.txt`, a column named `value` is what the file is named.
     part = " ".join(w for w in re.findall(r"[^\W\d_]+", origin.name.lower()) if w in PART_WORDS)
     header = [part if title.lower() == "value" and part else title for title in header]
-    return table_samples(replace(table, header=header), origin, notes, swept)
+    table = replace(table, header=header)
+    if UNCOMPUTED in text:
+        _clear_uncomputed(table, notes)
+    return table_samples(table, origin, notes, swept)
+
+
+def _clear_uncomputed(table: Table, notes: Notes) -> None:
+    """A formula without a value is an error, unless its column may be of no use."""
+    cause = "holds a formula without a stored value. Open the workbook in Excel and save it"
+    for row in table.rows:
+        for index in (index for index, cell in enumerate(row.cells) if cell == UNCOMPUTED):
+            title, row.cells[index] = table.header[index], ""
+            if title != "_" and classify(title).role != "other":
+                raise table.error(row, index, cause)
+            if title != "_":
+                notes.warn(f"{table.path}, column '{title}': {cause}")
 
 
 def _headed(

@@ -1,9 +1,6 @@
 """The variables of a MATLAB file, as a table with a row for each entry of its reflection."""
 
-import io
 import math
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +8,9 @@ import numpy as np
 
 from risnet.errors import InputError
 from risnet.files.cells.columns import SIZES, VALUES, classify
-from risnet.files.cells.matlab_check import inspect_matlab
 from risnet.files.cells.samples import MOST_SAMPLES, Notes, listing
 from risnet.files.cells.settings import Names
+from risnet.files.matlab import matlab_variables
 from risnet.files.text.table import MOST_ROWS, Row, Table
 
 _MOST_COLUMNS = 256
@@ -26,7 +23,7 @@ def matlab_table(path: Path, data: bytes, names: Names | None, notes: Notes) -> 
 
     A list of `names` picks variables in the order of the axes, or names the columns of a matrix.
     """
-    arrays = _variables(path, data)
+    arrays = matlab_variables(path, data)
     ordered = isinstance(names, tuple) and set(names) <= arrays.keys()
     if isinstance(names, dict):
         arrays = {
@@ -119,40 +116,3 @@ def _spread(path: Path, arrays: Arrays, shape: tuple[int, ...], ordered: bool) -
 
 def _changes(array: np.ndarray, axis: int) -> np.ndarray:
     return array != array.take([0], axis)
-
-
-def _variables(path: Path, data: bytes) -> Arrays:
-    from scipy.io import loadmat
-
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(f"{path}: is in the HDF5 form of MATLAB 7.3. Save it with save(…, '-v7')")
-    try:
-        inspect_matlab(path, data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            loaded = loadmat(io.BytesIO(data), simplify_cells=True)
-        return dict(_flattened({k: v for k, v in loaded.items() if not k.startswith("__")}))
-    except InputError:
-        raise
-    except Exception as error:  # SciPy's reader has no one error type.
-        raise InputError(
-            f"{path}: is damaged or not a MATLAB file ({error!s:.100}). Save it with save(…, '-v7')"
-        ) from None
-
-
-def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
-    """Numbers and text. A struct gives its fields, and an array of structs their stacks."""
-    structs = sum(isinstance(value, dict) for value in values.values())
-    for name, value in values.items():
-        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-            value = {field: [item[field] for item in value] for field in value[0]}
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name} " if structs > 1 else prefix)
-            continue
-        try:
-            array = np.asarray(value)
-            array = np.array(array.tolist()) if array.dtype == object else array
-        except ValueError:
-            continue
-        if array.size and array.dtype.kind in "iufcU":
-            yield prefix + name, array

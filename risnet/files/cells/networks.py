@@ -1,42 +1,57 @@
 """From a Touchstone file to samples: what its comments say of the ports and the parameters."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from risnet.em.constants import IMPEDANCE
+from risnet.errors import InputError
 from risnet.files.cells.columns import parameter_role
 from risnet.files.cells.cst_blocks import parse_parameters
 from risnet.files.cells.paths import side_file
-from risnet.files.cells.samples import Notes, Origin, Sample, require_few_samples, split_unit
+from risnet.files.cells.samples import Counted, Notes, Origin, Sample, split_unit
 from risnet.files.cells.settings import CellSource
 from risnet.files.cells.terms import Term
-from risnet.files.cells.touchstone import TouchstoneData, parse_touchstone
 from risnet.files.text.decoding import read_text
+from risnet.files.text.table import MOST_ROWS
+from risnet.files.touchstone import TouchstoneData, parse_touchstone
 
 _DEFAULT_OHMS = (1.0, 50.0, 75.0)
 _MOST_SIDE_BYTES = 2**20
-_NOT_RENORMALISED = re.compile(r"\b(not|no|non|without)[- ]+(re-?)?normali[sz]|unphysical|nominal")
+_NOMINAL = re.compile(r"unphysical|nominal")
 _RENORMALISED = re.compile(r"re-?normali[sz]|normali[sz]ed to \d")
 _MEASURED = re.compile(
     r"free[- ]?space|\bhorn\b|\bvna\b|\bpna\b|analy[sz]er|(agilent|keysight)[^,\n]*,\s*[enp]\d{4}|"
     r"fieldfox|rohde|anritsu|copper mountain|\bcmt\b|nanovna|librevna|picovna|siglent"
 )
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 
 
-def touchstone_samples(origin: Origin, text: str, source: CellSource, notes: Notes) -> list[Sample]:
+def touchstone_samples(origin: Origin, text: str, source: CellSource, notes: Notes) -> Counted:
     """Each port's reflection, and the terms between ports that may hold the cell's."""
+    if text.count("\n") >= MOST_ROWS:
+        raise InputError(f"{origin.path}: has more than the limit of {MOST_ROWS:,} rows")
     network = parse_touchstone(origin.path, text)
-    ports = len(network.reference_ohm)
+    ports = network.scattering.shape[-1]
     entries = [
         (i, j)
         for i in range(ports)
         for j in range(ports)
         if i == j or (i, j) == (1, 0) or (source.mode and _term(i, j).is_chosen_by(source.mode))
     ]
-    require_few_samples(origin.path, len(entries) * len(network.rows))
+    make = partial(_samples, origin, network, entries, source, notes)
+    return Counted(len(entries) * len(network.rows), make)
+
+
+def _samples(
+    origin: Origin,
+    network: TouchstoneData,
+    entries: list[tuple[int, int]],
+    source: CellSource,
+    notes: Notes,
+) -> list[Sample]:
+    reflections = network.reflections
     references, doubtful = _references(network, source, notes)
     parameters = _parameters(origin.path, network)
     places = [
@@ -50,7 +65,7 @@ def touchstone_samples(origin: Origin, text: str, source: CellSource, notes: Not
         for place, hertz, value, ohm in zip(
             places,
             network.frequency_hz.tolist(),
-            network.scattering[:, i, j].tolist(),
+            (reflections[:, i] if i == j else network.scattering[:, i, j]).tolist(),
             (references[:, i] * (i == j)).tolist(),
             strict=True,
         )
@@ -65,17 +80,17 @@ def _references(
     network: TouchstoneData, source: CellSource, notes: Notes
 ) -> tuple[np.ndarray, bool]:
     """The impedances `(F, N)`, with 0 for the wave's own, and whether they may be nominal."""
-    stated = np.broadcast_to(network.reference_ohm, network.scattering.shape[:2])
+    stated = network.reference_ohm
     if source.reference_ohm or network.parameter != "s":
         return stated, False
-    if (solved := _port_impedances(network)) is not None:
+    if network.solved_references:
         notes.add("the reference impedances are those of the 'Port Impedance' comments")
-        return np.where(solved.real > 0, solved, 0), False
+        return np.where(stated.real > 0, stated, 0), False
     if (stated.real <= 0).any():
         notes.warn("the files give no positive reference impedance, so that of free space is taken")
         return np.where(stated.real > 0, stated, 0), False
     said, ohms = "\n".join(text for _, text in network.comments).lower(), stated[0, 0]
-    if _NOT_RENORMALISED.search(said) and abs(ohms - IMPEDANCE) > 1:
+    if (network.not_renormalised or _NOMINAL.search(said)) and abs(ohms - IMPEDANCE) > 1:
         notes.add(f"the files say that they are not renormalised, so their {ohms:g} Ω is nominal")
         return 0 * stated, False
     if ohms not in _DEFAULT_OHMS or _RENORMALISED.search(said):
@@ -87,31 +102,6 @@ def _references(
         )
         return 0 * stated, False
     return stated, True
-
-
-def _port_impedances(network: TouchstoneData) -> np.ndarray | None:
-    """HFSS follows every frequency with its ports' impedances, over one or more comments."""
-    blocks: list[list[float]] = []
-    last = -1
-    for row, text in network.comments:
-        start = re.match(r"port impedance", text, re.IGNORECASE)
-        words = text[start.end() if start else 0 :].lower().replace(",", ".").split()
-        if row < network.rows[0] or not all(re.fullmatch(_NUMBER, word) for word in words):
-            continue
-        if start:
-            blocks.append([])
-        if start or row == last + 1:
-            blocks[-1] += map(float, words)
-            last = row
-    count, ports = network.scattering.shape[:2]
-    if len(blocks) != count or {len(block) for block in blocks} not in (
-        {2 * ports},
-        {2 * ports**2},
-    ):
-        return None
-    values = np.array(blocks).view(complex)
-    values = values if values.shape[1] == ports else values[:, :: ports + 1]
-    return values if np.isfinite(values).all() else None
 
 
 def _parameters(path: Path, network: TouchstoneData) -> dict[str, str]:

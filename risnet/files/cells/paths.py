@@ -10,8 +10,8 @@ from risnet.description.cells.discrete import MOST_STATES
 from risnet.errors import InputError
 from risnet.files.cells.samples import Notes, listing
 from risnet.files.cells.settings import CellSource
-from risnet.files.cells.touchstone import is_touchstone
 from risnet.files.disk import as_path
+from risnet.files.touchstone import is_touchstone
 
 MOST_FILES = 4 * MOST_STATES
 
@@ -20,6 +20,7 @@ _NO_TABLES = (".png", ".jpg", ".svg", ".pdf", ".md", ".py", ".m", ".fig", ".json
 _SIDE_ENDINGS = ("-parameter", "_parameter", "-parameters", "_parameters")
 _PROSE = re.compile(r"read_?me.*|notes?|licen[cs]e|info", re.IGNORECASE)
 _VOLTS = re.compile(r"((?:(?<![^\W_])-)?\d+(?:[.p]\d+)?) ?V$", re.IGNORECASE)
+_VOLTS_FIRST = re.compile(r"(?:(?<![A-Za-z])V(?:b|bias|r)?|^v)[_= ]?(-?\d+(?:[.p]\d+)?)$")
 _INCIDENCE = re.compile(
     r"(?<![a-z])(?:(theta|phi)[ _=]?(-?\d+(?:[.p]\d+)?)(?:deg|°)?|(te|tm)(?![a-z\d]))", re.I
 )
@@ -109,8 +110,8 @@ def split_incidence(name: str) -> tuple[str, dict[str, str]]:
 
 
 def volts(name: str) -> float | None:
-    """The bias of a name that ends like `2.5V` or `2p5V`."""
-    match = _VOLTS.search(name)
+    """The bias of a name that ends like `2.5V`, `2p5V` or `V2.5`."""
+    match = _VOLTS.search(name) or _VOLTS_FIRST.search(name)
     return float(match[1].lower().replace("p", ".")) if match else None
 
 

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -71,6 +71,14 @@ class StateSamples:
     name: str
     bias: float | None
     samples: list[Sample]
+
+
+@dataclass(frozen=True)
+class Counted:
+    """Samples that are counted, but not yet made, so that too many are refused quickly."""
+
+    count: int
+    make: Callable[[], list[Sample]]
 
 
 class Notes(list[str]):

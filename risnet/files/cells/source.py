@@ -53,6 +53,7 @@ def read_files(source: CellSource, frequency_hz: float | None = None) -> Reading
     unify_terms(samples)
     terms = wanted_terms(samples, source)
     states, bias_name = group_states(samples, notes)
+    states = _thinned(states, notes)
     _require_states(states, files)
     waves = choose_waves(states, terms, source, notes)
     main = [waves.main[index] for index in range(len(states))]
@@ -79,6 +80,14 @@ def read_files(source: CellSource, frequency_hz: float | None = None) -> Reading
 
 def _samples(paths: list[Path], source: CellSource, notes: Notes) -> list[Sample]:
     return join_parts(read_samples(paths, source, notes), notes)
+
+
+def _thinned(states: list[StateSamples], notes: Notes) -> list[StateSamples]:
+    """A curve over one bias or size may have more points than a cell has states."""
+    if len(states) <= MOST_STATES or any(state.bias is None for state in states):
+        return states
+    notes.add(f"kept {MOST_STATES:,} evenly spaced points of the curve's {len(states):,}")
+    return [states[round(i * (len(states) - 1) / (MOST_STATES - 1))] for i in range(MOST_STATES)]
 
 
 def _require_states(states: list[StateSamples], files: Files) -> None:

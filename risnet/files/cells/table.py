@@ -24,7 +24,7 @@ from risnet.files.cells.columns import (
     parameter_role,
 )
 from risnet.files.cells.paths import split_incidence
-from risnet.files.cells.samples import Notes, Origin, Part, Sample, listing, require_few_samples
+from risnet.files.cells.samples import Counted, Notes, Origin, Part, Sample, listing
 from risnet.files.cells.terms import Term
 from risnet.files.text.table import Row, Table
 from risnet.units import (
@@ -44,7 +44,7 @@ _Group = tuple[Term, tuple[tuple[str, str], ...]]
 
 def table_samples(
     table: Table, origin: Origin, notes: Notes, swept: Collection[str] = ()
-) -> list[Sample]:
+) -> Counted:
     """Every reflection of a table. The columns `swept` are parameters, whatever their names."""
     columns = _columns(table, swept)
     groups = _groups(columns, notes)
@@ -53,7 +53,18 @@ def table_samples(
             f"{table.path}: none of the columns {listing(table.header)} is a reflection. Name them "
             "with cell.columns, as in cell.columns=[length_mm,magnitude_db,phase_deg]"
         )
-    require_few_samples(table.path, len(groups) * len(table.rows))
+    return Counted(
+        len(groups) * len(table.rows), partial(_samples, table, origin, notes, columns, groups)
+    )
+
+
+def _samples(
+    table: Table,
+    origin: Origin,
+    notes: Notes,
+    columns: list[Column],
+    groups: dict[_Group, list[int]],
+) -> list[Sample]:
     everything = range(len(columns))
     frequency = _only(table, columns, everything, ("frequency",))
     reference = _only(table, columns, everything, ("reference",))

@@ -5,12 +5,23 @@ import io
 import re
 import warnings
 import zipfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from risnet.errors import InputError
+from risnet.files.matlab import MOST_UNPACKED
 from risnet.files.text.table import MOST_BYTES, MOST_ROWS
 
-MOST_UNPACKED = 64 * 2**20
+UNCOMPUTED = "=?"
+"""What stands for a formula whose value the workbook does not store."""
+
+_MERGED = re.compile(rb'<(?:\w{1,9}:)?mergeCell\s+ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
+_NO_VALUE = re.compile(
+    rb'<(?:\w{1,9}:)?c\s[^<>]*?r="([A-Z]{1,3}\d{1,7})"(?![^<>]*t="str")[^<>]*>\s*'
+    rb"<(?:\w{1,9}:)?f\b(?:[^<>]*/>|[^<>]*>[^<]*<[^<>]*>)\s*"
+    rb"(?:<(?:\w{1,9}:)?v\s*/>|<(?:\w{1,9}:)?v></[^<>]*>)?\s*</"
+)
 _MOST_PARTS = 4096
 _LAST_ROW = 2**20
 
@@ -49,6 +60,31 @@ def _require_small(path: Path, data: bytes) -> None:
             raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} rows. Split it")
 
 
+def _filled(rows: Iterable[Sequence[object]], source: bytes) -> Iterator[list[object]]:
+    """The rows, with each merged cell's value repeated downward, and with `UNCOMPUTED`.
+
+    A number is repeated sideways too. A title is not, since it would read as a header.
+    """
+    from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+
+    starting, uncomputed = defaultdict(list), defaultdict(list)
+    for merged in _MERGED.findall(source):
+        left, top, right, bottom = (part or 1 for part in range_boundaries(merged.decode()))
+        starting[top].append((left, right, bottom))
+    for cell in _NO_VALUE.findall(source):
+        number, column = coordinate_to_tuple(cell.decode())
+        uncomputed[number].append(column)
+    held: dict[int, tuple[object, int]] = {}
+    for number, given in enumerate(rows, 1):
+        row = dict(enumerate(given, 1)) | dict.fromkeys(uncomputed.get(number, ()), UNCOMPUTED)
+        for left, right, bottom in starting.get(number, ()):
+            last = right if isinstance(row.get(left), int | float) else left
+            held |= dict.fromkeys(range(left, last + 1), (row.get(left), bottom))
+        held = {column: pair for column, pair in held.items() if pair[1] >= number}
+        row |= {column: value for column, (value, _) in held.items()}
+        yield [row.get(column) for column in range(1, max(row, default=0) + 1)]
+
+
 def _sheets(path: Path, data: bytes) -> dict[str, str]:
     from openpyxl import load_workbook
 
@@ -60,7 +96,9 @@ def _sheets(path: Path, data: bytes) -> dict[str, str]:
         sheet.reset_dimensions()
         output = io.StringIO()
         writer = csv.writer(output, delimiter="\t", lineterminator="\n")
-        for number, row in enumerate(sheet.iter_rows(values_only=True)):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            source = archive.read(sheet._worksheet_path)  # type: ignore[attr-defined]
+        for number, row in enumerate(_filled(sheet.iter_rows(values_only=True), source)):
             cells = ["" if value is None else " ".join(str(value).split()) for value in row]
             size += 1 + len(cells) + sum(map(len, cells))
             if size > MOST_BYTES or number > _LAST_ROW:

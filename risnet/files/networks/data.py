@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from risnet.errors import InputError
+from risnet.files.touchstone import require_few_ports
 
-MOST_PORTS = 4096
 _SAME_FREQUENCY = 2e-6
 """Relative. Solvers print frequencies with seven digits."""
 _MOST_LISTED = 8
@@ -96,12 +96,6 @@ def list_frequencies(known: Sequence[float] | np.ndarray, near: float) -> str:
         return f"{', '.join(f'{one:.7g}' for one in giga)} GHz"
     nearest = giga[np.abs(giga - near / 1e9).argmin()]
     return f"{len(giga)} from {giga.min():.7g} to {giga.max():.7g} GHz, the nearest {nearest:.7g}"
-
-
-def require_few_ports(count: int, source: object) -> None:
-    """Raise `InputError` past the limit."""
-    if count > MOST_PORTS:
-        raise InputError(f"{source}: has {count:,} ports, and at most {MOST_PORTS:,} are accepted")
 
 
 def _consistent(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Far fields as HFSS's `.ffd`, CST's `.ffs` and CST's ASCII export hold them."""
+"""Far fields as HFSS's `.ffd`, CST's `.ffs` and ASCII export, and Feko's `.ffe` hold them."""
 
 import math
 import re
@@ -18,6 +18,9 @@ UNIT_WAVE_W = 0.5
 
 _HFSS_W = 1.0
 _HEADER = re.compile(r"^[ \t]*theta\s*\[deg.*", re.I | re.M)
+_AXES = (("theta", "phi"), ("cross", "copol"), ("horiz", "verti"))
+"""CST's names of the spherical parts, and of the parts along x and y in Ludwig's third definition."""
+_FEKO_COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _COLUMN = re.compile(r"([a-z.]+)(?:\(([^)]*)\))?\[([^\]]*)\]")
 
 
@@ -41,12 +44,14 @@ class FarField:
 
 
 def read_far_field(path: Path) -> FarField:
-    """Read any of the three formats, which are told apart by their contents."""
+    """Read any of the formats, which are told apart by their contents."""
     text = read_text(path, MOST_BYTES)
     text = text if text.isascii() else "\n".join(map(plain, text.split("\n")))
     try:
         if re.search(r"^\s*farfield\s*$", text[:4096], re.I | re.M):
             return _source_file(path, text)
+        if re.search(r"^##\s*file type:\s*far field", text[:4096], re.I | re.M):
+            return _feko(path, text)
         if header := _HEADER.search(text[:4096]):
             return _export(path, header[0], text[header.end() :])
         return _hfss(path, text)
@@ -104,7 +109,9 @@ def _hfss(path: Path, text: str) -> FarField:
     try:
         start = _numbers(head)
     except ValueError as cause:
-        raise ValueError(f"is not an .ffd, an .ffs or CST's far-field export: {cause}") from None
+        raise ValueError(
+            f"is not an .ffd, an .ffs, an .ffe or CST's far-field export: {cause}"
+        ) from None
     if len(start) < 7 or any(count < 1 or count % 1 for count in start[[2, 5]]):
         raise ValueError("an .ffd starts with the first angle, the last and the count of θ and φ")
     tables = list(map(_numbers, blocks)) or [np.concatenate([[0], start[6:]])]
@@ -159,10 +166,15 @@ def _export(path: Path, header: str, body: str) -> FarField:
     """The third column's title names the quantity. A field is that at 1 m."""
     titles = _COLUMN.findall("".join(header.lower().split()))
     names = [f"{kind}({part})" if part else kind for kind, part, _ in titles]
-    wanted = ["theta", "phi", "abs(theta)", "phase(theta)", "abs(phi)", "phase(phi)"]
-    if not set(wanted) <= set(names):
-        raise ValueError("needs Abs and Phase of Theta and Phi. Export it with spherical axes")
-    quantity, unit = titles[2][1], titles[names.index("abs(theta)")][2]
+    for axes in _AXES:
+        wanted = ["theta", "phi", *(f"{kind}({one})" for one in axes for kind in ("abs", "phase"))]
+        if set(wanted) <= set(names):
+            break
+    else:
+        raise ValueError(
+            "needs Abs and Phase of both parts. Export it with spherical or Ludwig 3 axes"
+        )
+    quantity, unit = titles[2][1], titles[names.index(wanted[2])][2]
     if quantity not in ("e", "v", "grlz", "gain"):
         raise ValueError(
             f"holds Abs({quantity.title()}), which does not say how strongly the port radiates. "
@@ -182,9 +194,42 @@ def _export(path: Path, header: str, body: str) -> FarField:
     if gain:
         sizes = sizes * math.sqrt(IMPEDANCE * UNIT_WAVE_W / (2 * math.pi))
     values = sizes * np.exp(1j * np.radians(table[:, 3::2]))
+    if axes != _AXES[0]:
+        (x, y), cos, sin = values.T, *(turn(np.radians(table[:, 1])) for turn in (np.cos, np.sin))
+        values = np.stack([x * cos + y * sin, y * cos - x * sin], -1)
     theta, phi, field = _gridded(table[:, 0], table[:, 1], values)
     basis = {"grlz": "stated", "gain": "accepted"}.get(quantity, "default")
     return FarField(path, None, theta, phi, field[None], np.array([UNIT_WAVE_W]), basis)
+
+
+def _feko(path: Path, text: str) -> FarField:
+    """A block for each frequency: lines of `#Key: value`, the columns' titles, and their rows."""
+    frequencies, grids = [], []
+    text = re.sub(r"(?m)^[ \t]*(\*\*|##).*", "", text).lower()
+    for head, body in re.findall(r"((?:^[ \t]*#.*\n\s*)+)([^#]*)", text, re.M):
+        keys = dict(re.findall(r"#\s*([^:\n]+):[ \t]*(.*\S)", head))
+        titles = re.findall(r'"([^"]*)"', head)
+        if not (set(_FEKO_COLUMNS) <= set(titles) and "frequency" in keys):
+            raise ValueError("needs a frequency, and Etheta and Ephi in spherical coordinates")
+        u, v, origin = (
+            _numbers(re.sub("[(),]", " ", keys.get(key, usual)))
+            for key, usual in (("u-vector", "1 0 0"), ("v-vector", "0 1 0"), ("origin", "0 0 0"))
+        )
+        if not np.allclose([u, v], np.eye(3)[:2], atol=1e-6):
+            raise ValueError("its axes are turned. Request the field in the global coordinates")
+        if not len(numbers := _numbers(body)) or len(numbers) % len(titles):
+            raise ValueError(f"its rows must have {len(titles)} numbers each, as its header has")
+        table = numbers.reshape(-1, len(titles))[:, [titles.index(one) for one in _FEKO_COLUMNS]]
+        theta, phi, field = _gridded(table[:, 0], table[:, 1], table[:, 2::2] + 1j * table[:, 3::2])
+        if float(keys.get("no. of phi samples", len(phi))) != len(phi):
+            raise ValueError(f"announces {keys['no. of phi samples']} φ and holds {len(phi)}")
+        frequencies.append(float(_numbers(keys["frequency"])[0]))
+        turns = frequencies[-1] * unit_vectors(theta, phi) @ origin / SPEED_OF_LIGHT
+        grids.append(field * np.exp(2j * np.pi * turns))
+    if len(set(frequencies)) < max(len(grids), 1) or len({grid.shape for grid in grids}) > 1:
+        raise ValueError("must hold one far field at each frequency. Export one file for each port")
+    powers = np.full(len(grids), UNIT_WAVE_W)
+    return FarField(path, np.array(frequencies), theta, phi, np.stack(grids), powers, "default")
 
 
 def _gridded(

@@ -15,12 +15,16 @@ from risnet.files.disk import PathLike, as_path
 from risnet.files.networks.archive import read_archive
 from risnet.files.networks.data import NetworkData, find_frequency, list_frequencies
 from risnet.files.networks.far_fields import UNIT_WAVE_W, FarField, read_far_field
+from risnet.files.networks.matlab import read_matrix
 from risnet.files.networks.origin import ORIGINS, about_origin
 from risnet.files.networks.tables import read_places, read_waves
 from risnet.files.networks.touchstone import read_touchstone
 from risnet.memory import require_memory
+from risnet.units import FREQUENCY_UNITS, unit_size
 
-_NAMED_FREQUENCY = re.compile(r"\(f=(\d+(?:\.\d*)?)\)")
+_NAMED_FREQUENCY = re.compile(r"\(f=(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*([kmgt]?hz)?\)", re.I)
+_LARGEST_STEP, _WIDEST_GAP = 0.05, 0.01
+"""How far S, and the frequency relatively, may move between two samples that are interpolated."""
 
 
 def gather(
@@ -42,20 +46,24 @@ def gather(
     if path.suffix.lower() == ".npz":
         network = read_archive(path)
     else:
-        network = NetworkData.checked(read_touchstone(path), path)
+        read = read_matrix if path.suffix.lower() == ".mat" else read_touchstone
+        network = NetworkData.checked(read(path), path)
     if frequencies_hz is not None:
+        network = _interpolated(network, frequencies_hz)
         network = _kept(network, [network.index_of(one) for one in frequencies_hz])
     files, arrays = None, {key: value for key, value in given.items() if value is not None}
+    powers = [{0.0: power_w} if power_w else {}] * network.ports
     if places is not None:
         table = read_places(as_path(places), network.ports, network.port_names, path)
         network = replace(network, positions_m=table.positions_m)
         files, arrays["port_names"] = table.files, table.names or network.port_names
+        powers = powers if power_w else table.incident_w or powers
     if patterns is not None:
         files = _paired(files, _listed(patterns))
     if files:
         if network.positions_m is None:
             raise InputError("the patterns need the ports' places. Give their table with --ports")
-        network = _with_patterns(network, path, files, power_w, origin, frequencies_hz is not None)
+        network = _with_patterns(network, path, files, powers, origin, frequencies_hz is not None)
     elif power_w or origin:
         raise InputError("the incident power and the origin describe pattern files. Give those")
     if scattering is not None:
@@ -70,10 +78,10 @@ def _listed(patterns: PathLike | Sequence[PathLike]) -> list[Path]:
     if not folder.is_dir():
         return [folder]
     shown = [one for one in folder.iterdir() if not one.name.startswith(".")]
-    for suffix in (".ffd", ".ffs", ".txt"):
+    for suffix in (".ffd", ".ffs", ".ffe", ".txt"):
         if found := [one for one in shown if one.suffix.lower() == suffix]:
             return sorted(found, key=lambda one: natural_order(one.name))
-    raise InputError(f"{folder}: holds no .ffd, .ffs or .txt file")
+    raise InputError(f"{folder}: holds no .ffd, .ffs, .ffe or .txt file")
 
 
 def _paired(named: list[Path] | None, found: list[Path]) -> list[Path]:
@@ -88,6 +96,25 @@ def _paired(named: list[Path] | None, found: list[Path]) -> list[Path]:
     return [by_stem[file.stem] for file in named]
 
 
+def _interpolated(network: NetworkData, frequencies_hz: Sequence[float]) -> NetworkData:
+    """With S at any of these that lie between two close samples, as CST's monitors do."""
+    for frequency in frequencies_hz if network.patterns is None else ():
+        known = network.frequency_hz
+        if find_frequency(known, frequency) is not None or not min(known) < frequency < max(known):
+            continue
+        low, high = known.argsort()[np.sort(known).searchsorted(frequency) - np.array([1, 0])]
+        gap, step = known[high] - known[low], np.abs(network.s[high] - network.s[low]).max()
+        if gap <= _WIDEST_GAP * frequency and step <= _LARGEST_STEP:
+            share = (frequency - known[low]) / gap
+            arrays: dict[str, Any] = {
+                key: np.insert(values, high, (1 - share) * values[low] + share * values[high], 0)
+                for key in ("frequency_hz", "s", "reference_ohm", "unit_cell")
+                if (values := getattr(network, key)) is not None
+            }
+            network = replace(network, **arrays)
+    return network
+
+
 def _kept(network: NetworkData, indices: list[int]) -> NetworkData:
     keys = "frequency_hz", "s", "reference_ohm", "patterns", "scattering", "unit_cell"
     arrays = {key: getattr(network, key) for key in keys}
@@ -98,15 +125,21 @@ def _with_patterns(
     network: NetworkData,
     path: Path,
     files: list[Path],
-    power_w: float | None,
+    powers: list[dict[float, float]],
     origin: str | None,
     chosen: bool,
 ) -> NetworkData:
-    """Keep the frequencies that have patterns; with `chosen`, the network's own must have them."""
+    """Keep the frequencies that have patterns; with `chosen`, the network's own must have them.
+
+    `powers` has the incident power of each port by frequency, where that is given.
+    """
     groups: dict[str, list[Path]] = {}
     for file in files:
         named = _NAMED_FREQUENCY.search(file.name)
         groups.setdefault(named[1] if named else "", []).append(file)
+    for group in () if chosen else groups.values():
+        stated = _stated(read_far_field(group[0]), network)
+        network = _interpolated(network, [] if stated is None else stated.tolist())
     found: dict[int, np.ndarray] = {}
     first = None
     for label, group in groups.items():
@@ -128,6 +161,9 @@ def _with_patterns(
             elif own.keys() != held.keys():
                 raise InputError(f"{file} and {group[0]} hold different frequencies")
             for index, block in own.items():
+                frequency = network.frequency_hz[index]
+                nearest = min(powers[port], key=lambda f: abs(f - frequency), default=0.0)
+                power_w = powers[port].get(nearest)
                 scale = _unit_wave(far, block, power_w, network.s[index, :, port])
                 found[index][port] = scale * far.field[block]
     if chosen and (lacking := set(range(len(network.s))) - found.keys()):
@@ -165,14 +201,22 @@ def _in_front(far: FarField, like: "FarField | NetworkData | None") -> FarField:
     return far
 
 
+def _stated(far: FarField, network: NetworkData) -> np.ndarray | None:
+    """A file's frequencies. One in CST's name is in the project's unit, which it does not give."""
+    if far.frequency_hz is not None or not (named := _NAMED_FREQUENCY.search(far.path.name)):
+        return far.frequency_hz
+    own, known = unit_size(named[2] or "", FREQUENCY_UNITS), network.frequency_hz
+    options = float(named[1].replace(",", ".")) * np.array(
+        [own] if own else [1e9, 1e6, 1e12, 1e3, 1]
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        apart = np.nan_to_num(np.abs(np.log(options[:, None] / known)), nan=np.inf)
+    return options[apart.min(-1).argmin(keepdims=True)]
+
+
 def _frequencies(far: FarField, network: NetworkData, path: Path, chosen: bool) -> dict[int, int]:
     """The block of a file for each of the network's frequencies that it holds."""
-    known, stated = network.frequency_hz, far.frequency_hz
-    if stated is None and (named := _NAMED_FREQUENCY.search(far.path.name)):
-        # CST's names are in the project's unit.
-        options = [float(named[1]) * unit for unit in (1e9, 1e6, 1e12, 1e3, 1.0)]
-        held = (one for one in options if find_frequency(known, one) is not None)
-        stated = np.array([next(held, options[0])])
+    known, stated = network.frequency_hz, _stated(far, network)
     if stated is None:
         if len(known) > 1:
             raise InputError(

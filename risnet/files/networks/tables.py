@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from risnet.errors import InputError
+from risnet.files.networks.metadata import read_elements
 from risnet.files.text.decoding import read_text
 from risnet.files.text.table import MOST_BYTES, Row, Table, parse_table
 from risnet.units import (
@@ -28,24 +29,35 @@ _POLARIZATIONS = {"tm": 0.0, "te": 90.0, "slant": 45.0}
 
 @dataclass(frozen=True)
 class Places:
-    """Each port's place `(N, 3)`, and perhaps its name and its pattern's file."""
+    """Each port's place `(N, 3)`, and perhaps its name, its pattern's file, and the incident power
+    of that pattern by frequency."""
 
     positions_m: np.ndarray
     names: list[str] | None
     files: list[Path] | None
+    incident_w: list[dict[float, float]] | None = None
 
 
 def read_places(path: Path, ports: int, known: Sequence[str] | None, network: Path) -> Places:
     """Rows go to ports by their number, else by the `known` names, else in their order."""
     text = _HFSS_HEADER.sub("name file", read_text(path, MOST_BYTES))
+    if text.lstrip().startswith(("<", "{")):
+        elements = read_elements(path, text)
+        _require_count(path, len(elements), ports, network)
+        elements = [elements[i] for i in _order([e.name for e in elements], known, path, network)]
+        return Places(
+            np.array([one.position_m for one in elements]),
+            list(known or (one.name for one in elements)),
+            [_file(path, one.file) for one in elements],
+            [one.incident_w for one in elements],
+        )
     table = parse_table(
         path, text, lambda cells: any(_title(cell)[0] == "x" for cell in cells), "the column 'x_m'"
     )
     columns, rows = _columns(table, ("port", "name", "file", "x", "y", "z")), table.rows
     if "y" not in columns:
         raise InputError(f"{path}: has no column 'y_m'. On a strip, fill it with 0")
-    if len(rows) != ports:
-        raise InputError(f"{path} lists {len(rows)} ports, but {network} has {ports}")
+    _require_count(path, len(rows), ports, network)
     if "port" in columns and not any(re.match(r"'?\d", r.cells[columns["port"]]) for r in rows):
         columns.setdefault("name", columns.pop("port"))
     if "port" in columns:
@@ -55,13 +67,9 @@ def read_places(path: Path, ports: int, known: Sequence[str] | None, network: Pa
                 f"{path}: has no row for port {min(missing)}. Ports count from 1, as in {network}"
             )
         rows = [rows[index] for index in np.argsort(numbers)]
-    elif "name" in columns and known:
-        by_name = {row.cells[columns["name"]].casefold(): row for row in rows}
-        if by_name.keys() == {name.casefold() for name in known} and len(by_name) == ports:
-            rows = [by_name[name.casefold()] for name in known]
-        elif by_name.keys() & {name.casefold() for name in known}:
-            absent = next((name for name in known if name.casefold() not in by_name), known[0])
-            raise InputError(f"{path}: needs one row for the port '{absent}' of {network}")
+    elif "name" in columns:
+        names = [row.cells[columns["name"]] for row in rows]
+        rows = [rows[index] for index in _order(names, known, path, network)]
     positions = np.zeros((ports, 3))
     for axis, name in enumerate("xyz"):
         if name in columns:
@@ -72,6 +80,30 @@ def read_places(path: Path, ports: int, known: Sequence[str] | None, network: Pa
         positions,
         [row.cells[columns["name"]] for row in rows] if "name" in columns else None,
         _files(table, rows, columns["file"]) if "file" in columns else None,
+    )
+
+
+def _require_count(path: Path, count: int, ports: int, network: Path) -> None:
+    if count != ports:
+        raise InputError(f"{path} lists {count} ports, but {network} has {ports}")
+
+
+def _order(names: list[str], known: Sequence[str] | None, path: Path, network: Path) -> list[int]:
+    """The row of each port. Solvers spell one name with different marks, as in `A:1` and `A_1`."""
+    if not known:
+        return list(range(len(names)))
+
+    def words(name: str) -> tuple[str, ...]:
+        return tuple(re.findall(r"[^\W_]+", name.casefold()))
+
+    for spelling in (str.casefold, words):
+        rows = {spelling(name): index for index, name in enumerate(names)}
+        if len(rows) == len(names) and rows.keys() == set(map(spelling, known)):
+            return [rows[spelling(name)] for name in known]
+    absent = next((name for name in known if words(name) not in rows), known[0])
+    raise InputError(
+        f"{path}: needs one row for the port '{absent}' of {network}. Use the ports' own names, or "
+        "give their numbers in a column 'port'"
     )
 
 
@@ -110,10 +142,13 @@ def _polarization(text: str) -> float:
 
 
 def _files(table: Table, rows: list[Row], column: int) -> list[Path]:
-    """They lie relative to the table. HFSS leaves out their suffix."""
-    names = (table.value(row, column, str).replace("\\", "/") for row in rows)
-    paths = (Path(table.path).parent / name for name in names)
-    return [path if path.suffix else path.with_suffix(".ffd") for path in paths]
+    return [_file(Path(table.path), table.value(row, column, str)) for row in rows]
+
+
+def _file(holder: Path, name: str) -> Path:
+    """It lies relative to the file that names it. HFSS leaves out the suffix."""
+    path = holder.parent / name.replace("\\", "/")
+    return path if path.suffix else path.with_suffix(".ffd")
 
 
 def _columns(table: Table, names: Sequence[str]) -> dict[str, int]:

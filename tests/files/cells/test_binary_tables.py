@@ -34,6 +34,35 @@ def test_a_workbook_with_a_title_and_other_sheets(tmp_path):
     assert biases(read(path, select={"sheet": "Data"})) == BIAS
 
 
+def test_a_merged_cell_holds_for_all_its_rows(tmp_path):
+    rows = [[bias, f, size, phase] for bias, size, phase in STATES for f in (4, 6)]
+    path = workbook(
+        tmp_path / "t.xlsx", Data=[["Phase of cell 7"], ["V", "f [GHz]", "mag", "phase"], *rows]
+    )
+    book = openpyxl.load_workbook(path)
+    for cells in ("A1:D1", "A3:A4", "A5:A6", "A7:A8"):
+        book["Data"].merge_cells(cells)
+    book.save(path)
+    assert biases(read(path)) == BIAS
+
+
+def test_a_formula_without_a_stored_value_is_named(tmp_path):
+    rows = [["V", "mag", "phase"], *map(list, STATES)]
+    rows[2][2] = "=C2+90"
+    with pytest.raises(InputError, match="row 3, column 'phase': holds a formula without"):
+        read(workbook(tmp_path / "t.xlsx", Data=rows))
+
+
+def test_a_matlab_file_of_version_4(tmp_path):
+    savemat(
+        path := tmp_path / "t.mat", {"bias": np.array(BIAS), "gamma": np.array(GAMMA)}, format="4"
+    )
+    assert_reflects(read(path))
+    path.write_bytes(path.read_bytes()[:-8])
+    with pytest.raises(InputError, match="ends too soon"):
+        read(path)
+
+
 def test_a_sheet_for_each_state(tmp_path):
     sheets = {f"{x}V": [["f [GHz]", "mag", "phase"], [5, m, p]] for x, m, p in STATES}
     cell = read(workbook(tmp_path / "t.xlsx", **sheets))

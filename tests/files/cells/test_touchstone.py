@@ -4,9 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skrf
 
 from risnet import InputError
-from risnet.files.cells.touchstone import parse_touchstone
+from risnet.files.cells import networks, samples
+from risnet.files.touchstone import parse_touchstone
 from tests.files.cells.samples import FREE, GAMMA, assert_reflects, biases, network, read, write
 from tests.reference.spatial_strip import ETA
 
@@ -43,7 +45,7 @@ def folder(path, head, values=GAMMA):
 )
 def test_every_spelling_of_one_reflection(text):
     found = parse(text)
-    assert (found.frequency_hz.tolist(), found.reference_ohm.tolist()) == ([5e9], [50])
+    assert (found.frequency_hz.tolist(), found.reference_ohm.tolist()) == ([5e9], [[50]])
     assert found.scattering[0, 0, 0] == pytest.approx(0.6j)
 
 
@@ -77,6 +79,67 @@ def test_the_order_of_a_matrix(text, expected):
 def test_a_damaged_file_is_explained(text, message):
     with pytest.raises(InputError, match=message):
         parse(text)
+
+
+@pytest.mark.parametrize("ports", [3, 100])
+def test_small_and_large_files_follow_the_same_rules(ports):
+    row = "5 " + "0.1 0\n" * ports**2
+    ohms = np.arange(50, 50 + ports)
+    information = "[Begin Information]\n1 2 x\n[End Information]\n"
+    for text, expected in (
+        (f"# RI R {' '.join(map(str, ohms))}\n{row}", ohms),
+        (f"# RI R=75\n{row}", 75),
+        (VERSION_2.format("S", ports, information) + row, 50),
+        (f"# RI\n{row}! Port Impedance {' 0 '.join(map(str, np.diag(ohms).ravel()))} 0", ohms),
+    ):
+        assert (parse(text, ports).reference_ohm == expected).all()
+    for text, cause in (
+        ("# RI\n5 0.1 0", "each frequency needs"),
+        (f"# RI\n{row}{row[:-6]}", f"row {2 + ports**2}"),
+        (VERSION_2.format("S", ports, "[Mixed-Mode Order] D1,2 C1,2\n") + row, "mixed-mode"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            parse(text, ports)
+
+
+def test_a_bad_value_far_into_a_long_file_is_placed():
+    lines = [f"{n + 1} 0.1 0" for n in range(210_000)]
+    assert len(parse("\n".join(["# RI R=75", *lines])).rows) == 210_000
+    lines[205_000] = "205001 0.1 x"
+    with pytest.raises(InputError, match="row 205002"):
+        parse("\n".join(["# RI", *lines]))
+
+
+@pytest.mark.parametrize("definition", ["power", "traveling", "pseudo", None])
+def test_the_files_own_word_says_which_waves_it_has(definition):
+    """HFSS says nothing, and has travelling waves."""
+    z, ohms = np.array([[[30 + 9j, 4 - 7j], [4 - 7j, 80 - 40j]]]), np.array([[40 + 15j, 60 - 25j]])
+    s = skrf.network.z2s(z, ohms, definition or "traveling")[0].T.ravel()
+    said = f"! S-parameter uses the {definition} definition\n" * bool(definition)
+    row = " ".join(f"{one.real} {one.imag}" for one in s)
+    found = parse(f"{said}# RI\n5 {row}\n! Port Impedance 40 15 60 -25", 2)
+    np.testing.assert_allclose(found.scattering, skrf.network.z2s(z, ohms, "power"))
+    seen = z[0, 0, 0] - z[0, 0, 1] ** 2 / (z[0, 1, 1] + ohms[0, 1])
+    assert found.reflections[0, 0] == pytest.approx((seen - ohms[0, 0]) / (seen + ohms[0, 0]))
+
+
+def test_volts_may_follow_a_v_in_the_names(tmp_path):
+    for name, value in zip(("V0.5", "V2", "V10"), GAMMA, strict=True):
+        network(tmp_path / f"{name}.s1p", [value])
+    assert biases(read(tmp_path)) == [0.5, 2, 10]
+
+
+def test_a_long_bias_curve_is_thinned_with_its_ends(tmp_path):
+    rows = (f"{n / 100},0.8,{n / 10 - 100}" for n in range(2001))
+    cell = read(write(tmp_path / "curve.csv", "Voltage (V),mag,Phase (deg)", *rows))
+    assert (len(cell.table), biases(cell)[0], biases(cell)[-1]) == (1024, 0, 20)
+
+
+def test_too_many_values_are_refused_before_any_is_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(samples, "MOST_SAMPLES", 2)
+    monkeypatch.setattr(networks, "Sample", None)
+    with pytest.raises(InputError, match="limit of 2 values"):
+        read(folder(tmp_path, FREE))
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import skrf
+from scipy.io import savemat
 
 import risnet
 from risnet import InputError, RisnetWarning
@@ -63,6 +65,23 @@ def export(quantity, unit):
     return write
 
 
+def ludwig3(field, port):
+    cos, sin = np.cos(ANGLES[1]), np.sin(ANGLES[1])
+    parts = np.array([field[0] * cos - field[1] * sin, field[0] * sin + field[1] * cos])
+    head, body = export("E", "V/m")(parts, port).split("\n", 1)
+    return head.replace("(Theta)", "(Cross)").replace("(Phi  )", "(Copol)") + f"\n{body}"
+
+
+def ffe(field, port):
+    head = (
+        "##File Type: Far field\n** a remark\n\n#Request Name: A\n#Frequency: 3.5E+09\n"
+        "#Origin: (0.01, -0.02, 0)\n#No. of Phi Samples: 36\n#No. of Header Lines: 1\n"
+        '#  "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "Gain(Total)"\n'
+    )
+    field = about([0.01, -0.02], field)
+    return head + rows(field, lambda t, p, a, b: f"{t} {p} {parts(a, b)} 3", True)
+
+
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     """Write the panel's files, and read them. The pattern files' numbers pass from 9 to 10."""
@@ -88,6 +107,8 @@ def load(tmp_path, monkeypatch):
         (lambda field, port: ffd(about(GRID[port], field), port), {}),
         (lambda field, port: ffd(field, port).replace(".", ","), {"encoding": "utf-16"}),
         (ffs, {}),
+        (ffe, {}),
+        (ludwig3, {"frequencies_hz": [3.5e9]}),
         (export("E   ", "V/m"), {"frequencies_hz": [3.5e9]}),
         (export("Grlz", "dBi"), {"frequencies_hz": [3.5e9]}),
         (export("Gain", "dBi"), {"frequencies_hz": [3.5e9]}),
@@ -99,6 +120,81 @@ def test_every_format_gives_the_same_patterns(load, write, options):
     assert np.allclose(network.s[0], PANEL.s)
     assert np.allclose(network.positions_m[:, :2], GRID)
     assert np.allclose(network.patterns[0], PANEL.patterns, atol=1e-4)
+
+
+def write_fields(names, write):
+    for name, (port, field) in zip(names, enumerate(PANEL.patterns), strict=True):
+        Path(name).write_text(write(field, port))
+    Path("ports.csv").write_text("x_m,y_m\n" + "".join(f"{x},{y}\n" for x, y in GRID))
+    return names
+
+
+@pytest.mark.parametrize("label", ["3.5", "3.5e+3", "3500", "3.5GHz"])
+def test_cst_names_its_frequency_in_any_unit_and_between_samples(tmp_path, monkeypatch, label):
+    monkeypatch.chdir(tmp_path)
+    files = write_fields([f"far (f={label}) [{n}].txt" for n in range(6)], export("E", "V/m"))
+    matrices, frequencies = [PANEL.s / 2, PANEL.s + 0.001, PANEL.s - 0.003], [3e9, 3.499e9, 3.503e9]
+    path = touchstone(Path("panel.s6p"), matrices, frequencies)
+    network = risnet.load_network(path, ports="ports.csv", patterns=files)
+    assert network.frequency_hz.tolist() == [3.5e9]
+    assert np.allclose(network.s[0], PANEL.s)
+    for wanted, cause in ((3e9, "no pattern at 3 GHz"), (3.2e9, "no data at 3.2 GHz")):
+        with pytest.raises(InputError, match=cause):
+            risnet.load_network(path, ports="ports.csv", patterns=files, frequencies_hz=[wanted])
+
+
+@pytest.mark.parametrize("form", ["xml", "json"])
+def test_hfss_metadata_gives_places_files_and_power(tmp_path, monkeypatch, form):
+    monkeypatch.chdir(tmp_path)
+    files = write_fields([f"e{n}.ffd" for n in range(6)], lambda f, n: ffd(f, n, 0.01 * (n + 1)))
+    order = [(n, f"A[{n},1]:T", [*GRID[n].tolist(), 0]) for n in (3, 0, 5, 1, 4, 2)]
+    sources = "".join(
+        f"<Source name='{name}'><Filename>{files[n]} </Filename><ReferenceLocation>"
+        f"{','.join(map(str, at))} </ReferenceLocation><PowerInfo><Power Freq='3.5GHz'>"
+        f"<IncidentPower>{0.01 * (n + 1)}</IncidentPower></Power></PowerInfo></Source>"
+        for n, name, at in order
+    )
+    entries = {
+        name: {"file_name": files[n], "location": at, "incident_power": {3.5e9: 0.01 * (n + 1)}}
+        for n, name, at in order
+    }
+    texts = {
+        "xml": f"<Metadata>{sources}</Metadata>",
+        "json": json.dumps({"element_pattern": entries}),
+    }
+    Path("metadata").write_text(texts[form])
+    names = "".join(f"! Port[{n + 1}] = A[{n},1]_T\n" for n in range(6))
+    path = touchstone(Path("panel.s6p"), [PANEL.s], options=f"{names}# Hz S RI R 50")
+    network = risnet.load_network(path, ports="metadata")
+    assert np.allclose(network.positions_m[:, :2], GRID)
+    assert np.allclose(network.patterns[0], PANEL.patterns, atol=1e-4)
+
+
+def test_cst_labels_name_the_ports_and_a_table_of_other_names_is_refused(tmp_path):
+    labels = ["", "", "", "", "Tx", "Rx"]
+    head = "".join(
+        f'! Touchstone port {n} = CST MWS port {n} ("{one}")\n' for n, one in enumerate(labels, 1)
+    )
+    path = touchstone(tmp_path / "a.s6p", [PANEL.s], options=f"{head}# Hz S RI R 50")
+    assert [risnet.load_network(path).port_index(port) for port in ("rx", "Tx", 2)] == [5, 4, 1]
+    (tmp_path / "ports.csv").write_text("name,x,y\n" + "".join(f"d{n},{n},0\n" for n in range(6)))
+    with pytest.raises(InputError, match="needs one row for the port '1'"):
+        risnet.load_network(path, ports=tmp_path / "ports.csv")
+
+
+def test_a_matlab_file_gives_z_y_or_s(tmp_path):
+    swept = np.stack([PANEL.s / 2, PANEL.s], -1)
+    for variables in (
+        {"Z": PANEL.impedance, "f": 3.5e9},
+        {"Y": np.linalg.inv(PANEL.impedance), "freq_GHz": 3.5},
+        {"S": swept, "freq": [3e9, 3.5e9], "z0": 50},
+    ):
+        savemat(tmp_path / "a.mat", variables)
+        network = risnet.load_network(tmp_path / "a.mat")
+        assert np.allclose(network.s[network.index_of(3.5e9)], PANEL.s)
+    savemat(tmp_path / "a.mat", {"Z": PANEL.impedance, "f": 3.5})
+    with pytest.raises(InputError, match="not in hertz"):
+        risnet.load_network(tmp_path / "a.mat")
 
 
 def test_places_that_count_from_another_point_are_moved(load):

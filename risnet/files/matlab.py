@@ -1,30 +1,91 @@
-"""Checks of a MATLAB file's structure, before SciPy reads it.
+"""The variables of a MATLAB file, whose structure is checked before SciPy reads it.
 
 SciPy allocates and unpacks whatever a file states, and crashes on an array that lacks its data.
 """
 
+import io
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from risnet.errors import InputError
-from risnet.files.cells.workbook import MOST_UNPACKED
+
+MOST_UNPACKED = 64 * 2**20
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _TEXT, _SPARSE, _LAST_NUMERIC, _OPAQUE = 4, 5, 15, 17
+_VERSION_4_BYTES = (8, 4, 4, 2, 2, 1)
 _COMPLEX_FLAG = 0x800
 _MOST_ELEMENTS, _DEEPEST, _MOST_AXES = 100_000, 16, 32
 
 
-def inspect_matlab(path: Path, data: bytes) -> None:
+def matlab_variables(path: Path, data: bytes) -> dict[str, np.ndarray]:
+    """Its numbers and texts by name, with the axes of length 1 removed."""
+    from scipy.io import loadmat
+
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise InputError(f"{path}: is in the HDF5 form of MATLAB 7.3. Save it with save(…, '-v7')")
+    try:
+        _inspect(path, data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            loaded = loadmat(io.BytesIO(data), simplify_cells=True)
+        return dict(_flattened({k: v for k, v in loaded.items() if not k.startswith("__")}))
+    except InputError:
+        raise
+    except Exception as error:  # SciPy's reader has no one error type.
+        raise InputError(
+            f"{path}: is damaged or not a MATLAB file ({error!s:.100}). Save it with save(…, '-v7')"
+        ) from None
+
+
+def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+    """Numbers and text. A struct gives its fields, and an array of structs their stacks."""
+    structs = sum(isinstance(value, dict) for value in values.values())
+    for name, value in values.items():
+        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            value = {field: [item[field] for item in value] for field in value[0]}
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name} " if structs > 1 else prefix)
+            continue
+        try:
+            array = np.asarray(value)
+            array = np.array(array.tolist()) if array.dtype == object else array
+        except ValueError:
+            continue
+        if array.size and array.dtype.kind in "iufcU":
+            yield prefix + name, array
+
+
+def _inspect_version_4(data: bytes) -> None:
+    """Each variable is five integers, its name and its values, with no header before the first."""
+    at = 0
+    while at < len(data):
+        order = "<" if 0 <= struct.unpack_from("<i", data, at)[0] < 1000 else ">"
+        form, rows, columns, imaginary, name = struct.unpack_from(f"{order}5I", data, at)
+        if form % 10 > 1 or form // 10 % 100 > 5 or form >= 2000 or imaginary > 1:
+            raise ValueError("it has no header of version 4 to 7, or holds a sparse matrix")
+        at += 20 + name + rows * columns * (1 + imaginary) * _VERSION_4_BYTES[form // 10 % 10]
+    if at > len(data):
+        raise ValueError("it ends too soon")
+
+
+def _inspect(path: Path, data: bytes) -> None:
     """Raise `InputError` for a file that is too large, and `ValueError` for a damaged one."""
     mark = data[_HEADER - 2 : _HEADER]
-    if mark not in (b"IM", b"MI") or 0 in data[:4]:
-        raise ValueError("it has no header of version 5 to 7")
+    if 0 in data[:4]:
+        _inspect_version_4(data)
+        return
+    if mark not in (b"IM", b"MI"):
+        raise ValueError("it has no header of version 4 to 7")
     _Inspection(path, "<" if mark == b"IM" else ">").variables(memoryview(data)[_HEADER:])
 
 
