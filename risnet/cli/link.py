@@ -29,7 +29,11 @@ def run(options: Namespace) -> None:
     columns, report = dict(found.columns()), found.report
     if options.json:
         levels = {"transmission_db": found.transmission_db, "matched_db": found.matched_db}
-        checks = {key: value for key, value in asdict(report).items() if value is not None}
+        checks = {
+            key: value
+            for key, value in asdict(report).items()
+            if value is not None and "scattering" not in key
+        }
         files = {} if options.out is None else {"loads": options.out}
         print_json(levels | checks | listed(columns) | {"files": files})
         return

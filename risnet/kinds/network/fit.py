@@ -20,6 +20,7 @@ from risnet.errors import InputError, SolveError
 from risnet.files.networks.data import NetworkData
 from risnet.files.networks.far_fields import toward, unit_vectors
 from risnet.graph import linear
+from risnet.kinds.network.balance import MOST_EXCESS, Balance
 from risnet.kinds.network.layout import layout_of
 from risnet.kinds.network.waves import (
     RIDGE,
@@ -42,6 +43,8 @@ _REACTANCES = 12
 _BALANCE_RIDGE = 0.15
 """Loss and radiation to the back spoil the balance of the waves that the ports feel less."""
 _LEAST_RESISTANCE = 1e-4
+_DIFFRACTION = 0.5
+"""In radians: how much wider than it is a board acts."""
 _DEAF = 0.05
 """The share of a port's resistance that a wave must reach for the cell to be derived from it."""
 
@@ -138,6 +141,36 @@ class Fit:
             np.sum(pseudo_inverse(known) @ gram * known.T).real > 0.9995 * gram.trace().real
         )
 
+    @cached_property
+    def balance(self) -> Balance | None:
+        """That of the waves whose scattering is given."""
+        known, incidence, waves = self.known_waves, self.network.incidence_deg, self.waves
+        if self.scattered is None or known is None or incidence is None:
+            return None
+        s, reference = self.network.s[self.index], self.network.reference_ohm[self.index]
+        sources = toward(*(np.radians(incidence[:, :2]) * [-1, 1]).T)
+        # These are the units in which the ports' own patterns are per wave of 1 √W.
+        per_port = waves.per_current * (IMPEDANCE / 2) ** 0.5
+        gram, patterns = waves.gram.T, per_port * self.embedded
+        received, field = -patterns.T @ known, waves.per_wave * self.scattered
+        area = math.prod(2 * half + _DIFFRACTION for half in waves.halves)
+        area /= math.prod(2 * half for half in waves.cells)
+        roots = np.sqrt(waves.aperture * area * sources[:, 2].clip(min=0.01))
+        received, field = received / roots, field / roots
+        return Balance(
+            s.conj().T @ received,
+            patterns.conj().T @ gram @ field,
+            np.eye(len(reference)) - s.conj().T @ s - self.radiated,
+            (np.abs(received) ** 2).sum(0) + (field.conj() * (gram @ field)).real.sum(0),
+            sources,
+        )
+
+    @cached_property
+    def correction(self) -> tuple[np.ndarray, float] | None:
+        """`Balance.correction`, where the scattering needs one."""
+        unbalanced = self.balance and self.balance.excess() > MOST_EXCESS
+        return self.balance.correction() if self.balance and unbalanced else None
+
     def matrices(self) -> PortMatrices:
         """In the order of the panel's cells."""
         (impedance, patterns), direct = self.opened, self._stand_in()
@@ -145,6 +178,9 @@ class Fit:
             reference = np.diag(self.network.reference_ohm[self.index]) / IMPEDANCE
             closed, drive = torch.tensor(impedance + reference), torch.tensor(patterns.T @ known)
             opened = self.waves.per_wave * self.scattered
+            if self.correction and self.balance:
+                origin, turn = self.correction
+                opened = opened * np.exp(1j * (turn - self.balance.sources @ origin))
             opened = opened - patterns @ linear.solve(closed, drive).numpy()
             direct = _imposed(direct, known, opened, RIDGE)
         order = layout_of(self.network).ports.ravel()

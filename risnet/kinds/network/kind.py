@@ -16,6 +16,7 @@ from risnet.evaluation.metrics import verdict
 from risnet.files.disk import as_path
 from risnet.files.networks.archive import digest, held_network
 from risnet.files.networks.data import NetworkData
+from risnet.kinds.network.balance import MOST_EXCESS
 from risnet.kinds.network.fit import Fit, fit_of
 from risnet.kinds.network.layout import Layout, layout_of
 from risnet.kinds.network.report import report_of
@@ -93,12 +94,13 @@ class AnyNetwork(Kind):
         _network(panel).index_of(panel.frequency_hz)
 
     def known_frequencies(self, panel: Panel) -> list[float]:
-        return _network(panel).frequency_hz.tolist()
+        return sorted(_network(panel).frequency_hz.tolist())
 
     def frequencies_in(self, panel: Panel, low: float, high: float) -> list[float]:
         """All of its own, which must include both ends."""
         network = _network(panel)
-        return network.frequency_hz[network.index_of(low) : network.index_of(high) + 1].tolist()
+        low, high = (network.frequency_hz[network.index_of(end)] for end in (low, high))
+        return [one for one in self.known_frequencies(panel) if low <= one <= high]
 
     def caveat(self, panel: Panel) -> str:
         fit = _fit(panel)
@@ -121,7 +123,8 @@ class AnyNetwork(Kind):
         network = _network(panel)
         report = report_of(network, network.index_of(panel.frequency_hz))
         flags: dict[str, bool | None] = {"converged": None, "reciprocal": report.reciprocal}
-        return flags if report.passive else flags | {"passive": False}
+        balanced = report.scattering_origin_m or (report.scattering_excess or 0) <= MOST_EXCESS
+        return flags if report.passive and balanced else flags | {"passive": False}
 
     def mirrors(self, panel: Panel) -> tuple[bool, bool]:
         """A policy asks this, and answers half of its goals by reversing the cells' order."""

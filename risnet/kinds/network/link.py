@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
 from scipy.optimize import minimize
 from torch import Tensor
 
-from risnet.description.cells import Cell, DiscreteCell, TableCell
+from risnet.description.cells import DiscreteCell, TableCell
+from risnet.description.cells.base import CellModel
 from risnet.description.geometry import Panel
 from risnet.description.sheets import Cells, cells_of
 from risnet.description.unit_cell import UnitCell
@@ -29,7 +31,7 @@ _SETTINGS = 128
 _SWEEPS = 12
 _SMALL_SEARCH = 256
 """Few ports are cheap, and get this many starts over their number if that is more."""
-_TINY = 1e-30
+_TINY, _TINY_TURN = 1e-30, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,17 @@ class Bench(Panel):
         return True
 
 
+class FreeReactance(CellModel):
+    """A lossless load of any reactance. Its setting runs evenly around the port's resonance."""
+
+    on_board: ClassVar[bool | None] = True
+
+    def sheet(self, setting: Tensor, panel: Panel) -> Cells:
+        own = panel.unit_cell.impedance
+        turn = (math.pi - _TINY_TURN) * (setting[..., 0] - 0.5)
+        return cells_of(1j * (own.real * turn.tan() - own.imag), panel)
+
+
 class LinkModel(PortModel):
     """Two waves: the one that the receiver takes, and the one that the sender gives.
 
@@ -120,7 +133,7 @@ class LinkModel(PortModel):
         return squared(self(cells, torch.empty(0)).waves[..., 0, 0])
 
 
-def best_link(model: LinkModel, cell: Cell, settings: OptimizeSettings, seed: int) -> Link:
+def best_link(model: LinkModel, cell: CellModel, settings: OptimizeSettings, seed: int) -> Link:
     """From random starts, give each port in turn its best load. Varactors then climb together."""
     panel, generator = model.panel, torch.Generator().manual_seed(seed)
     if isinstance(cell, TableCell):
@@ -160,6 +173,7 @@ def _swept(model: LinkModel, options: Tensor, start: Tensor) -> tuple[float, Ten
     """The transmission and the choices once no single load can improve it."""
     chosen = start.clone()
     updates = model.updates(cells_of(options[chosen], model.panel), torch.empty(0))
+    assert updates
     for _ in range(_SWEEPS):
         before = chosen.clone()
         for port in torch.arange(len(chosen)):
@@ -172,7 +186,7 @@ def _swept(model: LinkModel, options: Tensor, start: Tensor) -> tuple[float, Ten
     return float(powers.max()), chosen
 
 
-def _climbed(model: LinkModel, cell: Cell, start: Tensor) -> Cells:
+def _climbed(model: LinkModel, cell: CellModel, start: Tensor) -> Cells:
     def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
         with torch.enable_grad():
             setting = torch.tensor(values, requires_grad=True)

@@ -6,20 +6,23 @@ from functools import lru_cache
 
 import numpy as np
 
+from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.errors import RisnetWarning
 from risnet.files.networks.data import NetworkData
+from risnet.kinds.network.balance import MOST_EXCESS
 from risnet.kinds.network.fit import fit_of
 
 _SLACK = 0.005
 """What a solver's noise may add to S."""
 _POWER_SLACK = 0.1
-_LEAST_RADIATED = 0.1
+_LEAST_RADIATED, _LEAST_ACCEPTED = 0.1, 0.03
+_ALIKE = 1.5
 _MOST_MISFIT = 0.03
 
 
 @dataclass(frozen=True)
 class NetworkReport:
-    """A network at one frequency. The last three are None without patterns.
+    """A network at one frequency. Without patterns, only the checks of S are made.
 
     Attributes:
         largest_gain: the largest singular value of S, at most 1 if it is passive.
@@ -27,6 +30,12 @@ class NetworkReport:
         radiated_share: what the patterns carry to the front, over what S says the ports accept.
         power_balance: the largest share of any drive that ports and patterns return together.
         pattern_misfit: the rms error of the far fields in risnet's basis, relative.
+        odd_port, odd_share: the number and the `radiated_share` of the port that is farthest out
+            of range, if the ports are not all alike in that.
+        scattering_excess: the most that loads could draw of a given wave beyond what it brings, as
+            a share of the intercepted power. It is near 0 if the scattering suits the ports.
+        scattering_origin_m, scattering_negated: the correction that restored that balance, if one
+            was needed and found: where the far fields' origin lies from the incident waves'.
     """
 
     frequency_hz: float
@@ -37,6 +46,11 @@ class NetworkReport:
     radiated_share: float | None = None
     power_balance: float | None = None
     pattern_misfit: float | None = None
+    odd_port: int | None = None
+    odd_share: float | None = None
+    scattering_excess: float | None = None
+    scattering_origin_m: tuple[float, ...] | None = None
+    scattering_negated: bool = False
 
     def doubts(self) -> list[str]:
         """A sentence for each check that fails."""
@@ -51,7 +65,12 @@ class NetworkReport:
             found.append(f"S is not reciprocal: it is off by up to {self.asymmetry:.2g}{patterns}")
         if self.radiated_share is None or self.power_balance is None:
             return found
-        if not _LEAST_RADIATED < self.radiated_share < 1 + _POWER_SLACK:
+        if self.odd_port:
+            found.append(
+                f"the pattern of port {self.odd_port} radiates {self.odd_share:.3g} times the "
+                "power that this port accepts. Check the incident power that it was exported for"
+            )
+        elif not _LEAST_RADIATED < self.radiated_share < 1 + _POWER_SLACK:
             found.append(
                 f"the patterns radiate {self.radiated_share:.3g} times the power that the ports "
                 "accept. Check the incident power that they were exported for"
@@ -66,6 +85,21 @@ class NetworkReport:
                 f"the far fields miss those of a flat panel of this size by "
                 f"{100 * (self.pattern_misfit or 0):.2g} %. Check the ports' places, the rim, and "
                 "that the panel faces +z"
+            )
+        if self.scattering_origin_m:
+            shift = ", ".join(f"{1e3 * part:z.1f}" for part in self.scattering_origin_m)
+            found.append(
+                "the scattering broke the energy balance with the ports. It holds "
+                f"{'with the opposite sign and ' * self.scattering_negated}with the far fields' "
+                f"origin at ({shift}) mm from the incident waves', so that was taken. Check the "
+                "origin, and that the scattering is the total field less the incident one"
+            )
+        elif (self.scattering_excess or 0) > MOST_EXCESS:
+            found.append(
+                "the scattering breaks the energy balance with the ports: loads could draw "
+                f"{100 * (self.scattering_excess or 0):.0f} % more than a wave brings, and an "
+                "optimiser will. It must be the total field less the incident one, for 1 V/m at "
+                "the patterns' origin, with all ports matched. Export it again, or leave it out"
             )
         return found
 
@@ -92,6 +126,23 @@ def report_of(network: NetworkData, index: int) -> NetworkReport:
         return report
     fit, returned = fit_of(network, index), network.s[index].conj().T @ network.s[index]
     accepted = max(network.ports - returned.trace().real, 1e-12)
+    each = 1 - returned.diagonal().real
+    shares = np.where(each > _LEAST_ACCEPTED, fit.radiated.diagonal().real / each.clip(1e-12), 0.5)
+    beyond = np.maximum(shares / (1 + _POWER_SLACK), _LEAST_RADIATED / shares.clip(min=1e-30))
+    alike = shares.max() < _ALIKE * shares.min()
+    if beyond.max() > 1 and not alike:
+        report = replace(
+            report, odd_port=int(beyond.argmax()) + 1, odd_share=float(shares[beyond.argmax()])
+        )
+    if fit.balance:
+        origin, turn = fit.correction or (None, 0.0)
+        metres = SPEED_OF_LIGHT / (2 * np.pi * report.frequency_hz)
+        report = replace(
+            report,
+            scattering_excess=fit.balance.excess(),
+            scattering_origin_m=None if origin is None else tuple((metres * origin).tolist()),
+            scattering_negated=bool(turn),
+        )
     return replace(
         report,
         radiated_share=float(fit.radiated.trace().real / accepted),

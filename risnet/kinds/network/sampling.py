@@ -27,7 +27,7 @@ def sampled(surface: Surface, frequencies_hz: Sequence[float]) -> NetworkData:
     """The ports in the order (ix, iy, load), each at its cell's centre, with all scattering."""
     if surface.board is None:
         raise InputError("only a board has ports. Use surface=printed_strip or printed_plate")
-    panels = [surface.panel.changed("the frequency", frequency_hz=f) for f in frequencies_hz]
+    panels = [surface.panel.at(frequency, "the frequency") for frequency in frequencies_hz]
     rim, plate = surface.board.rim_m, surface.sides == 2
     shortest = min(panel.wavelength_m for panel in panels)
     radius = PatternBasis(shortest, surface.size_m, rim + surface.board.thickness_m, 0.4).radius
@@ -93,8 +93,8 @@ def _at_frequency(
         assert isinstance(model, PortModel)
         # By reciprocity, a port sends toward a direction what it receives from there.
         sources = model.arriving(toward * toward.new_tensor([-1, 1]))
-        received = model.coupling("ports", "source") @ sources
-        impedance = -IMPEDANCE * model.coupling("ports", "ports")
+        ports = model.matrices()
+        received, impedance = ports.patterns.mT @ sources, IMPEDANCE * ports.impedance
         per_ampere[int(polarization == "te")] = signs * received.mT / units.per_current
         scattered = model(cells_of(matched, panel), torch.tensor(lit).deg2rad()).waves
         for part in scattered.split(max(1, _CHUNK // len(angles) // 4), -1):

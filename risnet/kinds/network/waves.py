@@ -40,7 +40,7 @@ class PatternBasis:
     """Functions of direction for a board of `size_m` and its rim, and a margin in wavelengths.
 
     Attributes:
-        halves: half the board's electrical size along each side.
+        halves, cells: half the electrical size of the board, and of its cells, along each side.
         radius: that of the sphere which holds the sources, in radians.
         per_current: from a port's far field per ampere to the model's P.
         per_wave: from the far field of 1 V/m to the model's T.
@@ -55,6 +55,7 @@ class PatternBasis:
         self, wavelength: float, size_m: tuple[float, ...], rim_m: float, margin: float
     ) -> None:
         self.halves = [math.pi * (side + 2 * rim_m) / wavelength for side in size_m]
+        self.cells = [math.pi * side / wavelength for side in size_m]
         self.reaches = [half + 2 * math.pi * margin for half in self.halves]
         self.radius = math.hypot(*self.reaches)
         if len(size_m) == 2:

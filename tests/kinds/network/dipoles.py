@@ -75,7 +75,8 @@ class Dipoles:
 
     def arrays(self, incidences=(0.0, 20.0)):
         fields = [self.scattered(self.ohms, one, THETA[:, None], PHI) for one in incidences]
-        return {
+        waves = {"incidence_deg": [(one, 0, 0) for one in incidences], "scattering": fields}
+        return (waves if fields else {}) | {
             "frequency_hz": self.frequency,
             "s": self.s,
             "reference_ohm": self.reference,
@@ -83,8 +84,6 @@ class Dipoles:
             "theta_deg": THETA,
             "phi_deg": PHI,
             "patterns": self.patterns,
-            "incidence_deg": [(one, 0, 0) for one in incidences],
-            "scattering": np.array(fields),
         }
 
     def efficiency(self, design):

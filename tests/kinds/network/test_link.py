@@ -50,6 +50,10 @@ def test_uncoupled_varactors_add_up_in_phase(cli):
     best = 20 * np.log10(0.01 + np.abs(s[0, 2:] * s[1, 2:]).sum())
     assert found["transmission_db"] == pytest.approx(best, abs=1e-3)
     assert (found["matched_db"], found["port_name"][0]) == (pytest.approx(-40), "D3")
+    free = cli("link", "room.s6p", "--from", 1, "--to", 2, "cell=continuous", "--json").json
+    assert free["transmission_db"] == pytest.approx(best, abs=1e-3)
+    stiff = cli("link", "room.s6p", "--from", 1, "--to", 2, "cell.capacitance_f=[1pF,1.1pF]")
+    assert "too little to steer" in stiff.err
     loads = 1j * OMEGA * 100e-9 + 1 / (1j * OMEGA * np.array(found["capacitance_f"]))
     assert decibels(s + s.T, 0, 1, np.arange(2, 6), loads) == pytest.approx(best, abs=1e-3)
 
