@@ -15,11 +15,13 @@ from torch import Tensor
 
 from risnet.channels.antennas import Rays
 from risnet.errors import InputError, RisnetWarning
+from risnet.memory import require_memory
 from risnet.panel_module import PanelModule, require_batches
 from risnet.scene import arguments
 from risnet.scene.arguments import Rotation, Values
 from risnet.scene.neighbours import STEEPEST_DEG
 
+_BYTES_PER_WAVE, _BYTES_PER_PAIR = 200_000, 4000
 _ON_AXIS = 1e-9
 _NOTABLE = 0.1
 """The share of an end's power from which such paths are worth a warning."""
@@ -52,6 +54,7 @@ class Mount:
     ) -> None:
         if not isinstance(panel, PanelModule):
             raise InputError(f"expected a panel, such as risnet.panel returns, got {panel!r:.60}")
+        self.panel = panel
         self.physics, surface = panel.physics, panel.physics.surface
         self.wavelength = surface.wavelength_m
         self.centre = arguments.reals(position_m, "position_m", (3,))
@@ -126,11 +129,22 @@ class Mount:
         theta, phi = cast(arriving.angles).flatten(-3, -2).unbind(-1)
         incidence = torch.stack([-theta, phi], -1)
         require_batches(controls=cells.impedance, transmitters=incidence)
+        batch = math.prod(torch.broadcast_shapes(cells.impedance.shape[:-2], theta.shape[:-1]))
+
+        def require_room(leaving: int) -> None:
+            require_memory(
+                batch * theta.shape[-1] * (_BYTES_PER_WAVE + _BYTES_PER_PAIR * leaving),
+                f"a channel of {theta.shape[-1]:,} arriving and {leaving:,} leaving paths",
+                "Use fewer paths: in a Site, set strongest_paths, or lower samples_per_src.",
+            )
+
+        require_room(1)
         scattering = self.physics.lit(cells, incidence)
         scale = 4j * math.pi * math.prod(self.sides) / self.wavelength**2
 
         def leaving(angles: Tensor, rise: Tensor) -> Tensor:
             require_batches(controls=cells.impedance, transmitters=incidence, receivers=angles)
+            require_room(angles.shape[-2])
             matrices = scattering(cast(angles))
             if self.height:
                 turn = cast(rise)[..., None] + cast(arriving.rise).flatten(-2)[..., None, :]

@@ -1,7 +1,7 @@
 """Radio maps, in which the lit panel is one more transmitter with its own pattern."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -17,7 +17,7 @@ from risnet.sionna.tracing import PROBE, require_options, sionna_rt, standing_in
 
 _SAMPLES_PER_BEAMWIDTH = 8
 _FEWEST_STEPS = 90
-_CHUNK = 2048
+_CHUNK, _PAIRS = 2048, 100_000
 _RANGE_DB, _RISE_DB = 60, 15
 _RESERVED = ("precoding_vec", "measurement_surface", "modified_scene")
 
@@ -81,27 +81,29 @@ class Coverage:
 @torch.no_grad()
 def cover(
     scene: Any,
-    mount: Mount,
-    controls: Tensor,
-    arriving: LocalRays,
+    panels: Sequence[tuple[Mount, Tensor, LocalRays]],
     devices: tuple[Tensor, Tensor],
     options: Mapping[str, Any],
 ) -> Coverage:
-    """The scene's own map, and one more from the panel for each transmitter that lights it."""
+    """The scene's own map, and one more from each panel for each transmitter that reaches it.
+
+    A panel comes with its controls and with the paths that arrive at it.
+    """
     rt = sionna_rt()
     solver = rt.RadioMapSolver()
     require_options(solver, options, _RESERVED)
     own = solver(scene, **options)
-    direct, centre = tensor_of(own.path_gain), mount.centre.detach()
+    direct, centres = tensor_of(own.path_gain), [panel[0].centre.detach() for panel in panels]
     total = direct.clone()
-    for gain, table in zip(total, _patterns(mount, controls, arriving), strict=True):
-        if table.any():
-            pattern = rt.AntennaPattern()
-            pattern.patterns = [_interpolated(table)]
-            array = rt.AntennaArray(pattern, [0.0, 0.0, 0.0])
-            with standing_in(scene, rt.Transmitter(PROBE, centre.tolist()), array):
-                gain += tensor_of(solver(scene, **options).path_gain)[0]
-    return Coverage(direct, total, tensor_of(own.cell_centers), *devices, centre[None])
+    for panel, centre in zip(panels, centres, strict=True):
+        for gain, table in zip(total, _patterns(*panel), strict=True):
+            if table.any():
+                pattern = rt.AntennaPattern()
+                pattern.patterns = [_interpolated(table)]
+                array = rt.AntennaArray(pattern, [0.0, 0.0, 0.0])
+                with standing_in(scene, rt.Transmitter(PROBE, centre.tolist()), array):
+                    gain += tensor_of(solver(scene, **{**options, "los": True}).path_gain)[0]
+    return Coverage(direct, total, tensor_of(own.cell_centers), *devices, torch.stack(centres))
 
 
 def _patterns(mount: Mount, controls: Tensor, arriving: LocalRays) -> Tensor:
@@ -113,7 +115,8 @@ def _patterns(mount: Mount, controls: Tensor, arriving: LocalRays) -> Tensor:
     vectors = unit_vectors(torch.cartesian_prod(theta, phi))
     leaving, (senders, antennas) = mount.lit(controls, arriving), arriving.gains.shape[:2]
     table = torch.zeros(len(vectors), 2, senders, dtype=torch.complex128)
-    for chunk in (vectors[:, 0] @ mount.axes[:, 2] > 0).nonzero()[:, 0].split(_CHUNK):
+    size = max(1, min(_CHUNK, _PAIRS // arriving.rise.numel()))
+    for chunk in (vectors[:, 0] @ mount.axes[:, 2] > 0).nonzero()[:, 0].split(size):
         angles, basis, rise = mount.frame(vectors[chunk, 0])
         parts = leaving(angles, rise).sum((-2, -1)).to("cpu", table.dtype) / math.sqrt(antennas)
         table[chunk] = (vectors[chunk, 1:] @ basis.mT + 0j) @ parts

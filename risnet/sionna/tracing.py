@@ -1,5 +1,6 @@
 """What is asked of Sionna RT: paths to and from a probe at the panel's centre, as tensors."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,10 +13,12 @@ import torch
 from torch import Tensor
 
 from risnet.channels.antennas import Rays
-from risnet.errors import InputError
+from risnet.errors import InputError, RisnetWarning
 from risnet.scene.arguments import unit_vectors
 
 PROBE = "risnet-panel"
+MOST_PATHS = 2000
+_NOTABLE = 0.01
 
 
 def sionna_rt() -> Any:
@@ -40,6 +43,29 @@ def require_options(solver: Any, options: Mapping[str, Any], reserved: tuple[str
     for name in options:
         if name not in known:
             raise InputError(f"{name} is no option here. Choose from: {', '.join(known)}")
+
+
+def state_of(scene: Any) -> dict[str, Any]:
+    """What the paths to a panel depend on, by name, as values that can be compared."""
+
+    def values(holder: Any, *names: str) -> list[Any]:
+        return [tensor_of(getattr(holder, name)).flatten().tolist() for name in names]
+
+    def devices(listed: dict[str, Any], array: Any) -> list[Any]:
+        poses = [values(one, "position", "orientation") for one in listed.values()]
+        return [poses, array.antenna_pattern, values(array, "normalized_positions")]
+
+    material = "relative_permittivity", "conductivity", "thickness", "scattering_coefficient"
+    return {
+        "frequency": values(scene, "frequency"),
+        "transmitters": devices(scene.transmitters, scene.tx_array),
+        "receivers": devices(scene.receivers, scene.rx_array),
+        "objects": {
+            name: values(one, "position", "orientation", "scaling")
+            + values(one.radio_material, *(n for n in material if hasattr(one.radio_material, n)))
+            for name, one in scene.objects.items()
+        },
+    }
 
 
 @contextmanager
@@ -94,16 +120,18 @@ def trace_panel(
     options: Mapping[str, Any],
     *,
     arriving: bool,
+    strongest: int | None,
 ) -> tuple[Rays, Tensor]:
     """The transmitters' or else the receivers' paths to the front of a panel, with their delays.
 
-    `pose` is the panel's centre and its normal.
+    `pose` is the panel's centre and its normal. Each device keeps at most its `strongest` paths.
     """
     rt, (centre, normal) = sionna_rt(), pose
     probe = (rt.Receiver if arriving else rt.Transmitter)(PROBE, centre.tolist())
     array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="VH")
     with standing_in(scene, probe, array):
-        found = trace(scene, frequency_hz, options)
+        # Without the line of sight between the devices, each still sees the panel.
+        found = trace(scene, frequency_hz, {**options, "los": True})
     if arriving:
         parts, delays, angles = found.gains[0].movedim(0, -1), found.delays[0], found.arrival[0]
     else:
@@ -117,7 +145,20 @@ def trace_panel(
     directions, gains = vectors[..., 0, :], (parts[..., None] * vectors[:, None, :, 1:]).sum(-2)
     # Each arriving path is one more wave to solve for, so only those of use are kept.
     used = (delays >= 0) & (directions @ normal > 0)
-    order = (~used).byte().argsort(dim=-1, stable=True)[:, : max(1, int(used.sum(-1).max()))]
+    powers, count = gains.abs().square().sum((1, 3)) * used, max(1, int(used.sum(-1).max()))
+    if strongest is None and count > MOST_PATHS:
+        raise InputError(
+            f"a device has {count:,} paths to the panel, as diffuse reflection gives, and at most "
+            f"{MOST_PATHS:,} are joined. Keep some with strongest_paths=256, or trace fewer"
+        )
+    if count > (strongest or count):
+        order = powers.argsort(dim=-1, descending=True)[:, :strongest]
+        kept = (powers.gather(1, order).sum(-1) / powers.sum(-1)).nan_to_num(1).min()
+        if kept < 1 - _NOTABLE:
+            message = f"the {strongest} strongest paths carry {kept:.0%} of a device's power"
+            warnings.warn(f"{message} to the panel", RisnetWarning, stacklevel=4)
+    else:
+        order = (~used).byte().argsort(dim=-1, stable=True)[:, :count]
     rays = Rays(
         directions.take_along_dim(order[..., None], 1),
         (gains * used[:, None, :, None]).take_along_dim(order[:, None, :, None], 2),

@@ -12,6 +12,12 @@ from risnet.sionna import Site
 POSE = {"position_m": [1.0, -2.0, 0.5], "rotation_deg": {"x": 25, "y": 70, "z": 10}}
 SENDERS, RECEIVERS = [[20.0, 5.0, 4.0]], [[15.0, -12.0, 6.0], [18.0, 3.0, 14.0]]
 CONTROLS = torch.tensor([[0.3, 0.6], [0.9, 0.5], [0.7, 0.2]])
+AREA = {"center": [9, -3, 8], "orientation": [0, 0, 0], "size": [4, 6], "cell_size": [2, 2]}
+AREA |= {"max_depth": 0, "samples_per_tx": 20_000}
+
+
+def scene_array(rt):
+    return rt.PlanarArray(num_rows=1, num_cols=1, pattern="tr38901", polarization="V")
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +115,71 @@ def test_the_map_gains_what_the_link_carries(rt, panel, tmp_path):
     assert (10 * (added / expected).log10()).abs().max() < 0.3
     coverage.plot(tmp_path / "map.png")
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_without_the_direct_line_of_sight_the_panel_is_still_seen(rt, panel):
+    scene = scene_of(rt, panel, "V")
+    seen, blocked = (Site(scene, panel, **POSE, max_depth=0, los=los) for los in (True, False))
+    assert not blocked.direct.any()
+    assert_same(blocked(CONTROLS), seen(CONTROLS) - seen.direct)
+    maps = [seen.coverage(CONTROLS, **AREA, los=los) for los in (True, False)]
+    assert not maps[1].without_panel.any()
+    torch.testing.assert_close(
+        maps[1].with_panel, maps[0].with_panel - maps[0].without_panel, rtol=1e-3, atol=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("transmitters", lambda rt, scene: scene.get("tx0").look_at([0, 0, 0])),
+        ("transmitters", lambda rt, scene: setattr(scene, "tx_array", scene_array(rt))),
+        ("frequency", lambda rt, scene: setattr(scene, "frequency", 2.4e9)),
+        ("objects", lambda rt, scene: setattr(*scene.objects.values(), "position", [0, 0, -1])),
+    ],
+)
+def test_a_map_of_a_changed_scene_is_refused(rt, panel, name, change):
+    scene = scene_of(rt, panel, "V", rt.scene.simple_reflector)
+    site = Site(scene, panel, **POSE, max_depth=0)
+    scene.get("rx0").position = [9, 9, 9]
+    assert site.coverage(CONTROLS, **AREA).with_panel.any()
+    change(rt, scene)
+    with pytest.raises(risnet.InputError, match=f"{name} changed"):
+        site.coverage(CONTROLS, **AREA)
+
+
+def test_two_panels_count_the_direct_paths_once(rt, panel):
+    scene, other = scene_of(rt, panel), POSE | {"position_m": [0.0, 3.0, 1.0]}
+    both, first, second = (Site(scene, panel, **pose, max_depth=0) for pose in (POSE, POSE, other))
+    both.add_panel(panel, **other)
+    batch = torch.stack([CONTROLS, 1 - CONTROLS])
+    expected = first(CONTROLS) + second(batch) - first.direct
+    torch.testing.assert_close(both(CONTROLS, batch), expected, rtol=1e-6, atol=0)
+    gains, delays = both.cir(CONTROLS, batch)
+    assert delays.shape == (2, 2, 1, 3)
+    torch.testing.assert_close(gains.sum((-2, -1)), expected, rtol=1e-6, atol=0)
+    whole, *parts = (
+        site.coverage(*[CONTROLS] * count, **AREA)
+        for site, count in ((both, 2), (first, 1), (second, 1))
+    )
+    added = sum(one.with_panel - one.without_panel for one in parts)
+    torch.testing.assert_close(whole.with_panel - whole.without_panel, added, rtol=1e-3, atol=0)
+    with pytest.raises(risnet.InputError, match="each of 2 panels, got 1"):
+        both(CONTROLS)
+
+
+def test_diffuse_paths_are_refused_or_thinned(rt, panel):
+    scene = scene_of(rt, panel, "V", rt.scene.simple_reflector, [[0.3, 0.2, 6]], [[-0.2, 0.5, 4]])
+    (floor,) = scene.objects.values()
+    floor.radio_material = rt.RadioMaterial("rough", conductivity=1e3, scattering_coefficient=0.3)
+    floor.scaling = 100.0
+    options = {"position_m": [-9.0, 1.0, 3.0], "rotation_deg": {"y": 90}, "max_depth": 1}
+    options |= {"diffuse_reflection": True, "samples_per_src": 20_000}
+    with pytest.raises(risnet.InputError, match="strongest_paths"):
+        Site(scene, panel, **options)
+    with pytest.warns(risnet.RisnetWarning, match=r"32 strongest paths carry 9\d%"):
+        site = Site(scene, panel, **options, strongest_paths=32)
+    assert site.cir(CONTROLS)[1].shape[-1] == site._paths.delays.shape[-1] + 32**2
 
 
 def test_mistakes_are_named(rt, panel):
