@@ -12,6 +12,7 @@ from risnet.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_CHUNK = 2**20
 _inputs: ContextVar[set[tuple[int, int]] | None] = ContextVar("inputs", default=None)
 
 
@@ -47,9 +48,13 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     """The contents of a file of at most `limit` bytes."""
     note_input(path := as_path(path))
     try:
-        if path.stat().st_size <= limit:
+        if (size := path.stat().st_size) <= limit:
             with path.open("rb") as file:
-                data = file.read(limit + 1)
+                # A read allocates all that it asks for, and a pipe does not say how much it has.
+                parts = [file.read(size + 1)]
+                while parts[-1] and sum(map(len, parts)) <= limit:
+                    parts.append(file.read(_CHUNK))
+            data = b"".join(filter(None, parts))
             if len(data) <= limit:
                 return data
     except FileNotFoundError:

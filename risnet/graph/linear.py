@@ -15,6 +15,8 @@ _RESIDUAL_LIMIT = {torch.complex64: 1e-2, torch.complex128: 1e-6}
 # After `torch.set_num_threads`, the batched CPU factorisation of larger matrices can hang or
 # return wrong values (pytorch#142815). One matrix at a time is safe.
 _LARGEST_BATCHED = 144
+_PIVOT_BLOCK = 192
+_FORM_RESIDUAL = {torch.complex64: 3e-3, torch.complex128: 1e-8}
 
 
 def solve(matrix: Tensor, right: Tensor, product: LinearMap | None = None) -> Tensor:
@@ -39,19 +41,50 @@ def solve(matrix: Tensor, right: Tensor, product: LinearMap | None = None) -> Te
 
 
 def solve_scaled(matrix: Tensor, right: Tensor) -> Tensor:
-    """`solve` for one symmetric matrix whose rows span many orders of magnitude."""
-    scale = matrix.abs().amax(-1, keepdim=True).rsqrt()
+    """`solve` for one matrix whose rows span many orders of magnitude."""
+    scale = torch.view_as_real(matrix).abs().amax((-2, -1))[..., None].rsqrt()
     return scale * solve(scale * matrix * scale.mT, scale * right)
 
 
-def solve_probed(matrix: Tensor, right: Tensor) -> Tensor:
-    """`solve` without gradients for a great many columns, which checks one mixture of them."""
-    solution = torch.linalg.lu_solve(*_factorize(matrix, overwrite=False), right)
-    turns = torch.arange(right.shape[-1], device=right.device)[:, None] ** 2
-    mixture = torch.exp(1j * turns.double()).to(right.dtype)
-    wanted, found = right @ mixture, solution @ mixture
-    checked(found, wanted - matrix @ found, wanted, _RESIDUAL_LIMIT[right.dtype])
-    return solution
+def symmetric_form(matrix: Tensor, right: Tensor) -> Tensor:
+    """rightᵀ matrix⁻¹ right for one large, complex symmetric matrix, without gradients.
+
+    A block LDLᵀ factorisation takes half the work of LU. It pivots only within its blocks, so one
+    mixture of the columns is checked, and LU takes over if that fails.
+    """
+    size, count = right.shape
+    scale = matrix.diagonal().abs().rsqrt()[:, None]
+    work = torch.cat([matrix, right], -1).mul_(scale)
+    work[:, :size] *= scale.mT
+    reduced, blocks = torch.empty_like(right), _blocks(size, _PIVOT_BLOCK)
+    for index, own in enumerate(blocks):
+        rest = work[own, own.stop :]
+        solved = torch.linalg.solve_ex(work[own, own], rest)[0]
+        for later in blocks[index + 1 :]:
+            start, stop = later.start - own.stop, later.stop - own.stop
+            work[later, later.start :].addmm_(rest[:, start:stop].mT, solved[:, start:], alpha=-1)
+        reduced[own] = work[own, size:]
+        rest.copy_(solved)
+    mixture = torch.exp(1j * torch.arange(count).double()[:, None] ** 2).to(right)
+    solution, wanted = work[:, size:], right @ mixture
+    found = solution @ mixture
+    for own in reversed(blocks):
+        found[own] -= work[own, own.stop : size] @ found[own.stop :]
+    residual = scale * (wanted - matrix @ (scale * found))
+    if not residual.norm() <= _FORM_RESIDUAL[right.dtype] * (scale * wanted).norm():
+        del work, solution
+        reduced = scale * right
+        solution = solve_unchecked(scale * matrix * scale.mT, reduced)
+        found = scale * (solution @ mixture)
+        residual = scale * (wanted - matrix @ found)
+        checked(found, residual, scale * wanted, _RESIDUAL_LIMIT[right.dtype])
+    form = right.new_empty(count, count)
+    for own in _blocks(count, max(_PIVOT_BLOCK, count // 12)):
+        block = reduced[:, own].mT @ solution[:, own.start :]
+        square = block[:, : len(block)]
+        square.copy_((square + square.mT) / 2)
+        form[own, own.start :], form[own.start :, own] = block, block.mT
+    return form
 
 
 def solve_unchecked(matrix: Tensor, right: Tensor) -> Tensor:
@@ -99,6 +132,10 @@ class _Adjoint(torch.autograd.Function):
     @once_differentiable
     def backward(ctx: Any, seed: Tensor) -> tuple[Tensor, None, None]:
         return ctx.solve_adjoint(seed), None, None
+
+
+def _blocks(size: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
 
 def _factorize(matrix: Tensor, *, overwrite: bool) -> tuple[Tensor, Tensor]:

@@ -236,6 +236,41 @@ class Steering(Operator):
         return (self.stored("coarse")[..., None] * partial).sum(-2)
 
 
+class Kronecker(Operator):
+    """first ⊗ second, on each of several `layers`.
+
+    The columns are ordered (layer, first's, second's), and the rows (first's, second's, layer).
+    A `turned` one is the transpose.
+    """
+
+    def __init__(self, first: Tensor, second: Tensor, layers: int, *, turned: bool = False) -> None:
+        rows, columns = (layers * a * b for a, b in zip(first.shape, second.shape, strict=True))
+        super().__init__(*((columns, rows) if turned else (rows, columns)))
+        self.layers, self.turned = layers, turned
+        self.store("first", first)
+        self.store("second", second)
+
+    @property
+    def batch(self) -> torch.Size:
+        return torch.Size()
+
+    def transposed(self) -> "Kronecker":
+        """Its transpose."""
+        factors = self.stored("first"), self.stored("second")
+        return Kronecker(*factors, self.layers, turned=not self.turned)
+
+    def dense(self) -> Tensor:
+        return self(torch.eye(self.columns).to(self.stored("first")))
+
+    def forward(self, vectors: Tensor) -> Tensor:
+        first, second, rows = self.stored("first"), self.stored("second"), vectors.mT
+        if self.turned:
+            grid = rows.unflatten(-1, (len(first), len(second), self.layers)).movedim(-1, -3)
+            return (first.mT @ (grid @ second)).flatten(-3).mT
+        grid = rows.unflatten(-1, (self.layers, first.shape[1], second.shape[1]))
+        return (first @ (grid @ second.mT)).movedim(-3, -1).flatten(-3).mT
+
+
 class BlockMatrix(ComplexModule):
     """Operators keyed by (row channel, column channel). A missing block is zero.
 
@@ -250,6 +285,9 @@ class BlockMatrix(ComplexModule):
         }
         # Registered directly: a matrix is built for every solve, and a ModuleList is slow to make.
         self._modules.update((str(i), block) for i, block in enumerate(self._blocks.values()))
+
+    def __getitem__(self, key: tuple[str, str]) -> Operator:
+        return self._blocks[key]
 
     def items(self) -> ItemsView[tuple[str, str], Operator]:
         """Each block with its key."""

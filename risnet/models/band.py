@@ -56,8 +56,8 @@ def band_panels(design: DesignValue, count: int) -> list[Panel]:
     """The design's panel at about `count` frequencies across its band, ends included."""
     assert design.band_hz is not None
     panel = design.panel
-    frequencies = panel.frequencies_in(*design.band_hz, count)
-    return [panel.changed("the band", frequency_hz=frequency) for frequency in frequencies]
+    wanted, checked = (panel.frequencies_in(*design.band_hz, n) for n in (count, CHECK_POINTS))
+    return panel.swept([*wanted, *checked], "the band")[: len(wanted)]
 
 
 def over_band(design: DesignValue, plan_for: Callable[[Panel], Plan], count: int) -> Plan:

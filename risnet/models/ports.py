@@ -8,7 +8,7 @@ paper's G₃₁ is T. The reduction is exact, which leaves an optimiser no trunc
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -18,7 +18,7 @@ from risnet.description.sheets import Cells, Loads, Sheet
 from risnet.errors import InputError
 from risnet.graph import linear
 from risnet.graph.constitutive import Constitutive
-from risnet.graph.feedback import FeedbackGraph
+from risnet.graph.feedback import Edges, FeedbackGraph
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity
 from risnet.graph.waves import WAVE
 from risnet.models.kind import kind_of
@@ -31,6 +31,14 @@ SHARP = Resolution(patches=2)
 
 _LIVE_MATRICES = 6
 _MOST_BATCHED, _BATCH_BYTES = 16, 1e8
+
+
+class Ports(Protocol):
+    """A structure's couplings, as the edges of the graph source → ports ⟲ → probe."""
+
+    def __len__(self) -> int: ...
+
+    def edges(self, panel: Panel) -> Edges: ...
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,38 @@ class PortMatrices:
     impedance: Tensor
     patterns: Tensor
     direct: Tensor
+
+    def __len__(self) -> int:
+        return len(self.impedance)
+
+    def edges(self, panel: Panel) -> Edges:
+        """See `Ports`. A calibrated panel's are those that the commanded loads see."""
+        ports = behind(self, panel.two_ports(len(self))) if panel.calibration else self
+        return {
+            ("ports", "source"): BlockMatrix({(PORT, WAVE): ports.patterns.mT}),
+            ("ports", "ports"): BlockMatrix({(PORT, PORT): -ports.impedance}),
+            ("probe", "ports"): BlockMatrix({(WAVE, PORT): ports.patterns}),
+            ("probe", "source"): BlockMatrix({(WAVE, WAVE): ports.direct}),
+        }
+
+
+def behind(ports: PortMatrices, two_ports: Tensor) -> PortMatrices:
+    """The ports as loads see them through two-ports; see `Panel.two_ports`.
+
+    A stuck load is taken into the structure, and leaves a port that couples to nothing.
+    """
+    a, b, c, d = two_ports
+    # The inner voltages are A u + B i and the inner currents C u + D i, at the outer load's u, i.
+    roots, fixed = (a * d - b * c).sqrt(), (a == 0) & (c == 0)
+    by_voltage, by_current = ports.impedance * c + a.diag(), ports.impedance * d + b.diag()
+    driven = torch.cat([by_current * ~fixed, ports.patterns.mT], -1)
+    solved = linear.solve(torch.where(fixed, by_current, by_voltage), driven)
+    among, received = solved.split([len(ports), len(ports.patterns)], -1)
+    taken = ports.patterns * torch.where(fixed, d, c)
+    inverse = torch.where(fixed, 0, 1 / roots)
+    impedance = roots[:, None] * among * inverse + fixed.diag()
+    patterns = (ports.patterns * d - taken @ among) * inverse
+    return PortMatrices(impedance, patterns, ports.direct + taken @ received)
 
 
 def loaded_by(loads: Tensor) -> Constitutive:
@@ -75,19 +115,13 @@ class PortModel(SurfaceModel):
     def __init__(
         self,
         panel: Panel,
-        ports: PortMatrices,
+        ports: Ports,
         samples: int,
         sky: tuple[Tensor, Tensor],
         rim: Tensor,
     ) -> None:
-        super().__init__(panel, len(ports.impedance), samples, sky, rim)
-        edges = {
-            ("ports", "source"): BlockMatrix({(PORT, WAVE): ports.patterns.mT}),
-            ("ports", "ports"): BlockMatrix({(PORT, PORT): -ports.impedance}),
-            ("probe", "ports"): BlockMatrix({(WAVE, PORT): ports.patterns}),
-            ("probe", "source"): BlockMatrix({(WAVE, WAVE): ports.direct}),
-        }
-        self.graph = FeedbackGraph(dict.fromkeys(("source", "ports", "probe")), edges)
+        super().__init__(panel, len(ports), samples, sky, rim)
+        self.graph = FeedbackGraph(dict.fromkeys(("source", "ports", "probe")), ports.edges(panel))
 
     def arriving(self, incidence: Tensor) -> Tensor:
         """The amplitudes `(..., M, K)` of plane waves (θ, φ) in radians, `(..., K, 2)`."""
@@ -108,10 +142,14 @@ class PortModel(SurfaceModel):
             )
         return loaded_by(self.cast(sheet.impedance).flatten(-2))
 
-    def coupling(self, receiver: str, sender: str) -> Tensor:
-        """One edge of the graph as a matrix."""
-        ((_, block),) = self.graph.edges[receiver, sender].items()
-        return block.dense()
+    def matrices(self) -> PortMatrices:
+        """The graph's edges as dense matrices."""
+        edges = self.graph.edges
+        return PortMatrices(
+            -edges["ports", "ports"][PORT, PORT].dense(),
+            edges["probe", "ports"][WAVE, PORT].dense(),
+            edges["probe", "source"][WAVE, WAVE].dense(),
+        )
 
     def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> "PortRadiation":
         return self._scattered(sheet, self.arriving(self.cast(incidence)), plain)
@@ -128,9 +166,13 @@ class PortModel(SurfaceModel):
         solution = self.graph({"source": {WAVE: waves}}, nodes=nodes, plain=plain)
         return PortRadiation(self, solution.field("probe")[WAVE])
 
-    def updates(self, cells: Cells, incidence: Tensor | Light) -> "PortUpdates":
+    def excitation(self, incidence: Tensor | Light) -> tuple[Tensor, Callable[[Tensor], Any]]:
+        """The amplitudes of waves `(K, 2)` or their sums, and the `Radiation` of scattered ones."""
         waves = self.drive(incidence) if isinstance(incidence, Light) else self.arriving(incidence)
-        return PortUpdates(self, cells.impedance.flatten(), waves, partial(PortRadiation, self))
+        return waves, partial(PortRadiation, self)
+
+    def updates(self, cells: Cells, incidence: Tensor | Light) -> "PortUpdates | None":
+        return PortUpdates(self.matrices(), cells.impedance.flatten(), *self.excitation(incidence))
 
 
 @dataclass(frozen=True)
@@ -162,20 +204,19 @@ class PortUpdates:
 
     def __init__(
         self,
-        model: PortModel,
+        ports: PortMatrices,
         impedance: Tensor,
         arriving: Tensor,
         radiation: Callable[[Tensor], PortRadiation],
     ) -> None:
         self.radiation = radiation
         self.impedance = impedance.clone()
-        matrix = impedance.diag() - model.coupling("ports", "ports")
+        matrix = impedance.diag() + ports.impedance
         self.response = linear.solve(matrix, torch.eye(len(matrix)).to(matrix))
-        self.currents = self.response @ (model.coupling("ports", "source") @ arriving)
-        patterns = model.coupling("probe", "ports")
-        self.waves = model.coupling("probe", "source") @ arriving + patterns @ self.currents
+        self.currents = self.response @ (ports.patterns.mT @ arriving)
+        self.waves = ports.direct @ arriving + ports.patterns @ self.currents
         # What a unit voltage in series with each load sends out, `(N, M)`.
-        self.sent = (patterns @ self.response).mT.contiguous()
+        self.sent = (ports.patterns @ self.response).mT.contiguous()
 
     def trials(self, cells: Tensor, impedance: Tensor) -> PortRadiation:
         cells, impedance = cells.view(len(cells), -1), impedance.view(len(cells), -1)

@@ -125,6 +125,8 @@ def reflect(
         frequencies.append(panel.frequency_hz)
         if panel.loaded:
             loads = _loads(cell, drives, panel)
+            if panel.calibration:
+                loads = panel.calibration.typical(loads, panel.frequency_hz)[:, : loads.shape[-1]]
             reflections.append(_loaded(loads, panel, incidences, check))
             ohms.append(IMPEDANCE * loads)
         else:
@@ -286,7 +288,7 @@ def _held(cell: Cell, drives: Drives, panel: Panel) -> list[complex]:
 
 def _normal_reflection(cell: Cell, drives: Drives, panel: Panel) -> np.ndarray:
     if isinstance(cell, DiscreteCell):
-        return np.array(cell.nominal(panel))
+        return np.array(cell.reflections(panel))
     impedance = np.array(_held(cell, drives, panel))
     return (impedance - 1) / (impedance + 1)
 

@@ -16,7 +16,7 @@ from torch import Tensor
 from risnet.description.geometry import Panel
 from risnet.em.far_field.prolates import Prolates
 from risnet.models.model import Light, squared
-from risnet.models.ports import PortMatrices, PortModel
+from risnet.models.ports import PortModel, Ports
 from risnet.models.sky import plate_angles, plate_sky
 
 PARTS = 4
@@ -33,7 +33,7 @@ class SkyModel(PortModel):
     tolerance = 0.02
 
     def __init__(
-        self, panel: Panel, ports: PortMatrices, samples: int, bases: tuple[Prolates, Prolates]
+        self, panel: Panel, ports: Ports, samples: int, bases: tuple[Prolates, Prolates]
     ) -> None:
         extent = bases[0].reach / math.pi, bases[1].reach / math.pi
         grid, sky, rim = plate_sky(panel, samples, extent)
@@ -43,6 +43,7 @@ class SkyModel(PortModel):
             self.register_buffer(name, basis.cosine_series(), persistent=False)
         self.register_buffer("sky_u", _values(self.along_u, grid[:, 0, 0]), persistent=False)
         self.register_buffer("sky_v", _values(self.along_v, grid[..., 1]), persistent=False)
+        self.wave_count = bases[0].count * bases[1].count * self.parts(grid[0, 0]).shape[-1]
         self.store("sky_parts", self.parts(plate_angles(grid)))
 
     def parts(self, angles: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from risnet import SolveError
-from risnet.graph.linear import solve
+from risnet.graph.linear import solve, symmetric_form
 from tests.helpers import random_complex
 
 
@@ -36,3 +36,14 @@ for size in (129, 144, 145, 161, 257):
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
     assert result.returncode == 0, result.stderr.decode()
+
+
+@pytest.mark.parametrize("singular_block", [False, True])
+def test_the_symmetric_form_equals_a_plain_solve(singular_block):
+    """A singular leading block defeats a factorisation that does not pivot across blocks."""
+    matrix, right = random_complex(450, 450), random_complex(450, 300, seed=1)
+    matrix = matrix + matrix.mT
+    if singular_block:
+        matrix[:192, :192] = 1
+    expected = right.mT @ torch.linalg.solve(matrix, right)
+    torch.testing.assert_close(symmetric_form(matrix, right), expected, atol=1e-6, rtol=1e-6)

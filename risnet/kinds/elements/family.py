@@ -53,6 +53,8 @@ Rows = dict[tuple[float, float], list[tuple[complex, complex]]]
 
 def family_for(panel: Panel, lattice: Lattice, cell: Cell | None) -> tuple[Element, ...]:
     """The boards that can have this cell, the nominal one first."""
+    if panel.calibration and (own := panel.calibration.equivalent_board):
+        return (Element(own.metal, own.width, own.height_m / panel.wavelength_m, own.permittivity),)
     if not (isinstance(cell, TableCell) and any(state.oblique for state in cell.table)):
         return buildable(FAMILY, lattice)
     return _agreeing(panel, lattice, cell)

@@ -21,10 +21,10 @@ from risnet.graph import linear
 from risnet.graph.constitutive import Constitutive, reciprocal
 from risnet.graph.feedback import FeedbackGraph
 from risnet.graph.krylov import Convergence
+from risnet.graph.lattice import LatticeCoupling
 from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import WAVE, solve_waves
 from risnet.kinds.elements.bare import IncidentWaves, Sums
-from risnet.kinds.elements.coupling import LatticeCoupling
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.models.model import Light, Radiation, SurfaceModel, squared
 from risnet.models.ports import PORT, loaded_by
@@ -127,6 +127,7 @@ class ElementModel(SurfaceModel):
         self.register_buffer("elements", tabulated(members), persistent=False)
         self.register_buffer("gains", law.conductance.rsqrt(), persistent=False)
         self.register_buffer("sky_angles", sky.leaving(directions), persistent=False)
+        self.store("two_ports", panel.two_ports(math.prod(lattice.shape)))
         self.store("background", law.background)
         self.store("strength", law.strength)
         for name, value in zip(
@@ -161,8 +162,11 @@ class ElementModel(SurfaceModel):
         )
         return torch.complex(x.cos(), x.sin()), torch.complex(y.cos(), y.sin())
 
-    def loads(self, impedance: Tensor) -> Tensor:
-        """z on each board, `(..., M, N)`, of cells with the Zs/η `(..., N)`."""
+    def loads(self, impedance: Tensor, cells: Tensor | slice = slice(None)) -> Tensor:
+        """z on each board, `(..., M, N)`, of some cells that are set to the Zs/η `(..., N)`."""
+        if self.panel.calibration:
+            a, b, _, _ = self.stored("two_ports")[:, cells]
+            impedance = a * impedance + b
         reflection = Cells(impedance).reflection
         return loads_for(reflection, self.stored("background"), self.stored("strength"))
 
@@ -298,5 +302,5 @@ class ElementUpdates:
         self.loads = self.model.loads(self.impedance)
 
     def _gain(self, cells: Tensor, impedance: Tensor) -> Tensor:
-        change = self.model.loads(impedance) - self.loads[:, cells]
+        change = self.model.loads(impedance, cells) - self.loads[:, cells]
         return change / (1 + change * self.response[:, cells, cells])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from risnet.description.cells import Cell
 from risnet.description.geometry import Panel
 from risnet.graph.krylov import Convergence
-from risnet.kinds.elements.coupling import LARGEST_DENSE
+from risnet.graph.lattice import LARGEST_DENSE
 from risnet.kinds.elements.family import family_for
 from risnet.kinds.elements.lattice import Element, Lattice
 from risnet.kinds.elements.model import ElementModel, Sky

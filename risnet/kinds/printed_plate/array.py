@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from risnet.em import fourier
+from risnet.em.spectral import Rule
 from risnet.kinds.printed_plate.macro_basis import Function, MacroBasis, Parity, nodes
 from risnet.kinds.printed_plate.periodic import PeriodicCell
-from risnet.kinds.printed_plate.sources import Depths, Family, Term, pair_sums, part_parity
+from risnet.kinds.printed_plate.sources import CLASSES, Depths, Family, Term, pair_sums, part_parity
 
 _NO_CURRENT = 1e-7
 
@@ -39,6 +40,10 @@ class Array:
     def class_of(self, parity: Parity) -> Parity:
         """The class that a class of the bare board couples to."""
         return parity[0] * self.cell.symmetric[0], parity[1] * self.cell.symmetric[1]
+
+    def parities_of(self, own: Parity) -> list[Parity]:
+        """The classes of the bare board that couple to one of the metal's."""
+        return [parity for parity in CLASSES if self.class_of(parity) == own]
 
     def functions(self, own: Parity) -> list[Function]:
         """Those that have unknowns in a class."""
@@ -87,7 +92,8 @@ class Array:
         """Z/η of a class, from `Sampled.offsets`."""
         functions = self.functions(own)
         ends = [0, *itertools.accumulate(self.count(one, own) for one in functions)]
-        matrix, by_offset = offsets.new_empty(ends[-1], ends[-1]), cache(_by_offset)
+        matrix = offsets.new_empty(ends[-1], ends[-1])
+        by_offset = cache(lambda first, second: _by_offset(first, second).to(offsets))
         for m, n in itertools.combinations_with_replacement(range(len(functions)), 2):
             pairs = itertools.product(*(self.pieces(functions[i], own) for i in (m, n)))
             block, *others = (
@@ -109,13 +115,16 @@ class Array:
 class Sampled:
     """An array's spectra at points κx and κy, with each piece split into even and odd parts.
 
-    The channels are those of `Basis.channels`.
+    The channels are those of `Basis.channels`. One cell's own spectra are taken at `own_points`.
     """
 
-    def __init__(self, array: Array, points: Sequence[Tensor]) -> None:
+    def __init__(
+        self, array: Array, points: Sequence[Tensor], own_points: Sequence[Tensor]
+    ) -> None:
         self.array, self.points, basis = array, points, array.cell.basis
+        self._phases: dict[tuple[int, Fold, int], Tensor] = {}
         self.parts = "xy" * len(basis.faces) + "q" * len(basis.sources)
-        sides = zip(array.basis.moments.shape[-2:], array.cell.pitch, points, strict=True)
+        sides = zip(array.basis.moments.shape[-2:], array.cell.pitch, own_points, strict=True)
         self._waves = [
             {sign: _wave(torch.from_numpy(nodes(*side))[:, None] * at, sign) for sign in (1, -1)}
             for *side, at in sides
@@ -132,43 +141,34 @@ class Sampled:
         moments = self.array.basis.moments[piece]
         return [x[a].mT @ grid @ y[b] for grid, (a, b) in zip(moments, signs, strict=True)]
 
-    def family(
-        self, function: Function, parity: Parity, depths: Depths, fields: Sequence[Tensor] = ()
-    ) -> Family:
-        """What a class of the bare board sees of one function's unknowns.
-
-        With the infinite stack's `fields` on the grid, it is the current on the top face that they
-        drive as they do the function.
-        """
+    def family(self, function: Function, parity: Parity, depths: Depths) -> Family:
+        """What a class of the bare board sees of one function's unknowns."""
         terms, basis = [], self.array.cell.basis
+        channels = depths.channels(basis.faces, basis.sources)
         for piece, *folds in self.array.pieces(function, self.array.class_of(parity)):
             for own in self.parities(piece):
-                x, y = (
-                    _combinations(*fold).mT @ _wave(centres[:, None] * at, sign * wanted)
-                    for fold, centres, at, sign, wanted in zip(
-                        folds, self.array.centres, self.points, own, parity, strict=True
-                    )
-                )
+                x, y = (self._phased(i, folds[i], own[i] * parity[i]) for i in (0, 1))
                 spectra = self.spectra(piece, own)
-                if fields:
-                    spectra = self._on_top(spectra, *fields)
-                channels = depths.channels(*([[0], []] if fields else [basis.faces, basis.sources]))
                 for part in "xyzq":
                     pairs = zip(channels, spectra, strict=True)
                     shapes = [(one[part], spectrum) for one, spectrum in pairs if part in one]
                     terms += [Term(part, x, y, shapes)] if shapes else []
         return terms
 
-    def offsets(self, vector: Tensor, scalar: Tensor) -> Tensor:
+    def offsets(self, vector: Tensor, scalar: Tensor, rules: Sequence[Rule]) -> Tensor:
         """Z/η between pieces, `(tested, source, 2nx − 1, 2ny − 1)` by the source's offset in cells.
 
-        The kernels between faces and between sources, on half axes, carry the rules' weights, the
-        factor j and the charge's sign.
+        The kernels between faces and between sources, on the rules' nodes, carry the factor j and
+        the charge's sign.
         """
         array, count, currents = self.array, len(self.array.basis.labels), 2 * len(vector)
         waves = [
-            {sign: _wave(pitch * torch.arange(1 - n, n)[:, None] * at, sign) for sign in (1, -1)}
-            for pitch, n, at in zip(array.cell.pitch, array.cells, self.points, strict=True)
+            {
+                sign: _wave(pitch * torch.arange(1 - n, n)[:, None] * rule.points, sign)
+                @ rule.weights
+                for sign in (1, -1)
+            }
+            for pitch, n, rule in zip(array.cell.pitch, array.cells, rules, strict=True)
         ]
         found = vector.new_zeros(count, count, len(waves[0][1]), len(waves[1][1]))
         parts = [(piece, parity) for piece in range(count) for parity in self.parities(piece)]
@@ -190,11 +190,12 @@ class Sampled:
                     found[n, m] += block.flip(0, 1)
         return found
 
-    def _on_top(self, spectra: list[Tensor], on_faces: Tensor, of_sources: Tensor) -> list[Tensor]:
-        currents, strengths = torch.stack(spectra).split([2 * len(on_faces), len(of_sources)])
-        x, y = (on_faces[:, None] * currents.unflatten(0, (-1, 2))).sum(0)
-        driven = 1j * (of_sources * strengths).sum(0)
-        return [x + self.points[0][:, None] * driven, y + self.points[1] * driven]
+    def _phased(self, axis: int, fold: Fold, sign: int) -> Tensor:
+        """The array factors of one axis's combinations. Equal ones are the same tensor."""
+        if (key := (axis, fold, sign)) not in self._phases:
+            phases = self.array.centres[axis][:, None] * self.points[axis]
+            self._phases[key] = _combinations(*fold).mT @ _wave(phases, sign)
+        return self._phases[key]
 
 
 def _wave(phase: Tensor, parity: int) -> Tensor:

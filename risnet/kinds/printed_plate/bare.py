@@ -79,6 +79,10 @@ class BareBoard:
             )
         )
 
+        leaving = [-1j * points[axis] * grounded[axis] for axis in (0, 1)]
+        # The whole divergence has the jumps at the board's ends too.
+        ends = [-1j * points[axis] * normal[axis] - slope[axis] for axis in (0, 1)]
+
         def along(axis: int, part: str, profile: Profile, own: Tensor) -> Term:
             x, y = (tangential[0], own) if axis else (own, tangential[1])
             return Term(part, x, y, [(profile, 1.0)])
@@ -86,7 +90,7 @@ class BareBoard:
         found: list[Family] = [
             [
                 along(axis, name, ground, grounded[axis]),
-                along(axis, "q", ground, -1j * points[axis] * grounded[axis]),
+                along(axis, "q", ground, leaving[axis]),
             ]
             for axis, name in enumerate("xy")
         ]
@@ -99,14 +103,12 @@ class BareBoard:
             )
         for flux in self._tangential:
             for axis, name in enumerate("xy"):
-                # The whole divergence has the jumps at the board's ends too.
-                ends = -1j * points[axis] * normal[axis] - slope[axis]
                 found.append(
                     [
                         along(axis, name, flux.along, normal[axis]),
                         along(axis, "z", flux.rising, slope[axis]),
                         along(axis, "q", flux.charge, slope[axis]),
-                        along(axis, "q", flux.along, ends),
+                        along(axis, "q", flux.along, ends[axis]),
                     ]
                 )
         return found
@@ -114,15 +116,17 @@ class BareBoard:
     def matrix(self, space: Space, families: Sequence[Family], parity: Parity) -> Tensor:
         """Z/η between a class's currents, with the materials' own impedance."""
         ends = np.cumsum([0, *map(size, families)]).tolist()
-        matrix = torch.empty(ends[-1], ends[-1], dtype=torch.complex128)
+        matrix = torch.empty(ends[-1], ends[-1], dtype=torch.cfloat)
         inside = self._inside(parity)
         for row, tested in enumerate(families):
             for column in range(row, len(families)):
                 block = space.coupling(tested, families[column], parity)
                 for part in inside[row].keys() & inside[column].keys():
                     (a, x, y), (b, u, v) = inside[row][part], inside[column][part]
-                    overlaps = torch.kron(x.overlaps(u).contiguous(), y.overlaps(v).contiguous())
-                    block += complex(a * b @ self._resistivity) * overlaps
+                    across = (complex(a * b @ self._resistivity) * x.overlaps(u)).to(torch.cfloat)
+                    block.view(len(x), len(y), len(u), len(v)).addcmul_(
+                        across[:, None, :, None], y.overlaps(v).to(torch.cfloat)[:, None]
+                    )
                 rows, columns = slice(*ends[row : row + 2]), slice(*ends[column : column + 2])
                 matrix[rows, columns], matrix[columns, rows] = block, block.mT
         return matrix

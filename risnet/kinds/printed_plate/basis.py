@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import torch
 from scipy import sparse
 from scipy.spatial import KDTree
 
@@ -75,7 +76,14 @@ class Basis:
 
     def spectra(self, wave_vectors: Array) -> list[np.ndarray]:
         """∫ f exp(jκ·r) dS of each channel, `(U, K)`, at κ `(K, 2)`."""
-        return [part.T @ np.exp(1j * (points @ wave_vectors.T)) for points, part in self.channels]
+        waves: dict[bytes, np.ndarray] = {}
+        for points, _ in self.channels:
+            if points.tobytes() not in waves:
+                phases = torch.from_numpy(points @ wave_vectors.T)
+                waves[points.tobytes()] = (
+                    torch.stack([phases.cos(), phases.sin()], -1).flatten(1).numpy()
+                )
+        return [(part.T @ waves[at.tobytes()]).view(complex) for at, part in self.channels]
 
     def mirror(self, axis: int) -> sparse.csr_array:
         """The mirror image, with the sign that keeps a uniform current along `axis` as it is."""

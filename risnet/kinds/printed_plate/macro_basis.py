@@ -24,6 +24,7 @@ from risnet.em.quadrature import Array
 from risnet.kinds.printed_plate.basis import Basis
 from risnet.kinds.printed_plate.periodic import PeriodicCell
 from risnet.kinds.printed_plate.short_range import OFFSETS
+from risnet.progress import steps
 
 Parity = tuple[int, int]
 """That of Jx along x and that of Jy along y. It is 0 along an axis that is no mirror."""
@@ -149,19 +150,19 @@ def _snapshots(cell: PeriodicCell, norm: sparse.csr_array) -> Iterator[np.ndarra
         *((True, False)[: 1 + bool(len(far))] for _, far in cell.basis.crossing)
     )
     lines = torch.from_numpy(_line_drives(cell.basis) + 0j)
-    for joined in ended:
-        for shares in _PHASES if all(joined) else _ENDED_PHASES:
-            bloch = shares * edge
-            drives = torch.cat([cell.loads, cell.fields(-bloch), lines], -1)
-            currents = cell.currents(bloch, drives, joined).numpy()
-            # An open load gives other currents than a shorted one, which may be far weaker.
-            through = cell.loads.numpy().T @ currents
-            currents[:, count:] -= currents[:, :count] @ np.linalg.solve(
-                through[:, :count], through[:, count:]
-            )
-            sizes = np.sqrt((currents.conj() * (norm @ currents)).real.sum(0))
-            sizes[count + 2 :] /= _LINE_WEIGHT
-            yield currents[:, sizes > 0] / sizes[sizes > 0]
+    arrays = [(one, shares) for one in ended for shares in (_ENDED_PHASES, _PHASES)[all(one)]]
+    for joined, shares in steps(arrays, "finding the cell's macro basis functions"):
+        bloch = shares * edge
+        drives = torch.cat([cell.loads, cell.fields(-bloch), lines], -1)
+        currents = cell.currents(bloch, drives, joined).numpy()
+        # An open load gives other currents than a shorted one, which may be far weaker.
+        through = cell.loads.numpy().T @ currents
+        currents[:, count:] -= currents[:, :count] @ np.linalg.solve(
+            through[:, :count], through[:, count:]
+        )
+        sizes = np.sqrt((currents.conj() * (norm @ currents)).real.sum(0))
+        sizes[count + 2 :] /= _LINE_WEIGHT
+        yield currents[:, sizes > 0] / sizes[sizes > 0]
 
 
 def _line_drives(basis: Basis) -> Array:

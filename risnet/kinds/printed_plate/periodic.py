@@ -1,5 +1,6 @@
 """The infinite array of one cell, by the method of moments. Lengths are electrical."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -42,6 +43,15 @@ def electrical_stack(board: PlateBoard, wavenumber: float) -> tuple[Stack, list[
     return Stack(tuple(heights), tuple(permittivities), ground), faces
 
 
+def ports_from(form: Tensor, stack: Stack, theta: float) -> PeriodicPorts:
+    """From the response of `PeriodicCell.system`, in which the loads are shorted."""
+    bare = stack.plane_wave(torch.tensor(math.cos(theta), dtype=torch.float64))[0]
+    impedance = linear.solve(form[2:, 2:], torch.eye(len(form) - 2, dtype=form.dtype))
+    sent = form[:2, 2:] @ impedance
+    opened = bare.diag() + form[:2, :2] - sent @ form[2:, :2]
+    return PeriodicPorts(opened, sent, impedance @ form[2:, :2], impedance)
+
+
 class PeriodicCell:
     """One board at one wavenumber, in rad/m, on one mesh."""
 
@@ -78,21 +88,10 @@ class PeriodicCell:
 
         Along an axis that is not `joined`, every other cell is left out, so that lines end.
         """
-        matrix, phases = self._matrix(bloch, joined), np.exp(1j * bloch * self.pitch)
-        drives, kept = drives.clone(), torch.ones(len(matrix), dtype=torch.bool)
-        crossing = list(zip(self.basis.crossing, joined, phases.tolist(), strict=True))
-        for (near, far), join, phase in crossing:
-            kept[near], kept[far] = False, join
-            matrix[:, far] += phase * matrix[:, near]
-            matrix[far] += matrix[near] / phase
-            drives[far] += drives[near] / phase
-        (dropped,) = torch.nonzero(~kept, as_tuple=True)
-        matrix[dropped], matrix[:, dropped], drives[dropped] = 0, 0, 0
-        matrix[dropped, dropped] = 1
-        scale = matrix.diagonal().abs().rsqrt()[:, None]
-        found = scale * linear.solve(matrix.mul_(scale).mul_(scale.mT), scale * drives)
-        for (near, far), _, phase in crossing:
-            found[near] = phase * found[far]
+        matrix, folded = self._folded(bloch, joined), self._fold(drives, -bloch, joined)
+        found = linear.solve_scaled(matrix, folded)
+        for (near, far), turn in zip(self.basis.crossing, bloch * self.pitch, strict=True):
+            found[near] = cmath.exp(1j * turn) * found[far]
         return found
 
     def fields(self, wave_vector: Array) -> Tensor:
@@ -106,25 +105,45 @@ class PeriodicCell:
 
     def ports(self, theta: float, phi: float) -> PeriodicPorts:
         """The array under a plane wave from (θ, φ), in radians."""
+        matrix, drives, leaving = self.system(theta, phi)
+        return ports_from(leaving.mT @ linear.solve_scaled(matrix, drives), self.stack, theta)
+
+    def system(self, theta: float, phi: float) -> tuple[Tensor, Tensor, Tensor]:
+        """Z/η under that wave; the drives of TM, TE and each load; and what currents give them."""
         cos, sin, cosine = math.cos(phi), math.sin(phi), math.cos(theta)
-        bloch = math.sin(theta) * np.array([cos, sin])
-        bare, factors = self.stack.plane_wave(torch.tensor(cosine, dtype=torch.float64))
+        bloch, joined = math.sin(theta) * np.array([cos, sin]), (True, True)
+        factors = self.stack.plane_wave(torch.tensor(cosine, dtype=torch.float64))[1]
         factors = factors * torch.tensor([cosine, 1 / cosine], dtype=torch.float64).sqrt()
         units = factors * factors.new_tensor([[cos, -sin], [sin, cos]])
-        leaving = -self.fields(bloch) @ units / (2 * self.pitch.prod())
-        currents = self.currents(bloch, torch.cat([self.fields(-bloch) @ units, self.loads], -1))
-        form = torch.cat([leaving, self.loads], -1).mT @ currents
-        impedance = linear.solve(form[2:, 2:], torch.eye(len(form) - 2, dtype=form.dtype))
-        sent = form[:2, 2:] @ impedance
-        opened = bare.diag() + form[:2, :2] - sent @ form[2:, :2]
-        return PeriodicPorts(opened, sent, impedance @ form[2:, :2], impedance)
+        drives = torch.cat([self.fields(-bloch) @ units, self.loads], -1)
+        leaving = torch.cat([-self.fields(bloch) @ units / (2 * self.pitch.prod()), self.loads], -1)
+        matrix = self._folded(bloch, joined)
+        return matrix, self._fold(drives, -bloch, joined), self._fold(leaving, bloch, joined)
+
+    def _fold(self, rows: Tensor, bloch: Array, joined: Sequence[bool]) -> Tensor:
+        """Join the halves of each function that crosses the cell's edge, in the far one's row."""
+        rows = rows.clone()
+        turns = bloch * self.pitch
+        for (near, far), join, turn in zip(self.basis.crossing, joined, turns, strict=True):
+            rows[far] = join * (rows[far] + cmath.exp(1j * turn) * rows[near])
+            rows[near] = 0
+        return rows
+
+    def _folded(self, bloch: Array, joined: Sequence[bool]) -> Tensor:
+        matrix = self._matrix(bloch, joined)
+        if any(len(far) for _, far in self.basis.crossing):
+            matrix = self._fold(self._fold(matrix.mT, bloch, joined).mT, -bloch, joined)
+            matrix.diagonal()[matrix.diagonal() == 0] = 1
+        return matrix
 
     def _matrix(self, bloch: Array, joined: Sequence[bool]) -> Tensor:
-        matrix = self.blocks[0].clone()
+        matrix, opposite = self.blocks[0].clone(), torch.zeros_like(self.blocks[0])
         for offset, block in zip(OFFSETS[1:], self.blocks[1:], strict=True):
             if all(join or not step for join, step in zip(joined, offset, strict=True)):
                 phase = complex(np.exp(-1j * bloch @ (offset * self.pitch)))
-                matrix.add_(block, alpha=phase).add_(block.mT, alpha=1 / phase)
+                matrix.add_(block, alpha=phase)
+                opposite.add_(block, alpha=1 / phase)
+        matrix += opposite.mT.contiguous()
         periods = self.pitch * np.where(joined, 1, 2)
         x, y = 1 + (self.split.top * periods / (2 * math.pi)).astype(int)
         orders = bloch + 2 * math.pi / periods * np.mgrid[-x : x + 1, -y : y + 1].reshape(2, -1).T

@@ -1,18 +1,30 @@
 """How a board's infinite array reflects. Wavenumbers are in rad/m, and results are cached."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
 from torch import Tensor
 
 from risnet.description.board import PlateBoard
+from risnet.description.geometry import Panel
 from risnet.description.unit_cell import PeriodicPorts, UnitCell
+from risnet.em.constants import SPEED_OF_LIGHT
 from risnet.files.port_cache import cached
+from risnet.kinds.printed_plate.cell_sweep import CellSweep, is_smooth, sweep_nodes
 from risnet.kinds.printed_plate.mesh import cell_mesh, other_mesh
 from risnet.kinds.printed_plate.periodic import PeriodicCell
 
-VERSION = 3
-"""Raise this whenever a result changes, so that cached ones are made anew."""
+
+def board_of(panel: Panel) -> PlateBoard:
+    """The panel's drawing."""
+    assert isinstance(panel.board, PlateBoard)
+    return panel.board
+
+
+def wavenumbers(frequencies_hz: tuple[float, ...]) -> tuple[float, ...]:
+    """Each as `Panel.wavenumber` rounds it."""
+    return tuple(2 * math.pi / (SPEED_OF_LIGHT / one) for one in frequencies_hz)
 
 
 def cell_problem(board: PlateBoard, wavenumber: float) -> dict[str, Any]:
@@ -21,50 +33,62 @@ def cell_problem(board: PlateBoard, wavenumber: float) -> dict[str, Any]:
     return {"board": board.model_dump(mode="json", exclude=unused), "wavenumber": wavenumber}
 
 
-@lru_cache(maxsize=2)
-def periodic_cell(board: PlateBoard, wavenumber: float, check: bool = False) -> PeriodicCell:
+@lru_cache(maxsize=3)
+def periodic_cell(board: PlateBoard, wavenumber: float, check: bool, /) -> PeriodicCell:
     """The cell on its usual mesh, or on the one that checks it."""
     return PeriodicCell(board, wavenumber, (other_mesh if check else cell_mesh)(board, wavenumber))
 
 
-@lru_cache(maxsize=1024)
-def periodic_ports(
-    board: PlateBoard, wavenumber: float, theta: float, phi: float, check: bool = False
-) -> PeriodicPorts:
+def periodic_ports(panel: Panel, theta: float, phi: float, check: bool = False) -> PeriodicPorts:
     """The array under a plane wave from (θ, φ) in radians; see `periodic_cell` for `check`."""
     if phi and not theta:
-        return periodic_ports(board, wavenumber, 0.0, 0.0, check).turned(phi)
+        return periodic_ports(panel, 0.0, 0.0, check).turned(phi)
+    board, nodes = board_of(panel), ()
+    if panel.sweep and not check:
+        swept, own = wavenumbers(panel.sweep.frequencies_hz), wavenumbers((panel.sweep.own_hz,))
+        nodes = sweep_nodes(board, swept, *own).get(panel.wavenumber, ())
+    if nodes and not is_smooth(board, nodes[-1], theta, phi):
+        nodes = ()
+    return _periodic_ports(board, panel.wavenumber, theta, phi, check, nodes)
 
+
+@lru_cache(maxsize=1024)
+def _periodic_ports(
+    board: PlateBoard,
+    wavenumber: float,
+    theta: float,
+    phi: float,
+    check: bool,
+    nodes: tuple[float, ...],
+) -> PeriodicPorts:
     def solve() -> dict[str, Tensor]:
+        if nodes:
+            return vars(_cell_sweep(board, nodes, theta, phi).ports(wavenumber))
         return vars(periodic_cell(board, wavenumber, check).ports(theta, phi))
 
-    problem = cell_problem(board, wavenumber) | {"check": check}
-    return PeriodicPorts(**cached(problem | {"incidence": [theta, phi]}, VERSION, solve))
+    problem = cell_problem(board, wavenumber) | {"check": check, "nodes": nodes}
+    return PeriodicPorts(**cached(problem | {"incidence": [theta, phi]}, solve))
 
 
-def load_axes(board: PlateBoard, wavenumber: float) -> list[int]:
+@lru_cache(maxsize=256)
+def _cell_sweep(board: PlateBoard, nodes: tuple[float, ...], theta: float, phi: float) -> CellSweep:
+    return CellSweep([periodic_cell(board, node, False) for node in nodes], theta, phi)
+
+
+def load_axes(panel: Panel) -> list[int]:
     """The axis that each load acts on. At a via, it is that of the field that drives it most."""
 
     def at_via(index: int) -> int:
-        x, y = periodic_ports(board, wavenumber, 0.0, 0.0, False).received[index].abs().tolist()
+        x, y = periodic_ports(panel, 0.0, 0.0).received[index].abs().tolist()
         return int(y > 1.001 * x + 1e-6)
 
-    return [
-        "xy".index(load.axis) if load.axis else at_via(index)
-        for index, load in enumerate(board.loads)
-    ]
+    loads = enumerate(board_of(panel).loads)
+    return ["xy".index(load.axis) if load.axis else at_via(index) for index, load in loads]
 
 
 @lru_cache(maxsize=1024)
-def unit_cell(
-    board: PlateBoard, wavenumber: float, theta: float, phi: float, te: bool, axis: int
-) -> UnitCell:
+def unit_cell(panel: Panel, theta: float, phi: float, te: bool, axis: int) -> UnitCell:
     """The co-polar reflection against the loads along an axis. Any others are shorted."""
-    tied = [index for index, own in enumerate(load_axes(board, wavenumber)) if own == axis]
-    squares = board.pitch_m[axis] / board.pitch_m[1 - axis]
-    return periodic_ports(board, wavenumber, theta, phi, False).unit_cell(int(te), tied, squares)
-
-
-def normal_cell(board: PlateBoard, wavenumber: float, axis: int) -> UnitCell:
-    """`unit_cell` at normal incidence, with E along the axis."""
-    return unit_cell(board, wavenumber, 0.0, 0.0, bool(axis), axis)
+    tied = [index for index, own in enumerate(load_axes(panel)) if own == axis]
+    pitch = board_of(panel).pitch_m
+    return periodic_ports(panel, theta, phi).unit_cell(int(te), tied, pitch[axis] / pitch[1 - axis])

@@ -21,6 +21,7 @@ from risnet.em.layered import Stack
 from risnet.em.quadrature import Array
 from risnet.kinds.printed_plate.basis import POINTS, Basis
 from risnet.kinds.printed_plate.near_pairs import SPAN, RadialTable, near_kernels
+from risnet.progress import steps
 
 Offset = tuple[int, int]
 OFFSETS: tuple[Offset, ...] = ((0, 0), (1, 0), (0, 1), (1, 1), (1, -1))
@@ -58,7 +59,7 @@ def short_range(basis: Basis, stack: Stack, split: Split, pitch: Array) -> list[
     tables, centres, blocks = _tables(basis, stack, split), basis.corners.mean(1), []
     depths = np.cumsum([0, *stack.heights])[basis.faces]
     tested = _Triangles(basis, np.zeros(2))
-    for offset in OFFSETS:
+    for offset in steps(OFFSETS, "filling the cell's impedance matrix"):
         block = np.zeros((len(basis), len(basis)), complex)
         sources, done = _Triangles(basis, offset * pitch), np.zeros(len(centres), bool)
         for rows in _patches(basis):

@@ -11,9 +11,9 @@ long waves, where it has no poles.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 import torch
@@ -28,19 +28,18 @@ from risnet.graph import linear
 from risnet.kinds.printed_plate.array import Array, Sampled
 from risnet.kinds.printed_plate.bare import BareBoard
 from risnet.kinds.printed_plate.macro_basis import MacroBasis, Parity, macro_basis
-from risnet.kinds.printed_plate.periodic import electrical_stack
-from risnet.kinds.printed_plate.reflection import VERSION, cell_problem, periodic_cell
-from risnet.kinds.printed_plate.sources import CLASSES, Depths, Family, FarField, Space
+from risnet.kinds.printed_plate.periodic import PeriodicCell, electrical_stack
+from risnet.kinds.printed_plate.reflection import cell_problem, periodic_cell
+from risnet.kinds.printed_plate.sources import CLASSES, Depths, FarField, Space
 from risnet.kinds.printed_plate.splines import graded
 from risnet.models.ports import PortMatrices
 from risnet.models.sky_waves import PARTS
+from risnet.progress import task
 
-SLAB_PARTS = 2
-"""Over infinite layers the waves hold only the Jx and Jy that stand for the metal's currents."""
-
-_MOST_BARE_UNKNOWNS, _MOST_METAL_UNKNOWNS = 6000, 8200
+_MOST_BARE_UNKNOWNS, _MOST_METAL_UNKNOWNS = 7500, 10_500
 """Those of one class, up to which a board is solved with its edges."""
-_PER_FEATURE = 16
+_MOST_IN_DOUBLE = 1000
+_PER_FEATURE = 8
 """The macro basis functions that each load or via is reckoned to take, before any solve."""
 _TOLERANCES = (0.3, 0.1, 0.03, 0.01)
 """Those of the macro basis functions by level, from the second on unless the board is too large."""
@@ -50,6 +49,10 @@ _EDGE_STEP, _EDGE_GROWTH = 5.0, 3.0
 """The step at the board's edge times the largest κ, and its growth from there."""
 _MARGIN = 1.1
 """Between the board and the end of the period, in radians of the slowest wave."""
+
+Keep = Callable[[Parity, Callable[[], dict[str, Tensor]]], dict[str, Tensor]]
+"""It gives the result of one class of symmetry: one that was stored, or else that of a solve."""
+_Couplings = tuple[Tensor, Callable[[Parity], Tensor]]
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ class PlateSolver:
         turn = np.sqrt(np.real(stack.permittivities)) @ stack.heights
         faces = electrical_stack(self.board, self.wavenumber)[1]
         drawn = [face for face, one in zip(faces, self.board.stack, strict=False) if one.metal_m]
-        powers = 1 + (self.level > 0) + int(turn)
+        powers = 1 + int(turn + self.level / 2)
         return BareBoard(self._depths, drawn, halves, self.halves, powers, infinite)
 
     @cached_property
@@ -114,41 +117,31 @@ class PlateSolver:
             and self._array(self.level + 1).unknowns <= _MOST_METAL_UNKNOWNS
         )
 
-    def ports(self, *, finite: bool, area: float) -> PortMatrices:
-        """The ports in the order (ix, iy, load), with patterns per `area`, in square metres.
+    @property
+    def memory(self) -> float:
+        """Roughly the bytes that `ports` takes."""
+        return 32.0 * (self.array.unknowns + self.bare_board(infinite=True).unknowns) ** 2
 
-        Without `finite`, the dielectrics and the ground are infinite, and their own scattering and
-        the factors of `Stack.plane_wave` are left to the caller.
-        """
-        parts, count = (
-            PARTS if finite else SLAB_PARTS,
-            math.prod(self.cells) * len(self.board.loads),
-        )
+    def macro_cell(self, tolerance: int) -> tuple[PeriodicCell, MacroBasis]:
+        """The cell, with its macro basis functions for one of the `_TOLERANCES`."""
+        arrays = _macro_basis(self.board, self.wavenumber, self._top)
+        cell = periodic_cell(self.board, self.wavenumber, False)
+        return cell, MacroBasis.of(arrays, _TOLERANCES[tolerance])
+
+    def ports(self, keep: Keep = lambda _, solve: solve()) -> PortMatrices:
+        """The ports in the order (ix, iy, load), with patterns per area of the cells."""
         far, array = FarField(self.bases, self._depths), self.array
-        total = math.prod(far.counts) * parts
+        count, total = math.prod(self.cells) * len(self.board.loads), math.prod(far.counts) * PARTS
         form = torch.zeros(total + count, total + count, dtype=torch.complex128)
-        radiating, basis = Sampled(array, far.points), array.cell.basis
-        squares = spectral.squares_of(*far.points)
-        fields = () if finite else self.stack.fields(squares, basis.faces, basis.sources)
-        offsets, respond = self._on_finite_board(array, far) if finite else self._on_layers(array)
-        for own in dict.fromkeys(map(array.class_of, CLASSES)):
-            matrix, drives, places = array.matrix(offsets, own), [], []
-            for parity in (parity for parity in CLASSES if array.class_of(parity) == own):
-                place = far.of_class(parity, parts)
-                families = self._families(radiating, parity, fields)
-                sent = (far.amplitudes(family, parity, parts).mT for family in families)
-                drive = torch.cat([form.new_zeros(0, len(place)), *sent])
-                if respond:
-                    answer, size = respond(parity), len(matrix)
-                    matrix -= answer[:size, :size]
-                    drive -= answer[:size, size:]
-                    form[place[:, None], place] += answer[size:, size:]
-                    del answer
-                drives.append(drive)
-                places.append(place)
-            loads, spread = array.ports(own)
-            if len(matrix):
-                found, place = _between(matrix, torch.cat([*drives, loads], -1)), torch.cat(places)
+        classes = list(dict.fromkeys(map(array.class_of, CLASSES)))
+        size = " × ".join(map(str, self.cells))
+        name = f"solving {size} cells with their edges, on mesh {self.level + 1}"
+        with task(name, 2 * len(CLASSES) + len(classes)) as advance:
+            couplings = cache(lambda: self._on_finite_board(array, far, advance))
+            for own in classes:
+                loads, spread = array.ports(own)
+                place = torch.cat([far.of_class(one, PARTS) for one in array.parities_of(own)])
+                found = keep(own, partial(self._class_form, own, far, loads, couplings))["form"]
                 leaving, among = (
                     part[:, len(place) :] @ spread
                     for part in found.split([len(place), len(spread)])
@@ -156,12 +149,37 @@ class PlateSolver:
                 form[place[:, None], place] += found[: len(place), : len(place)]
                 form[place, total:] += leaving
                 form[total:, total:].addmm_(spread.mT, among)
+                advance()
         # So far the ports are shorted.
         impedance = linear.solve(form[total:, total:], torch.eye(count, dtype=form.dtype))
         patterns = form[:total, total:] @ impedance
         direct = form[:total, :total].addmm_(patterns, form[:total, total:].mT, alpha=-1)
-        scale = -0.5 / (self.wavenumber**2 * area)
+        scale = -0.5 / (self.wavenumber**2 * math.prod(self.board.size_of(self.cells)))
         return PortMatrices(impedance, (scale + 0j) ** 0.5 * patterns, scale * direct)
+
+    def _class_form(
+        self, own: Parity, far: FarField, loads: Tensor, couplings: Callable[[], _Couplings]
+    ) -> dict[str, Tensor]:
+        """The form between one class's waves and, after them, its shorted loads."""
+        (offsets, respond), array = couplings(), self.array
+        matrix = array.matrix(
+            offsets.to(torch.cfloat) if len(loads) > _MOST_IN_DOUBLE else offsets, own
+        )
+        radiating, size, drives, bare = Sampled(array, far.points, far.points), len(matrix), [], []
+        for parity in array.parities_of(own):
+            families = (radiating.family(one, parity, self._depths) for one in array.functions(own))
+            sent = [far.amplitudes(family, parity, PARTS).mT for family in families]
+            answer = respond(parity)
+            matrix -= answer[:size, :size]
+            drives.append(torch.cat(sent or [answer[:0, size:]]) - answer[:size, size:])
+            bare.append(answer[size:, size:].clone())
+            del answer
+        form = linear.symmetric_form(matrix, torch.cat([*drives, loads], -1).to(matrix)).to(
+            torch.cdouble
+        )
+        waves = len(form) - loads.shape[-1]
+        form[:waves, :waves] += torch.block_diag(*bare)
+        return {"form": form}
 
     @property
     def _pitch(self) -> float:
@@ -177,56 +195,46 @@ class PlateSolver:
         return Depths(self.stack, self._top)
 
     def _array(self, tolerance: int) -> Array:
-        arrays = _macro_basis(self.board, self.wavenumber, self._top)
-        basis = MacroBasis.of(arrays, _TOLERANCES[tolerance])
-        return Array(periodic_cell(self.board, self.wavenumber, False), basis, self.cells)
+        return Array(*self.macro_cell(tolerance), self.cells)
 
-    def _open_rules(self, top: float) -> list[spectral.Rule]:
-        slowest, reach = self.stack.slowest, max(6.0, self._pitch)
-        return [spectral.contour(2 * half, slowest, top, reach) for half in self.halves]
+    def _thinned(self, rules: Iterable[spectral.Rule]) -> list[spectral.Rule]:
+        widths = (self.wavenumber * pitch for pitch in self.board.pitch_m)
+        return [rule.thinned(self.stack.slowest, w) for rule, w in zip(rules, widths, strict=True)]
 
-    def _families(
-        self, sampled: Sampled, parity: Parity, fields: Sequence[Tensor] = ()
-    ) -> list[Family]:
-        functions = sampled.array.functions(sampled.array.class_of(parity))
-        return [sampled.family(one, parity, self._depths, fields) for one in functions]
-
-    def _on_layers(self, array: Array) -> tuple[Tensor, None]:
-        return self._exact(array, self._open_rules(array.cell.split.top), damped=False), None
-
-    def _exact(self, array: Array, rules: Sequence[spectral.Rule], *, damped: bool) -> Tensor:
-        """The metal's couplings over the infinite layers."""
-        (x, y), cell = rules, array.cell
-        squares = spectral.squares_of(x.points, y.points)
-        air = self.stack.damped_air(squares) if damped else 1.0
+    def _exact(self, array: Array, rules: Sequence[spectral.Rule]) -> Tensor:
+        """The metal's couplings over the infinite layers, in damped air."""
+        cell, squares = array.cell, spectral.squares_of(rules[0].nodes, rules[1].nodes)
+        air = self.stack.damped_air(squares)
         vector, scalar = self.stack.kernels(squares, cell.basis.faces, cell.basis.sources, air)
-        weights = 1j * x.weights.outer(y.weights) * cell.split.window(squares)
-        sampled = Sampled(array, [x.points, y.points])
-        return array.near + sampled.offsets(weights * vector, -weights * scalar)
+        weights = 1j * cell.split.window(squares)
+        return array.near + _sampled(array, rules).offsets(
+            weights * vector, -weights * scalar, rules
+        )
 
     def _on_finite_board(
-        self, array: Array, far: FarField
-    ) -> tuple[Tensor, Callable[[Parity], Tensor]]:
+        self, array: Array, far: FarField, advance: Callable[[], None]
+    ) -> _Couplings:
         """The metal's couplings without the coarse terms, and a function that gives those.
 
         It returns the form between a class's unknowns and, after them, its waves.
         """
         finite, infinite = (self.bare_board(infinite=flag) for flag in (False, True))
+        slowest, reach, basis = self.stack.slowest, max(6.0, self._pitch), array.cell.basis
+        opened = (spectral.contour(2 * half, slowest, self._top, reach) for half in self.halves)
         periodic, exact = (
-            [spectral.lattice(2 * half[-1], top) for half in infinite.halves]
+            self._thinned(spectral.lattice(2 * half[-1], top) for half in infinite.halves)
             for top in (self._top, array.cell.split.top)
         )
-        air = self.stack.damped_air(spectral.squares_of(periodic[0].points, periodic[1].points))
-        spaces = (
-            Space(self._open_rules(self._top), self._depths),
-            Space(periodic, self._depths, air),
-        )
-        sampled = [Sampled(array, [rule.points for rule in space.rules]) for space in spaces]
+        spaces = [
+            Space([rule.tapered() for rule in rules], self._depths, damped=rules is periodic)
+            for rules in (self._thinned(opened), periodic)
+        ]
+        sampled = [_sampled(array, space.rules) for space in spaces]
         alone = [
-            metal.offsets(*space.kernels(array.cell.basis.faces, array.cell.basis.sources))
+            metal.offsets(*space.kernels(basis.faces, basis.sources), space.rules)
             for metal, space in zip(sampled, spaces, strict=True)
         ]
-        offsets = alone[0] - alone[1] + self._exact(array, exact, damped=True)
+        offsets = alone[0] - alone[1] + self._exact(array, exact)
 
         def answer(board: BareBoard, space: Space, metal: Sampled, parity: Parity) -> Tensor:
             own, drives = board.families(parity, metal.points), []
@@ -236,16 +244,23 @@ class PlateSolver:
             if not board.infinite:
                 families = board.families(parity, far.points)
                 drives.append(
-                    torch.cat([far.amplitudes(f, parity, PARTS) for f in families], -1).mT
+                    torch.cat([far.amplitudes(f, parity, PARTS) for f in families], -1).mT.to(
+                        torch.cfloat
+                    )
                 )
             if not drives:
-                return offsets.new_zeros(0, 0)
-            drives = [torch.cat(drives, -1)]
-            return _between(board.matrix(space, own, parity), drives[0])
+                return torch.zeros(0, 0, dtype=torch.cfloat)
+            # Eliminating the dielectrics before the ground keeps the rounding errors small.
+            drives = [torch.cat(drives, -1).flip(0)]
+            matrix = board.matrix(space, own, parity).flip(0, 1)
+            space.forget()
+            return linear.symmetric_form(matrix, drives[0])
 
         def respond(parity: Parity) -> Tensor:
             form = answer(finite, spaces[0], sampled[0], parity)
+            advance()
             coarse = answer(infinite, spaces[1], sampled[1], parity)
+            advance()
             form[: len(coarse), : len(coarse)] -= coarse
             return form
 
@@ -258,14 +273,9 @@ def _macro_basis(board: PlateBoard, wavenumber: float, top: float) -> dict[str, 
     problem = cell_problem(board, wavenumber) | {"macro": top}
     return cached(
         problem,
-        VERSION,
         lambda: macro_basis(periodic_cell(board, wavenumber, False), _TOLERANCES[-1], top),
     )
 
 
-def _between(matrix: Tensor, drives: Tensor) -> Tensor:
-    """drivesᵀ matrix⁻¹ drives. It scales both in place."""
-    scale = matrix.diagonal().abs().rsqrt()[:, None]
-    matrix.mul_(scale).mul_(scale.mT)
-    drives.mul_(scale)
-    return drives.mT @ linear.solve_probed(matrix, drives)
+def _sampled(array: Array, rules: Sequence[spectral.Rule]) -> Sampled:
+    return Sampled(array, [rule.points for rule in rules], [rule.nodes for rule in rules])

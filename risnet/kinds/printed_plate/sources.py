@@ -55,8 +55,12 @@ def size(family: Family) -> int:
 
 def pair_sums(across: Tensor, kernel: Tensor, along: Tensor) -> Tensor:
     """Σ across[a, c, p] kernel[p, q] along[b, d, q], as a matrix `(a·b, c·d)`."""
+    return _paired(across @ kernel, along)
+
+
+def _paired(across: Tensor, along: Tensor) -> Tensor:
     (a, c, _), (b, d, _) = across.shape, along.shape
-    product = across.flatten(0, 1) @ kernel @ along.flatten(0, 1).mT
+    product = across.flatten(0, 1) @ along.flatten(0, 1).mT
     return product.view(a, c, b, d).transpose(1, 2).reshape(a * b, c * d)
 
 
@@ -126,19 +130,21 @@ class Depths:
 
 
 class Space:
-    """Air of some permittivity around a board, as two rules integrate it."""
+    """The air around a board, as two rules integrate it. It may be `damped` for long waves."""
 
-    def __init__(self, rules: Sequence[Rule], depths: Depths, air: Tensor | float = 1.0) -> None:
-        self.rules, self.depths, self.air = rules, depths, air
-        falling = decay(squares_of(rules[0].points, rules[1].points), air)
+    def __init__(self, rules: Sequence[Rule], depths: Depths, *, damped: bool) -> None:
+        self.rules, self.depths = rules, depths
+        squares = squares_of(rules[0].nodes, rules[1].nodes)
+        self.air = depths.stack.damped_air(squares) if damped else 1.0
+        falling = decay(squares, self.air)
         distances = depths.stack.height * (chebyshev.chebpts1(depths.degree + 1) + 1) / 2
-        scale = 0.5j * rules[0].tapered.outer(rules[1].tapered) / falling
-        self._falls = scale * torch.exp(-torch.from_numpy(distances)[:, None, None] * falling)
+        self._falls = 0.5j / falling * (-torch.tensor(distances)[:, None, None] * falling).exp()
         self._correlations = depths.correlations()
         self._kernels: dict[tuple[frozenset[bytes], bool], Tensor] = {}
+        self._products: dict[tuple[int, Tensor, Tensor], Tensor] = {}
 
     def kernel(self, first: Profile, second: Profile, part: str) -> Tensor:
-        """What couples two profiles' currents or charges, with the rules' weights."""
+        """What couples two profiles' currents or charges, on the rules' nodes."""
         key = frozenset((first.tobytes(), second.tobytes())), part == "q"
         if key not in self._kernels:
             weights = second @ np.tensordot(first, self._correlations, 1)
@@ -157,17 +163,35 @@ class Space:
         return [torch.stack([torch.stack([between(a, b) for b in g]) for a in g]) for g in groups]
 
     def coupling(self, tested: Family, source: Family, parity: Parity) -> Tensor:
-        """Z/η between two families of a class. Each term of `tested` must be one profile alone."""
-        total = self._falls.new_zeros(size(tested), size(source))
+        """Z/η between two families of a class, in single precision.
+
+        Each term of `tested` must be one profile alone.
+        """
+        across, along = [], []
         for left, right in itertools.product(tested, source):
             if left.part == right.part:
                 ((own, _),), sign = left.shapes, math.prod(part_parity(left.part, parity))
                 kernel, *others = (
                     self.kernel(own, one, left.part) * by for one, by in right.shapes
                 )
-                x, y = left.x[:, None] * (sign * right.x), left.y[:, None] * right.y
-                total += pair_sums(x, sum(others, kernel), y)
-        return total
+                kernel = (sign * sum(others, kernel)).to(torch.cfloat)
+                across.append(self._product(0, left.x, right.x) @ kernel)
+                along.append(self._product(1, left.y, right.y))
+        if not across:
+            return torch.zeros(size(tested), size(source), dtype=torch.cfloat)
+        return _paired(torch.cat(across, -1), torch.cat(along, -1))
+
+    def forget(self) -> None:
+        """Free what was kept for the families so far."""
+        self._products.clear()
+
+    def _product(self, axis: int, left: Tensor, right: Tensor) -> Tensor:
+        """Those of two sets of spectra, with the rule's weights, `(left, right, nodes)`."""
+        if (key := (axis, left, right)) not in self._products:
+            self._products[key] = ((left[:, None] * right) @ self.rules[axis].weights).to(
+                torch.cfloat
+            )
+        return self._products[key]
 
 
 class FarField:

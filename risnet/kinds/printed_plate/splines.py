@@ -32,8 +32,10 @@ class Functions:
     def spectrum(self, wavenumbers: Tensor) -> Tensor:
         """∫ f(x) exp(jκx) dx, `(functions, wavenumbers)`, for real or complex κ."""
         kappa, widths = wavenumbers.numpy(), np.diff(self.edges)[:, None]
+        distinct, each = np.unique(widths.round(12), return_inverse=True)
+        bessels = [spherical_jn(n, kappa * distinct[:, None] / 2) for n in range(DEGREE + 1)]
         shift = widths * np.exp(1j * kappa * (self.edges[:-1, None] + widths / 2))
-        shapes = [1j**n * spherical_jn(n, kappa * widths / 2) * shift for n in range(DEGREE + 1)]
+        shapes = [1j**n * one[each.ravel()] * shift for n, one in enumerate(bessels)]
         pieces = np.stack(shapes, 1).reshape(-1, len(kappa))
         return torch.from_numpy(self.series.reshape(len(self), -1) + 0j) @ torch.from_numpy(pieces)
 

@@ -12,7 +12,7 @@ from risnet.description.goal import tangential
 from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
 from risnet.files.port_cache import cached
-from risnet.kinds.printed_strip.solver import VERSION, StripSolver, wave_count
+from risnet.kinds.printed_strip.solver import StripSolver, wave_count
 from risnet.kinds.strip.model import CHECK_SAMPLES
 from risnet.models.circle_waves import CircleModel
 from risnet.models.kind import Shape
@@ -93,10 +93,8 @@ def _solver(panel: Panel, order: int) -> StripSolver:
 @lru_cache(maxsize=4)
 def _ports(panel: Panel, order: int) -> PortMatrices:
     (cells,) = _board(panel).cells_in(panel.size_m)
-    problem = panel.model_dump(mode="json") | {"order": order}
-    return PortMatrices(
-        **cached(problem, VERSION, lambda: vars(_solver(panel, order).ports(cells)))
-    )
+    problem = panel.model_dump(mode="json", exclude={"calibration"}) | {"order": order}
+    return PortMatrices(**cached(problem, lambda: vars(_solver(panel, order).ports(cells))))
 
 
 def _plan(panel: Panel, resolution: Resolution, order: int, samples: int) -> Plan:

@@ -24,9 +24,6 @@ from risnet.kinds.printed_strip.section import OUTWARD, Section, cross_section
 from risnet.models.circle_waves import harmonic_count
 from risnet.models.ports import PortMatrices
 
-VERSION = 1
-"""Raise this whenever the ports change, so that cached ones are made anew."""
-
 _TIE = 1e7
 """A tie's stiffness, times the smallest feature."""
 _FINEST, _REFINEMENT = 1e-3, 4.0

@@ -13,7 +13,7 @@ from risnet.description.geometry import Resolution
 from risnet.description.goal import Goal, in_plane, tangential
 from risnet.description.sheets import Cells
 from risnet.evaluation.response import efficiencies_over, respond
-from risnet.kinds.elements.coupling import LatticeCoupling
+from risnet.graph.lattice import LatticeCoupling
 from risnet.kinds.elements.family import FAMILY, NOMINAL, oblique_reflections
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
 from risnet.kinds.elements.model import ElementRadiation, IncidentWaves

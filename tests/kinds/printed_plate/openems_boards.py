@@ -7,7 +7,15 @@ from pathlib import Path
 import risnet
 from tests.helpers import DATA
 
-DESIGN_KEYS = "frequency_hz size_m polarization board incidence_deg target_deg load_ohm".split()
+DESIGN_KEYS = [
+    "frequency_hz",
+    "size_m",
+    "polarization",
+    "board",
+    "incidence_deg",
+    "target_deg",
+    "load_ohm",
+]
 
 
 def stored_results() -> dict[str, dict]:

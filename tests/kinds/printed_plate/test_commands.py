@@ -11,7 +11,6 @@ import torch
 import risnet
 from risnet import InputError
 from risnet.config.composition import compose
-from risnet.kinds.printed_plate.model import has_edges
 from tests.helpers import DATA, TINY_RUN
 from tests.kinds.printed_plate.plates import SMALL, TWO_LOADS, plate
 
@@ -37,7 +36,7 @@ def loads(*boxes):
             [loads(("-1mm,-1mm,1mm,1mm", "x"), ("-1mm,0,1mm,2mm", "x"))],
             r"loads\[0\] and loads\[1\] overlap",
         ),
-        (["surface.cells=[100,100]"], "too large"),
+        (["surface.cells=[200,100]"], "too large"),
         (["surface.cells=9"], "size_m"),
         (["surface.board.height_m=3"], "too thick"),
         (["surface.board.permittivity=0.5"], "permittivity"),
@@ -52,13 +51,6 @@ def test_a_bad_drawing_is_refused_by_name(settings, cause):
 def test_only_a_printed_plate_takes_a_slant_wave():
     with pytest.raises(InputError, match="one of tm, te, got slant"):
         compose(["surface=printed_strip", "surface.polarization=slant"])
-
-
-def test_a_large_board_says_what_it_leaves_out():
-    small, large = (compose(plate(cells)).surface.panel for cells in (20, 48))
-    assert has_edges(small)
-    assert small.kind.caveat(small) is None
-    assert f"{large.kind.model_error(large):.2f}" in large.kind.caveat(large)
 
 
 @pytest.mark.parametrize("cell", ["varactor", "two_bit", "one_bit"])

@@ -14,11 +14,10 @@ from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import IMPEDANCE
 from risnet.em.quadrature import gauss
 from risnet.kinds.panels import ModelledPanel
+from risnet.kinds.printed_plate import model as printed
 from risnet.kinds.printed_plate import reflection
 from risnet.kinds.printed_plate.mesh import mesh_at
 from risnet.kinds.printed_plate.periodic import PeriodicCell
-from risnet.kinds.printed_plate.slab_model import SlabModel
-from risnet.kinds.printed_plate.solver import PlateSolver
 from risnet.models.sky_waves import SkyModel
 from scripts.quality.cells import best_shift, solved, stored_cells
 
@@ -69,15 +68,17 @@ def ports(board, theta, phi, density=4):
 def coarse(monkeypatch):
     """These boards are solved nowhere else, so the cache may keep them on a coarse mesh."""
     monkeypatch.setattr(reflection, "cell_mesh", lambda *given: mesh_at(*given, 4))
+    monkeypatch.setattr(printed, "_LEAST_PERIOD", 32)
 
 
 def finite(board, cells, edges=True):
     panel = ModelledPanel(
         frequency_hz=FREQUENCY, size_m=board.size_of(cells), polarization="slant", board=board
     )
-    solver = PlateSolver(board, WAVENUMBER, cells, 0)
-    arguments = panel, solver.ports(finite=edges, area=math.prod(panel.size_m)), 2, solver.bases
-    return SkyModel(*arguments) if edges else SlabModel(*arguments, (solver.stack, solver.halves))
+    if not edges:
+        return printed.array_model(panel, 0, 2, 1e-6)
+    solver = printed.solver_of(panel, 0)
+    return SkyModel(panel, solver.ports(), 2, solver.bases)
 
 
 def reactances(cells, seed=0):

@@ -125,7 +125,7 @@ def test_the_ports_follow_a_cast_and_a_move():
     model, loads = small("tm")
     goal = Goal.from_degrees((0, 0), (30, 0))
     exact = respond(model, loads, goal).efficiency
-    assert model.float().coupling("ports", "ports").dtype == torch.complex64
+    assert model.float().matrices().impedance.dtype == torch.complex64
     assert float(respond(model, loads, goal).efficiency) == pytest.approx(float(exact), rel=1e-4)
     assert {buffer.device.type for buffer in model.to("meta").buffers()} == {"meta"}
 
