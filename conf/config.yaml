@@ -16,6 +16,8 @@ defaults:
 
 seed: 0
 accelerator: auto # auto, cpu or cuda
+calibration: null # a file from `risnet calibrate`, which brings the surface and the cell
+start_from: null # a trained policy, which brings the neural net's shape and its first weights
 
 angles: # the ranges that a policy is trained for
   incidence_deg: [-30.0, 30.0]
@@ -28,6 +30,21 @@ goals: null # a feed, a focus or several beams; see experiment=fixed_feed, focus
 tolerance: # rms errors of a board that a policy is trained under, such as 0.03
   load: 0.0 # of each capacitance, or of each other load's impedance
   permittivity: 0.0
+
+priors: # for `risnet calibrate`: how far each may lie from its nominal value; 0 holds it there
+  permittivity: 0.05
+  height: 0.05
+  loss_tangent: 0.6 # a strip's
+  etch_m: 0.05mm # of each edge of the metal
+  resistance: 0.6 # a varactor's
+  inductance_h: 0.15nH # in series with any load
+  capacitance: 0.1 # of all varactors together
+  parallel_f: 0.03pF # added to each
+  state_magnitude: 0.05 # of the reflection in each state of any other load
+  state_deg: 12.0 # of its phase
+  spread: 0.04 # between the loads
+  aim_deg: 0.5 # of each antenna's direction
+  stuck: true # whether to look for stuck cells
 
 optimize: # for `risnet design --method optimize`
   variables: cells # cells, or coefficients for the X_j themselves

@@ -18,11 +18,13 @@ if TYPE_CHECKING:
         load_policy,
         pattern,
     )
+    from risnet.calibrator import Calibration, calibrate, load_calibration, plan
     from risnet.description.feed import Feed
     from risnet.designer import Link, board_network, design, link
     from risnet.panel_module import PanelModule, panel
 
 __all__ = [
+    "Calibration",
     "Design",
     "Feed",
     "InputError",
@@ -35,14 +37,17 @@ __all__ = [
     "RisnetWarning",
     "SolveError",
     "board_network",
+    "calibrate",
     "design",
     "evaluate",
     "link",
+    "load_calibration",
     "load_design",
     "load_network",
     "load_policy",
     "panel",
     "pattern",
+    "plan",
 ]
 
 
@@ -52,6 +57,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"risnet.{name}")
     if name in ("PanelModule", "panel"):
         return getattr(import_module("risnet.panel_module"), name)
+    if name in ("Calibration", "calibrate", "load_calibration", "plan"):
+        return getattr(import_module("risnet.calibrator"), name)
     if name in __all__:
         composed = name in ("Link", "board_network", "design", "link")
         return getattr(import_module("risnet.designer" if composed else "risnet.api"), name)

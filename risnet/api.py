@@ -9,9 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from risnet.description.cells import Faults
+from risnet.description.cells import Cell, Faults
 from risnet.description.design import DesignValue, Origin, goal_batch
 from risnet.description.feed import Feed
+from risnet.description.geometry import Surface
 from risnet.description.goal import Angle, Goal, quiet_directions
 from risnet.description.request import checked_band, checked_goal, require_plane_wave
 from risnet.description.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
@@ -31,7 +32,7 @@ from risnet.files.policies.onnx_model import write_onnx
 from risnet.kinds.network.report import NetworkReport, report_of
 from risnet.models.kind import kind_of
 from risnet.policy.goals import Goals
-from risnet.policy.spec import PolicySpec
+from risnet.policy.spec import PolicySpec, load_weights
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables
 
@@ -223,11 +224,13 @@ class Policy(nn.Module):
 
     def resized(self, cells: int | Sequence[int]) -> "Policy":
         """The same weights on a panel with another number of the same cells: nx or (nx, ny)."""
-        spec = self.spec.resized(cells)
-        with torch.device("meta"):
-            network = spec.build()
-        network.load_state_dict(self.network.state_dict(), assign=True)
-        return Policy(spec, network).train(self.training)
+        return self._with(self.spec.resized(cells))
+
+    def _on(self, surface: Surface, cell: Cell) -> "Policy":
+        """The same weights on another surface and cell, which its neural net must fit."""
+        return self._with(
+            PolicySpec.parse(dict(self.spec) | {"surface": surface, "cell": cell}, "the policy")
+        )
 
     def export(self, path: PathLike) -> None:
         """Write an ONNX model from angles to cells. It needs the `onnx` extra."""
@@ -236,6 +239,12 @@ class Policy(nn.Module):
     def save(self, path: PathLike) -> None:
         """Write the policy file."""
         write_policy(path, self.spec, self.network)
+
+    def _with(self, spec: PolicySpec) -> "Policy":
+        with torch.device("meta"):
+            net = spec.build()
+        load_weights(net, self.network.state_dict(), assign=True)
+        return Policy(spec, net).train(self.training)
 
     def _require_null(self, given: bool) -> None:
         if given and not self.spec.protected:

@@ -12,12 +12,13 @@ from risnet.description.design import GOAL_KEYS, Origin, goal_batch
 from risnet.description.feed import Feed
 from risnet.description.goal import Angle
 from risnet.description.request import checked_goal
-from risnet.errors import RisnetWarning
+from risnet.errors import InputError, RisnetWarning
 from risnet.files.designs.response import join_blocks
 from risnet.files.disk import PathLike
-from risnet.kinds.network.link import Link, LinkModel, best_link
+from risnet.kinds.network.link import FreeReactance, Link, LinkModel, best_link
 from risnet.kinds.network.sampling import sampled
 from risnet.models.plans import surface_plan
+from risnet.models.reflection import warn_of_narrow_span
 from risnet.synthesis.methods import apply_method
 from risnet.synthesis.phase_gradient import phase_gradient
 
@@ -85,6 +86,11 @@ def link(
     antennas = [network.port_index(port) for port in (sender, receiver, *_listed(matched))]
     model = LinkModel(network, network.index_of(frequency_hz), antennas)
     config = compose_loads(_listed(settings), model.panel)
+    if "cell=continuous" in _listed(settings):
+        if stray := [word for word in _listed(settings) if word.lstrip("+").startswith("cell.")]:
+            raise InputError(f"cell=continuous is a free, lossless load. Leave out {stray[0]}")
+        return best_link(model, FreeReactance(), config.optimize, config.seed)
+    warn_of_narrow_span(config.cell, model.panel)
     return best_link(model, config.cell, config.optimize, config.seed)
 
 

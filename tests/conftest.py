@@ -6,8 +6,10 @@ import pytest
 from hypothesis import settings
 
 import risnet
+from risnet import progress
 from risnet.cli.main import main
 
+progress.LINE_SECONDS = float("inf")
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
@@ -22,10 +24,9 @@ def own_cache(tmp_path_factory):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file stays in one process, and so do all that solve printed plates, which take long."""
+    """A file stays in one process, which keeps its boards in memory."""
     for item in items:
-        plates = "printed_plate" in item.path.as_posix() or "network" in item.path.as_posix()
-        item.add_marker(pytest.mark.xdist_group("plates" if plates else item.nodeid.split("::")[0]))
+        item.add_marker(pytest.mark.xdist_group(item.nodeid.split("::")[0]))
 
 
 @dataclass

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from risnet.cli.cell_rows import with_own_rows
-from risnet.cli.output import print_json, progress_bar
+from risnet.cli.output import print_json
 from risnet.cli.parser import settings
 from risnet.cli.tables import aligned, require_table_outputs, write_outputs
 from risnet.config.cell_choice import CellChoice, choose_cell, covered_band
@@ -25,6 +25,7 @@ from risnet.files.columns import Columns, listed, write_columns
 from risnet.models import reflection
 from risnet.models.kind import kind_of
 from risnet.models.reflection import Drives, Reflections
+from risnet.progress import steps
 
 MOST_FREQUENCIES = 201
 MOST_ANGLES = 181
@@ -144,16 +145,12 @@ def _swept(
 ) -> Reflections:
     """Every frequency is checked before any is solved."""
     reflection.require_few_values(len(frequencies), len(angles), len(next(iter(drives.values()))))
-    panels = [choice.panel.changed("--frequency", frequency_hz=f) for f in frequencies]
+    panels = _centre(choice).swept(frequencies, "--frequency")
     if isinstance(choice.cell, TableCell):
         for frequency in (min(frequencies), max(frequencies)):
             for state in choice.cell.table:
                 state.reflection(frequency)
-    if len(panels) == 1 or not choice.panel.board:
-        return reflection.reflect(choice.cell, drives, panels, angles)
-    with progress_bar() as progress:
-        work = progress.track(panels, description="solving the board")
-        return reflection.reflect(choice.cell, drives, work, angles)
+    return reflection.reflect(choice.cell, drives, steps(panels, "solving the cell"), angles)
 
 
 def _centre(choice: CellChoice) -> Panel:

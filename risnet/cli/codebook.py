@@ -6,30 +6,27 @@ from collections.abc import Iterator
 from risnet.api import Design, with_conditions
 from risnet.cli.flags import conditions, feed
 from risnet.cli.infer import chosen_policy, policy_designs
-from risnet.cli.output import print_caveat, print_json, progress_bar, warn_unconverged
+from risnet.cli.output import print_caveat, print_json, warn_unconverged
 from risnet.cli.parser import settings
 from risnet.description.goal import Angle
 from risnet.errors import InputError
 from risnet.evaluation.metrics import verified
-from risnet.files.designs.export import CODEBOOK_FORMATS, export_codebook
-from risnet.files.disk import require_writable, write_bytes
+from risnet.files.designs.export import codebook_format, export_codebook
+from risnet.files.disk import as_path, write_bytes
+from risnet.progress import steps
 
 _MOST_BEAMS = 10_000
 
 
 def run(options: Namespace) -> None:
     """Design a beam for each target, by a policy or a method, and write them to one file."""
-    out = require_writable(options.out)
-    kind = out.suffix.lower().lstrip(".")
-    if kind not in CODEBOOK_FORMATS:
-        raise InputError(f"{out}: the name must end in one of .{', .'.join(CODEBOOK_FORMATS)}")
+    out, kind = as_path(options.out), codebook_format(options.out)
     count = len(options.targets) * len(options.azimuths)
     if count > _MOST_BEAMS:
         raise InputError(f"{count:,} beams are more than the limit of {_MOST_BEAMS:,}")
     targets = [(theta, phi) for phi in options.azimuths for theta in options.targets]
     designs = _designs(options, list(targets))
-    with progress_bar() as progress:
-        beams = list(progress.track(verified(designs), count, description="designing"))
+    beams = list(steps(verified(designs), "designing", count))
     write_bytes(out, export_codebook(beams, kind))
     unconverged = sum(metrics.converged is False for _, metrics in beams)
     warn_unconverged(unconverged, out)
@@ -47,7 +44,7 @@ def run(options: Namespace) -> None:
 def _designs(options: Namespace, targets: list[Angle]) -> Iterator[Design]:
     incidence = options.incidence
     if options.method is None:
-        if settings(options):
+        if options.overrides or options.board or options.cell_table:
             raise InputError("a policy brings its own surface and cell. Settings need --method")
         return policy_designs(chosen_policy(options), options, targets, [incidence] * len(targets))
     if options.refine or options.cells:

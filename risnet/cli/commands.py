@@ -8,6 +8,7 @@ from risnet.cli import values
 from risnet.cli.flags import (
     Parser,
     add_board,
+    add_calibration,
     add_display,
     add_goal,
     add_hardware,
@@ -68,10 +69,12 @@ def build_parser() -> argparse.ArgumentParser:
     where = train.add_mutually_exclusive_group()
     where.add_argument("--out", metavar="FOLDER", help="the run folder (default: under outputs/)")
     where.add_argument("--resume", metavar="FOLDER", help="go on with an interrupted run")
+    train.add_argument("--from", dest="start", metavar="POLICY", help="start from a trained policy")
     add_hardware(train)
 
     infer = command("infer", "get verified designs from a policy")
     add_policy(infer, infer)
+    add_calibration(infer)
     wanted = add_targets(infer)
     wanted.add_argument("--angles", metavar="TABLE", help="a CSV table with a target_deg column")
     add_goal(infer)
@@ -119,6 +122,7 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument(
         "--seed", type=values.whole_number(0, 2**32), default=0, help="of the errors"
     )
+    add_calibration(evaluate)
     add_display(evaluate)
 
     pattern = command(
@@ -146,6 +150,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="F",
         help="another frequency, such as 3.6GHz, with each cell's state or bias held",
     )
+    add_calibration(pattern)
     add_table_output(pattern)
 
     _add_board(command("board", "draw a board file, or trace one from Gerber files", _BOARD_EPILOG))
@@ -228,6 +233,27 @@ def build_parser() -> argparse.ArgumentParser:
     )
     codebook.add_argument("--json", action="store_true", help="print one JSON object")
 
+    drawn = "Settings are those of the panel as it is drawn, as for design."
+    plan = command("plan", "write the configurations to measure for a calibration", drawn)
+    plan.add_argument(
+        "--count", type=values.whole_number(1, 10_000), default=200, help="(default: 200)"
+    )
+    plan.add_argument("--seed", type=values.whole_number(0, 2**32), default=0, help="another set")
+    plan.add_argument("--out", required=True, metavar="FILE", help="a codebook, such as plan.csv")
+    plan.add_argument("--json", action="store_true", help="print one JSON object")
+    add_hardware(plan, built=False)
+
+    calibrate = command("calibrate", "fit a panel's model to its measurements", drawn)
+    calibrate.add_argument(
+        "readings", metavar="READINGS", help="a table, or a folder of .s2p files"
+    )
+    calibrate.add_argument(
+        "--configurations", required=True, metavar="FILE", help="the codebook that was played"
+    )
+    calibrate.add_argument("--out", required=True, metavar="FILE", help="the calibration to write")
+    add_hardware(calibrate, built=False)
+    add_display(calibrate)
+
     _add_network(command("network", "import, check or export a panel's ports", _NETWORK_EPILOG))
     _add_link(
         command(
@@ -300,6 +326,7 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
         help="a Touchstone file, an .npz, or a board's settings",
     )
     add_board(parser)
+    add_calibration(parser)
     add("--ports", metavar="TABLE", help="a CSV table with the columns port, x_m and y_m")
     add(
         "--patterns",

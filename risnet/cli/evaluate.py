@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from risnet.api import Design, evaluate, load_design
-from risnet.cli.output import Extra, present, progress_bar, require_outputs
+from risnet.cli.built import as_built
+from risnet.cli.output import Extra, present, require_outputs
 from risnet.description.tolerances import Tolerances
 from risnet.errors import InputError, RisnetWarning
 from risnet.evaluation import robustness
 from risnet.evaluation.metrics import LEVELS, Metrics, format_level
 from risnet.evaluation.robustness import SweepPoint
+from risnet.progress import steps
 
 _PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 
@@ -22,7 +24,7 @@ _PERCENTILES = {"p5": 5, "median": 50, "p95": 95}
 def run(options: Namespace) -> None:
     """Recompute and show a design file's metrics, over frequency and errors if asked."""
     require_outputs(options)
-    design = load_design(options.design)
+    design = as_built(load_design(options.design), options)
     tolerances = Tolerances(
         load=options.load_tolerance, permittivity=options.permittivity_tolerance
     )
@@ -38,12 +40,12 @@ def run(options: Namespace) -> None:
         spread = robustness.with_phase_errors(design, options.phase_error, *draws)
     points: list[SweepPoint] = []
     trials: list[Metrics] = []
-    with progress_bar() as progress:
-        if options.sweep:
-            work = robustness.sweep(design, options.sweep)
-            points = list(progress.track(work, len(options.sweep), description="sweeping"))
-        if spread:
-            trials = list(progress.track(spread, options.trials, description="trying errors"))
+    if options.sweep:
+        points = list(
+            steps(robustness.sweep(design, options.sweep), "sweeping", len(options.sweep))
+        )
+    if spread:
+        trials = list(steps(spread, "trying errors", options.trials))
     if moving := sum(m.converged is False for m in (*trials, *(p.metrics for p in points))):
         message = f"{moving} of the {len(trials) + len(points)} cases have not converged"
         warnings.warn(message, RisnetWarning, stacklevel=1)

@@ -145,8 +145,16 @@ def add_board(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_hardware(parser: argparse.ArgumentParser) -> None:
+def add_calibration(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--calibration", metavar="FILE", help="the panel as built, from `calibrate`"
+    )
+
+
+def add_hardware(parser: argparse.ArgumentParser, *, built: bool = True) -> None:
     add_board(parser)
+    if built:
+        add_calibration(parser)
     parser.add_argument(
         "--cell-table",
         action="append",

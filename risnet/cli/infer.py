@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from risnet.api import Design, Policy, evaluate, load_policy
+from risnet.cli.built import as_built
 from risnet.cli.flags import aim, conditions, feed
 from risnet.cli.output import (
     present,
     print_caveat,
     print_json,
-    progress_bar,
     require_outputs,
     warn_unconverged,
 )
@@ -20,6 +20,7 @@ from risnet.errors import InputError, RisnetWarning
 from risnet.evaluation.metrics import verified
 from risnet.files.designs.folder import design_folder
 from risnet.files.text.angles import read_angles
+from risnet.progress import steps
 from risnet.synthesis.phase_gradient import phase_gradient
 
 
@@ -42,7 +43,11 @@ def run(options: Namespace) -> None:
 
 
 def chosen_policy(options: Namespace) -> Policy:
-    """The policy of `--policy`, at the size of `--cells`."""
+    """The policy of `--policy`, at the size of `--cells` or on the panel of `--calibration`."""
+    if options.calibration is not None:
+        if options.cells:
+            raise InputError("a calibration fixes the number of cells. Leave out --cells")
+        return as_built(load_policy(options.policy), options)
     policy = load_policy(options.policy)
     return policy.resized(options.cells) if options.cells else policy
 
@@ -96,11 +101,9 @@ def _run_table(options: Namespace) -> None:
         [None if fed and not any(one.incidence_deg) else one.incidence_deg for one in requests],
     )
     unconverged = 0
-    with design_folder(options.out, len(requests)) as folder, progress_bar() as progress:
+    with design_folder(options.out, len(requests)) as folder:
         rows = zip(requests, verified(designs, full=True), strict=True)
-        for request, (design, metrics) in progress.track(
-            rows, len(requests), description="designing"
-        ):
+        for request, (design, metrics) in steps(rows, "designing", len(requests)):
             folder.add(design, metrics, request.labels)
             unconverged += metrics.converged is False
     warn_unconverged(unconverged, folder.summary)

@@ -12,6 +12,7 @@ from typing import Any
 from risnet.cli.parser import parse
 from risnet.errors import InputError, RisnetWarning, SolveError
 from risnet.files.disk import protecting_inputs
+from risnet.progress import logging_lines
 
 FAILED = 1
 BAD_INPUT = 2
@@ -24,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Not every terminal can show ° or θ.
     options = parse(sys.argv[1:] if arguments is None else arguments)
-    with warnings.catch_warnings(), protecting_inputs():
+    with warnings.catch_warnings(), protecting_inputs(), logging_lines():
         warnings.simplefilter("always", RisnetWarning)
         warnings.showwarning = partial(_show_warning, set())
         try:
@@ -32,6 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (InputError, SolveError) as error:
             print(f"error: {error}", file=sys.stderr)
             return BAD_INPUT if isinstance(error, InputError) else FAILED
+        except MemoryError:
+            print("error: out of memory. Lower the size, or raise the limit", file=sys.stderr)
+            return FAILED
         except BrokenPipeError:
             # The reader, such as `head`, has left. Python must not flush to it on exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -22,7 +22,10 @@ from risnet.kinds.network.report import NetworkReport
 
 _FILE_FLAGS = "ports", "patterns", "scattering", "size", "rim", "incident_power", "origin"
 _MOST_ROWS = 11
-_FIGURES = "largest_gain", "asymmetry", "radiated_share", "power_balance", "pattern_misfit"
+_FIGURES = (
+    *("largest_gain", "asymmetry"),
+    *("radiated_share", "power_balance", "pattern_misfit", "scattering_excess"),
+)
 
 
 def run(options: Namespace) -> None:
@@ -34,7 +37,8 @@ def run(options: Namespace) -> None:
         network_path(options.out, network.ports, options.pattern_format)
     reports = [network.report(frequency) for frequency in network.frequency_hz]
     shown = _worst(reports) if len(reports) > _MOST_ROWS else reports
-    for report in shown:
+    doubtful = [one for one in reports if one.doubts()]
+    for report in [one for one in shown if one in doubtful] or doubtful[:1]:
         report.warn()
     files = [] if options.out is None else network.save(options.out, options.pattern_format)
     summary: dict[str, Any] = {"ports": network.ports}
@@ -55,11 +59,10 @@ def run(options: Namespace) -> None:
 
 
 def _network(options: Namespace) -> Network:
-    if options.source is None and options.board is None:
+    drawn = options.board is not None or options.calibration is not None
+    if options.source is None and not drawn:
         raise InputError("give a Touchstone file, an .npz, --board FILE or a board's settings")
-    if options.board is not None or (
-        "=" in options.source and not lexists(as_path(options.source))
-    ):
+    if drawn or ("=" in options.source and not lexists(as_path(options.source))):
         if given := [flag for flag in _FILE_FLAGS if getattr(options, flag) is not None]:
             raise InputError(f"--{given[0].replace('_', '-')} is for a file, and not for a board")
         return board_network(

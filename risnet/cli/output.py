@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 from torch import Tensor
 
 from risnet.api import Design
@@ -28,17 +26,6 @@ _QUANTITIES = {
     "voltage_v": ("Voltages in V", 1.0, ".2f"),
 }
 _MOST_LISTED = 256
-
-
-def progress_bar() -> Progress:
-    """A progress display on standard error."""
-    console = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
-    return Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=console,
-        redirect_stdout=False,
-    )
 
 
 def require_outputs(options: Namespace) -> None:

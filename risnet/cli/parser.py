@@ -25,7 +25,7 @@ _SIGNED_FLAGS = (
     "--window",
     "--drop",
 )
-_TAKE_SETTINGS = ("design", "codebook", "cell", "network", "link")
+_TAKE_SETTINGS = ("design", "codebook", "cell", "network", "link", "plan", "calibrate")
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -45,8 +45,10 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def settings(options: argparse.Namespace) -> list[str]:
-    """A command's Hydra overrides, with `--board` and `--cell-table` spelled out."""
+    """A command's Hydra overrides, with the flags that name files spelled out."""
     board = [] if options.board is None else [f"surface.board='{options.board}'"]
+    if getattr(options, "calibration", None) is not None:
+        board.append(f"calibration={options.calibration}")
     if not getattr(options, "cell_table", None):
         return [*board, *options.overrides]
     table = ["cell=table", f"cell.path={_path_setting(options.cell_table)}"]

@@ -4,6 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from risnet.api import Design, Pattern, load_design, pattern
+from risnet.cli.built import as_built
 from risnet.cli.output import print_caveat, print_json
 from risnet.cli.tables import aligned, require_table_outputs, write_outputs
 from risnet.description.sheets import Cells
@@ -13,7 +14,7 @@ from risnet.models.kind import kind_of
 
 def run(options: Namespace) -> None:
     """Show or write a design file's far field."""
-    design = load_design(options.design)
+    design = as_built(load_design(options.design), options)
     require_table_outputs(options)
     found = pattern(
         design,

@@ -8,6 +8,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from rich.progress import Progress
 
-from risnet.cli.output import print_caveat, progress_bar
+from risnet.cli.output import print_caveat
 from risnet.cli.parser import settings
-from risnet.config.board_setting import with_board
 from risnet.config.composition import (
     CONFIG_FOLDER,
     CONFIG_NAME,
@@ -28,11 +28,13 @@ from risnet.config.composition import (
     explained,
     quote_path,
     quoted,
+    spelled_out,
     validate,
 )
 from risnet.config.run import RunConfig
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import as_path, require_writable
+from risnet.progress import progress_bar
 from risnet.training.folder import RunFolder
 from risnet.training.hardware import HARDWARE_KEYS, find_place, fitted
 from risnet.training.run import Report, require_feasible, train
@@ -43,9 +45,11 @@ _NO_DDP_SWEEP = "--multirun cannot start several processes for a run. Leave out 
 def run(options: Namespace) -> None:
     """Start a run through Hydra, or go on with a stored one."""
     if options.resume is not None:
-        _resume(options.resume, settings(options))
+        _resume(options.resume, settings(options) + ["--from"] * bool(options.start))
         return
-    words = with_board(settings(options))
+    words = spelled_out(settings(options))
+    if options.start is not None:
+        words.append(f"start_from={options.start}")
     sweep = any(word in ("-m", "--multirun", "hydra.mode=MULTIRUN") for word in words)
     for key, _, folder in (word.partition("=") for word in words):
         if key in FOLDER_KEYS and not any(mark in folder for mark in "$'\""):
@@ -153,7 +157,7 @@ def _train(config: RunConfig, path: Path) -> Report | None:
     watch = f"{_program('tensorboard')} --logdir {folder}"
     print(f"Training in {folder}. Watch it with: {watch}", file=sys.stderr)
     try:
-        with progress_bar() as progress:
+        with progress_bar() as progress, _restartable():
             report = train(config, path, progress)
     except KeyboardInterrupt:
         resume = f"{_program('risnet')} train --resume {folder}"
@@ -168,6 +172,20 @@ def _train(config: RunConfig, path: Path) -> Report | None:
     )
     print(f"  {watch}")
     return report
+
+
+@contextmanager
+def _restartable() -> Iterator[None]:
+    """Lightning starts further processes by the main module's name, which a Windows launcher and a
+    zipapp do not have. They run this command, so the package's own can stand for them."""
+    main = sys.modules["__main__"]
+    own = getattr(main, "__spec__", None)
+    if own and own.name == "__main__":
+        main.__spec__ = find_spec("risnet.__main__")
+    try:
+        yield
+    finally:
+        main.__spec__ = own
 
 
 @contextmanager

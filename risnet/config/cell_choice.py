@@ -6,8 +6,7 @@ from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from risnet.config.board_setting import with_board
-from risnet.config.composition import compose, compose_surface, explained, quote_path
+from risnet.config.composition import compose, compose_surface, explained, quote_path, spelled_out
 from risnet.description.cells import Cell
 from risnet.description.cells.series_varactor import SeriesVaractor
 from risnet.description.geometry import Panel
@@ -54,7 +53,7 @@ def choose_cell(
 
     With `own_loads` the caller brings impedances, and only the surface is composed.
     """
-    from_file = list(settings) != (settings := with_board(settings))
+    from_file = list(settings) != (settings := spelled_out(settings))
     with explained():
         overrides = OverridesParser.create().parse_overrides(list(map(quote_path, settings)))
     given = {override.key_or_group: override.value() for override in overrides}
@@ -64,11 +63,13 @@ def choose_cell(
         return _bare_table(given, frequencies_hz)
     ideal = given.get("cell") in _IDEAL_CELLS or given.keys() & _IDEAL_KEYS
     implied = ["surface=printed_strip"] if not surface and (drawn or not ideal) else []
+    table = table and "calibration" not in given
     # A board file has no frequency of its own.
     if (table or from_file) and frequencies_hz and "surface.frequency_hz" not in given:
         implied.append(f"surface.frequency_hz={frequencies_hz[len(frequencies_hz) // 2]!r}")
     if own_loads:
-        if stray := [key for key in given if key.partition(".")[0] == "cell"]:
+        stray = [key for key in given if key.partition(".")[0] == "cell"]
+        if stray and "calibration" not in given:
             raise InputError(f"--load-ohm stands in for the cell's model. Leave out {stray[0]}")
         panel = compose_surface([*implied, *settings]).panel
         return CellChoice(SeriesVaractor(), panel, False, frequencies_hz or [panel.frequency_hz])

@@ -4,6 +4,7 @@ import difflib
 import math
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,14 +18,16 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import Field
 
+from risnet.calibration.boards import Priors
 from risnet.config import tuning
 from risnet.config.board_setting import with_board
+from risnet.config.calibration_setting import resolve_files, with_calibration
 from risnet.config.run import RunConfig
 from risnet.description.cells import Cell
 from risnet.description.cells.series_varactor import VaractorSteps
 from risnet.description.cells.switched import OnePortStates
 from risnet.description.geometry import Panel, Surface
-from risnet.errors import InputError
+from risnet.errors import InputError, RisnetWarning
 from risnet.files.cells.source import CellSource, read_cell
 from risnet.files.disk import as_path
 from risnet.kinds.panels import ModelledSurface
@@ -37,7 +40,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_FOLDER = next(p for p in (_PACKAGE / "conf", _PACKAGE.parent / "conf") if p.is_dir())
 CONFIG_NAME = "config"
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
-_FILE_KEYS = ("cell.path", "surface.network.path")
+_FILE_KEYS = ("cell.path", "surface.network.path", "calibration", "start_from")
 _SWEEP_FUNCTION = re.compile(r"(choice|sort|shuffle)\(.*\)")
 
 tuning.register()  # `risnet train` hands this folder to Hydra without `compose`.
@@ -54,13 +57,33 @@ class LoadConfig(Settings):
 def compose(overrides: Sequence[str]) -> RunConfig:
     """The validated settings for a list of Hydra overrides."""
     with explained():
-        return validate(_compose(overrides))
+        config = validate(_compose(overrides))
+    if "cell=continuous" in overrides and config.surface.loaded:
+        warnings.warn(
+            "a board's loads are not ideal, so cell=continuous is its default varactor. Widen "
+            "cell.capacitance_f and cell.inductance_h for more, or name it as cell=varactor",
+            RisnetWarning,
+            stacklevel=2,
+        )
+    return config
+
+
+def spelled_out(overrides: Sequence[str]) -> list[str]:
+    """The overrides, with what any calibration or board file stands for."""
+    return with_board(with_calibration(overrides))
+
+
+def compose_priors(overrides: Sequence[str]) -> Priors:
+    """Those of a calibration."""
+    with explained():
+        return Priors.parse(OmegaConf.to_container(_compose(overrides).priors), "settings: priors")
 
 
 def compose_surface(overrides: Sequence[str]) -> Surface:
     """The surface alone."""
     with explained():
         values: Any = OmegaConf.to_container(_compose(overrides), resolve=True)
+    resolve_files(values)
     return ModelledSurface.parse(values["surface"], "settings: surface")
 
 
@@ -80,6 +103,8 @@ def compose_loads(overrides: Sequence[str], panel: Panel) -> LoadConfig:
 def validate(config: DictConfig) -> RunConfig:
     """Resolve and check a composed config."""
     values: Any = OmegaConf.to_container(config, resolve=True)
+    values.pop("priors", None)
+    resolve_files(values)
     _resolve_cell(values, lambda: ModelledSurface.parse(values["surface"], "settings: surface"))
     chosen = _with_rim(RunConfig.parse(values, "settings"))
     chosen.surface.warn_of_wide_cells(chosen.surface.shape)
@@ -181,7 +206,7 @@ def _compose(overrides: Sequence[str]) -> DictConfig:
     theirs, shared.hydra = shared.hydra, None
     try:
         with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
-            return hydra.compose(CONFIG_NAME, [quote_path(word) for word in with_board(overrides)])
+            return hydra.compose(CONFIG_NAME, [quote_path(word) for word in spelled_out(overrides)])
     finally:
         GlobalHydra.instance().hydra = theirs
 

@@ -57,6 +57,7 @@ class RunConfig(PolicySpec):
     trainer: TrainerSettings
     optimize: OptimizeSettings = OptimizeSettings()
     tolerance: Tolerances = Tolerances()
+    start_from: str | None = None
 
     @model_validator(mode="after")
     def _has_a_board(self) -> Self:

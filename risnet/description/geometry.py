@@ -2,12 +2,15 @@
 
 import math
 import warnings
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import torch
 from pydantic import (
     BeforeValidator,
     Field,
+    InstanceOf,
     PositiveInt,
     SerializerFunctionWrapHandler,
     field_validator,
@@ -17,10 +20,11 @@ from pydantic import (
 from torch import Tensor
 
 from risnet.description.board import AnyBoard
+from risnet.description.deviations import Deviations
 from risnet.description.unit_cell import UnitCell
 from risnet.description.wiring import Control, Wiring
 from risnet.em import fourier
-from risnet.em.constants import SPEED_OF_LIGHT, Polarization
+from risnet.em.constants import IMPEDANCE, SPEED_OF_LIGHT, Polarization
 from risnet.errors import InputError, RisnetWarning
 from risnet.settings import Settings, as_sequence
 from risnet.units import Hertz, Metres
@@ -29,7 +33,13 @@ Wave = Literal[Polarization, "rhcp", "lhcp"]
 """An incident wave's polarisation. Each kind lists those that it takes."""
 
 _SMALLEST_WAVELENGTHS = 0.01
-_RELEASED = {"board": None, "network": None, "model": "sheet", "control": "cell"}
+_RELEASED = {
+    "board": None,
+    "network": None,
+    "model": "sheet",
+    "control": "cell",
+    "calibration": None,
+}
 """Values that files leave out, since they are what files without the key mean."""
 _WIDEST_CELL = 0.505
 """In wavelengths, with room for a half that was rounded."""
@@ -50,12 +60,25 @@ class NetworkFile(Settings):
     sha256: str
 
 
+class Sweep(Settings):
+    """Rising frequencies that are solved together, with the panel's own among them."""
+
+    own_hz: float
+    frequencies_hz: tuple[float, ...]
+
+    @classmethod
+    def of(cls, own_hz: float, others: Iterable[float]) -> Self:
+        """That of a panel's frequency and some others, in any order."""
+        return cls(own_hz=own_hz, frequencies_hz=tuple(sorted({own_hz, *others})))
+
+
 class Panel(Settings):
     """What is fixed about a surface. `size_m` is (Lx,) for a strip and (Lx, Ly) for a plate.
 
     With a `board` or a `network` the cells are its loads. Else they are known by their reflection,
     and `model` takes them as ideal patches of impedance or as coupled elements. `control` names
-    the cells that are set together.
+    the cells that are set together. With a `calibration`, the board is the one that was built.
+    Within a `sweep`, which is never stored, a solver may interpolate between frequencies.
 
     It is plain data. What takes a solver or a network's file is answered by the subclass in
     `risnet.kinds.panels`, which settings and files are read into.
@@ -68,6 +91,8 @@ class Panel(Settings):
     network: NetworkFile | None = None
     model: Literal["sheet", "elements"] = "sheet"
     control: Control = "cell"
+    calibration: Deviations | None = None
+    sweep: Annotated[InstanceOf[Sweep] | None, Field(exclude=True)] = None
 
     @field_validator("polarization", mode="before")
     @classmethod
@@ -163,6 +188,15 @@ class Panel(Settings):
         leaders = self.board.bias_leaders if self.board else tuple(range(self.loads_per_cell))
         return Wiring(self.control, leaders)
 
+    def two_ports(self, loads: int) -> Tensor:
+        """A, B, C and D, `(4, loads)`: each true load is (A z + B) / (C z + D) of the commanded z."""
+        found = self.calibration or Deviations()
+        parts = found.two_ports(self.frequency_hz, np.array(found.factors or np.ones(loads)))
+        found.require_loads(loads, self.loads_per_cell)
+        for load, ohms in found.stuck_ohm:
+            parts[:, load] = 0, complex(*ohms) / IMPEDANCE, 0, 1
+        return torch.from_numpy(parts)
+
     def cells_of(self, shape: tuple[int, int]) -> tuple[int, ...]:
         """The number of cells along each finite side, for a sheet of the given shape."""
         return (shape[0], shape[1] // self.loads_per_cell)[: self.sides]
@@ -170,6 +204,17 @@ class Panel(Settings):
     def changed(self, source: str, **changes: Any) -> Self:
         """A copy with other values, checked. An error names `source` as their origin."""
         return self.parse(self.model_dump() | changes, source)
+
+    def at(self, frequency_hz: float, source: str, sweep: Sweep | None = None) -> Self:
+        """The same at another frequency, which may be one of a sweep's."""
+        return self.changed(source, frequency_hz=frequency_hz, sweep=sweep)
+
+    def swept(self, frequencies_hz: Sequence[float], source: str) -> list[Self]:
+        """The same at each of some frequencies, as one sweep. At its own it stays as it is."""
+        sweep = Sweep.of(self.frequency_hz, frequencies_hz)
+        return [
+            self if f == self.frequency_hz else self.at(f, source, sweep) for f in frequencies_hz
+        ]
 
     def warn_of_wide_cells(self, shape: tuple[int, int]) -> None:
         """Warn if the cells are too wide to steer without grating lobes."""

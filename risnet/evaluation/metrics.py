@@ -25,6 +25,8 @@ from risnet.models.plans import check_plans, design_plan
 LEVELS = ("floquet_db", "sidelobe_db", "null_db", "interferer_db")
 LEVEL_TOLERANCE_DB = 0.5
 """A level has settled if it moves by this or, where it is deep, by the model's `tolerance`."""
+_FRINGE, _BEYOND = 0.2, 1.05
+"""In wavelengths, how much wider than its outline a panel acts; and the slack on that."""
 
 
 @dataclass(frozen=True)
@@ -254,8 +256,34 @@ def _verify(designs: Sequence[DesignValue]) -> list[Metrics]:
         )
         for i, design in enumerate(designs)
     ]
+    for design, metrics in zip(designs, found_metrics, strict=True):
+        _warn_beyond_aperture(design, metrics)
     verdicts: dict[str, Any] = kind_of(first.panel).verdicts(first.panel)
     return [replace(metrics, **verdicts) for metrics in found_metrics]
+
+
+def _warn_beyond_aperture(design: DesignValue, metrics: Metrics) -> None:
+    """A passive panel can gather and send no more than its whole outline does, with its fringe."""
+    panel = design.panel
+    rim = 2 * kind_of(panel).arrangement.rim_m(panel) / panel.wavelength_m + _FRINGE
+    sides = panel.wavelengths[: panel.sides]
+
+    def allowed(theta_deg: float) -> float:
+        slant = _FRINGE * abs(math.tan(math.radians(theta_deg))) / min(sides)
+        return math.prod(1 + rim / side for side in sides) * (1 + slant)
+
+    gathered = allowed(design.incidence_deg[0])
+    sent = allowed(max(abs(theta) for theta, _ in design.targets_deg or [design.target_deg]))
+    limits = {"power_ratio": gathered, "efficiency": gathered * sent}
+    for name, limit in limits.items() if metrics.passive and not design.focus_m else ():
+        if (value := getattr(metrics, name)) > _BEYOND * limit:
+            warnings.warn(
+                f"the {name} of {value:.2f} is more than the {limit:.2f} that this panel's "
+                "aperture allows. Do not trust it: check the panel's size, its rim and its data",
+                RisnetWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _worst(design: DesignValue, own: float) -> dict[str, Any]:

@@ -34,7 +34,7 @@ class SweepPoint:
 def sweep(design: DesignValue, frequencies_hz: Sequence[float]) -> Iterator[SweepPoint]:
     """Hold each cell's state or bias and change the frequency. All are checked before any solve."""
     _cells(design, "other frequencies")
-    designs = [retuned(design, frequency, "the sweep") for frequency in frequencies_hz]
+    designs = [_on(design, panel) for panel in design.panel.swept(frequencies_hz, "the sweep")]
     return (
         SweepPoint(one.panel.frequency_hz, verify(one), _beam(one, design.panel)) for one in designs
     )
@@ -45,7 +45,10 @@ def retuned(design: DesignValue, frequency_hz: float, source: str) -> DesignValu
 
     A sheet without cells keeps its admittances. An error names `source` as the frequency's origin.
     """
-    panel = design.panel.changed(source, frequency_hz=frequency_hz)
+    return _on(design, design.panel.at(frequency_hz, source))
+
+
+def _on(design: DesignValue, panel: Panel) -> DesignValue:
     check_plans(panel, design.sheet.shape, Resolution())[1].require_memory()
     sheet = held(design.sheet, design.cell, design.faults, design.panel, panel)
     return replace(design, panel=panel, sheet=sheet, origin=None, band_hz=None)

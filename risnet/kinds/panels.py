@@ -1,5 +1,6 @@
 """Panels and surfaces that know their kind. Settings and files are read into these."""
 
+import math
 from functools import cache
 from typing import Any, Self
 
@@ -66,6 +67,9 @@ class ModelledPanel(Panel):
             raise ValueError("an ideal strip takes no control. Give it fewer, wider cells")
         if self.control != "cell" and not kind.arrangement.regular(self):
             raise ValueError(f"control={self.control} needs ports in rows and columns")
+        if self.calibration and self.loaded:
+            loads = math.prod(kind.arrangement.cells(self)) * self.loads_per_cell
+            self.calibration.require_loads(loads, self.loads_per_cell)
         return self
 
     @property
@@ -79,7 +83,10 @@ class ModelledPanel(Panel):
 
     @property
     def unit_cell(self) -> UnitCell:
-        return self.kind.unit_cell(self)
+        unit = self.kind.unit_cell(self)
+        if self.calibration is None:
+            return unit
+        return self.calibration.unit_cell(unit, self.frequency_hz, self.kind.driven_loads(self)[0])
 
     @property
     def loads_per_cell(self) -> int:

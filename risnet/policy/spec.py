@@ -61,7 +61,8 @@ class PolicySpec(Settings):
 
     @model_serializer(mode="wrap")
     def _as_released(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if (key, value) != ("goals", None)}
+        pairs = dump(self).items()
+        return {k: v for k, v in pairs if v is not None or k not in ("goals", "start_from")}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -204,3 +205,14 @@ class PolicySpec(Settings):
         )
         surface_plan(surface)
         return self.model_copy(update={"surface": surface})
+
+
+def load_weights(net: nn.Module, weights: Mapping[str, Tensor], *, assign: bool = False) -> None:
+    """Give a net those of another policy. Raises `InputError` if they do not fit it."""
+    try:
+        net.load_state_dict(weights, assign=assign)
+    except RuntimeError:
+        raise InputError(
+            "the policy's neural net does not fit this panel. Both must be strips or plates, with "
+            "as many loads to a cell, the same goals, and cells that are both free or both switched"
+        ) from None

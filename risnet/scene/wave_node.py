@@ -88,7 +88,7 @@ def _scattering(model: SurfaceModel, sheet: Sheet, aperture: Aperture) -> Scatte
 def _ports(model: SkyModel, sheet: Sheet, aperture: Aperture) -> Scattering:
     directions = aperture.directions[..., :2].flatten(0, 1)
     incidence = plate_angles(directions) * directions.new_tensor([-1, 1])
-    waves = len(model.coupling("probe", "source"))
+    waves = model.wave_count
     require_memory(500 * waves * len(directions), "this panel's waves", "Use a smaller panel.")
     sent = [model.lit_by(wave)(sheet, incidence).waves for wave in FIELD_PARTS]
     matrix = -2 * math.prod(_sides(model)) * torch.stack(sent, -1).flatten(1)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import torch
 from torch import Tensor
 
+from risnet import progress
 from risnet.description.goal import Goal
 from risnet.evaluation.response import Response, respond
 from risnet.models.model import SurfaceModel
@@ -37,7 +38,7 @@ def descend(
     brisk = objective.model_copy(update={"multiplier_rate": _MULTIPLIER_RATE})
     lagrangian = Lagrangian(brisk, (len(starts),)).to(values.device)
     first, second = torch.zeros_like(values), torch.zeros_like(values)
-    for step in range(steps):
+    for step in progress.steps(range(steps), "optimising"):
         with torch.enable_grad():
             response = respond(model, variables.sheet(values), goal)
             loss = lagrangian(response) + (penalty(response) if penalty else 0)

@@ -18,6 +18,7 @@ from risnet.evaluation.response import Response, respond
 from risnet.models.band import working_plan
 from risnet.models.kind import kind_of
 from risnet.models.plans import sharper, surface_plan
+from risnet.progress import steps
 from risnet.settings import Settings
 from risnet.synthesis.descent import descend, lowest
 from risnet.synthesis.objective import POWER_SLACK, Objective
@@ -114,10 +115,10 @@ def _descend(
     if settings.polish_steps:
         sharp = sharper(request.panel, shape, resolution)
         stages.append((sharp, settings.polish_steps, _POLISH_RATE * settings.rate))
-    for resolution, steps, rate in stages:
+    for resolution, count, rate in stages:
         model = working_plan(request, shape, resolution).build().float()
-        path = descend(model, variables, starts, request.goal, objective, steps=steps, rate=rate)
-        values, losses = lowest(islice(path, steps // 2, None))
+        path = descend(model, variables, starts, request.goal, objective, steps=count, rate=rate)
+        values, losses = lowest(islice(path, count // 2, None))
         starts = values[losses.argsort()[: settings.finalists]].double()
     origin = Origin(method="optimize", resolution=resolution)
     return [request.with_sheet(variables.sheet(values), origin) for values in starts]
@@ -173,7 +174,7 @@ def _search_states(
     relaxed = variables.sheet(lowest(path)[0].double())
     search = StateSearch(plan.shared(), request, cell, objective.merit)
     found: list[tuple[float, Cells]] = []
-    for index in range(len(starts)):
+    for index in steps(range(len(starts)), "searching the states"):
         found += search.run(relaxed[index], settings.moves, seed=index)[-_SEARCH_CANDIDATES:]
     found.sort(key=lambda entry: entry[0])
     origin = Origin(method="optimize", resolution=resolution)

@@ -19,10 +19,11 @@ from rich.progress import Progress
 from risnet.config.run import RunConfig
 from risnet.errors import InputError, SolveError
 from risnet.files.disk import require_writable, write_text
-from risnet.files.policies.file import write_policy
+from risnet.files.policies.file import find_policy, read_policy, write_policy
 from risnet.files.text.documents import format_json
 from risnet.memory import require_memory
 from risnet.models.plans import surface_plan
+from risnet.policy.spec import load_weights
 from risnet.training import summary
 from risnet.training.folder import Checkpoints, LocalCheckpointIO, RunFolder
 from risnet.training.hardware import Place, find_place, is_same_run, require_devices, uses_cuda
@@ -81,12 +82,18 @@ def train(config: RunConfig, path: Path, progress: Progress) -> Report | None:
     folder = RunFolder(require_writable(path, folder=True))
     place = find_place(config.trainer)
     step = _require_free(folder, config)  # All refuse, so that none waits for the first.
+    if config.start_from and not step:
+        load_weights(
+            config.build(), _first_weights(config)
+        )  # It refuses before anything is written.
     if place.is_first:
         if step:
             progress.console.print(f"resuming at step {step}")
         write_text(folder.config, yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False))
     lightning.seed_everything(config.seed, verbose=False)
     module = PolicyTraining(config)
+    if config.start_from and not step:
+        load_weights(module.network, _first_weights(config))
     _fit(module, folder, step, place, progress)
     if not place.is_first:
         return None
@@ -107,6 +114,10 @@ def train(config: RunConfig, path: Path, progress: Progress) -> Report | None:
     write_text(folder.path / "report.md", report.text())
     write_text(folder.path / "report.json", format_json({"pairs": report.pairs, **report.columns}))
     return report
+
+
+def _first_weights(config: RunConfig) -> dict[str, torch.Tensor]:
+    return read_policy(find_policy(str(config.start_from)))[1].state_dict()
 
 
 def _require_free(folder: RunFolder, config: RunConfig) -> int:

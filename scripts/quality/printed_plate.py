@@ -5,21 +5,27 @@ openems          the stored verdicts beside risnet's own figures
 boards           the same for boards with vias, with lines across the cells, and with two loads
 states           continuous, two-bit and one-bit loads on the default plate
 policy           the policy on unseen angles, at several sizes
-edges            what the model for large boards loses on boards that both can solve
+large            the policy against `optimize` on 32 × 32 and 64 × 64 cells
+edges BOARD ...  what the model for large boards loses on boards that both can solve
 """
 
 import argparse
+import itertools
+import time
 from pathlib import Path
 
 import numpy as np
 import torch
 
 import risnet
-from risnet.evaluation.metrics import verify
+from risnet.config.composition import compose
+from risnet.description.design import stacked
+from risnet.description.goal import tangential
+from risnet.evaluation.metrics import check_models, verify
 from risnet.evaluation.response import respond
-from risnet.kinds.printed_plate.model import solver_of
-from risnet.kinds.printed_plate.slab_model import SlabModel
+from risnet.kinds.printed_plate.model import array_error, array_model
 from risnet.training import summary
+from scripts.benchmarks.printed_plate import PANELS
 from tests.kinds.printed_plate.openems_boards import reported_efficiency, stored_results
 from tests.kinds.printed_plate.plates import judged_designs, plate
 
@@ -111,40 +117,68 @@ def policy(name: str) -> None:
     print(summary.format_summary(columns))
 
 
+def large(name: str) -> None:
+    print("| cells | target | phase gradient | policy | optimize | optimize's CPU s |")
+    print("| --- " * 6 + "|")
+    for cells, target in itertools.product((32, 64), ((45, 30), (35, 0), (50, 90))):
+        designs = [made("phase-gradient", cells, target)]
+        designs.append(risnet.load_policy(name).resized((cells, cells)).design(target))
+        figures, start = [verify(one).efficiency for one in designs], time.process_time()
+        figures.append(verify(made("optimize", cells, target)).efficiency)
+        shown = " | ".join(f"{one:.3f}" for one in figures)
+        print(f"| {cells} | {target} | {shown} | {time.process_time() - start:.0f} |", flush=True)
+
+
 @torch.no_grad()
-def edges() -> None:
-    print("| cells | side in λ | rms error | largest error |\n" + "| --- " * 4 + "|")
-    for cells in (8, 12, 16):
-        resized = risnet.load_policy("printed_plate").resized((cells, cells))
-        spec, goals = resized.spec, summary.unseen_goals(resized.spec, 40, seed=1)
-        panel, solver = spec.surface.panel, solver_of(spec.surface.panel, 1)
-        ports = solver.ports(finite=False, area=np.prod(panel.size_m))
-        slab = SlabModel(panel, ports, 2, solver.bases, (solver.stack, solver.halves))
-        errors = np.array(
-            [
-                float(respond(slab, one.sheet, one.goal).efficiency) - verify(one).efficiency
-                for one in summary.policy_designs(spec, resized.network, goals)
-            ]
+def edges(boards: list[str]) -> None:
+    print(
+        "| board | cells | efficiency: mean error | 90th percentile | model_error | covered | "
+        "specular field: rms | its rms error |\n" + "| --- " * 8 + "|"
+    )
+    for name, _, size in (board.partition(":") for board in boards):
+        config = compose([*PANELS[name], f"surface.cells=[{size.replace('x', ',')}]"])
+        goals, panel = summary.unseen_goals(config, 40, seed=1), config.surface.panel
+        designs = list(summary.baseline_designs(config, goals))
+        if name == "ports":
+            policy = risnet.load_policy("printed_plate").resized(config.surface.cells)
+            designs += summary.policy_designs(policy.spec, policy.network, goals)
+        sheets, goals = stacked(designs)
+        found = [
+            (
+                respond(model, sheets, goals).efficiency,
+                model(sheets, goals.incidence[:, None]).field(tangential(goals.incidence)[:, None]),
+            )
+            for model in (check_models(designs[0])[1], array_model(panel, 1, 2, 1e-4))
+        ]
+        error, bound = found[1][0] - found[0][0], array_error(panel)
+        lobes = (one.flatten(1).norm(dim=-1) for one in (found[0][1], found[1][1] - found[0][1]))
+        figures = error.mean(), error.abs().quantile(0.9), bound
+        print(
+            f"| {name} | {size} |",
+            *(f"{one:.3f} |" for one in figures),
+            f"{(error.abs() <= bound).sum()} of {len(error)} |",
+            *(f"{one.square().mean().sqrt():.3f} |" for one in lobes),
+            flush=True,
         )
-        figures = panel.wavelengths[0], np.sqrt(np.mean(errors**2)), abs(errors).max()
-        print(f"| {cells} × {cells} | {' | '.join(f'{value:.3f}' for value in figures)} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    plain = {"openems": openems, "boards": boards, "states": states, "edges": edges}
-    parser.add_argument("table", choices=("designs", "policy", *plain))
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("outputs/judged"))
+    plain = {"openems": openems, "boards": boards, "states": states}
+    parser.add_argument("table", choices=("designs", "policy", "large", "edges", *plain))
+    parser.add_argument("names", nargs="*", help="a folder, or boards such as ports:32x32")
     parser.add_argument("--policy", default="printed_plate")
     options = parser.parse_args()
     if options.table == "designs":
-        designs(options.folder)
-    elif options.table == "policy":
-        policy(options.policy)
-    else:
+        designs(Path(*options.names or ["outputs/judged"]))
+    elif options.table == "edges":
+        edges(options.names or ["ports:12x12", "ports:20x20"])
+    elif options.table in plain:
         plain[options.table]()
+    else:
+        {"policy": policy, "large": large}[options.table](options.policy)
 
 
 if __name__ == "__main__":

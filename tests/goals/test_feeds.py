@@ -63,9 +63,7 @@ def test_a_network_and_a_board_without_its_edges_take_them_too(tmp_path):
     assert imported.converged is None
 
     plane = risnet.design("phase-gradient", 35, -20, settings=BOARD)
-    solver = printed.solver_of(plane.panel, 0)
-    ports = solver.ports(finite=False, area=math.prod(plane.panel.size_m))
-    slab = printed.SlabModel(plane.panel, ports, 2, solver.bases, (solver.mesh.slab, solver.halves))
+    slab = printed.array_model(plane.panel, 0, 2, 1e-6)
     fed = replace(plane, feed=Feed(position_m=tuple(far_point(20))))
     found, expected = (float(respond(slab, one.sheet, one.goal).efficiency) for one in (fed, plane))
     assert found == pytest.approx(expected, rel=0.01)

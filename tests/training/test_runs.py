@@ -19,6 +19,7 @@ from risnet.training.folder import RunFolder
 from risnet.training.module import PolicyTraining
 from risnet.training.summary import policy_designs, unseen_goals
 from tests.helpers import DATA, TINY_RUN
+from tests.kinds.printed_plate.plates import write_board
 from tests.reference.spatial_strip import judge
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*LeafSpec")]
@@ -31,9 +32,13 @@ def weights(folder):
 @pytest.mark.parametrize(
     "choice", sorted(f"{p.parent.name}={p.stem}" for p in CONFIG_FOLDER.glob("*/*.yaml"))
 )
+@pytest.mark.filterwarnings("ignore:.*settings span only")
 def test_every_config_composes(choice, tmp_path):
-    needs = [f"cell.path={DATA / 'cell_table.csv'}"] if choice == "cell=table" else []
-    needs += ["surface=printed_strip"] * (choice in ("cell=pin", "cell=impedances"))
+    needs = [f"cell.path={DATA / 'cell_table.csv'}"] * (choice in ("cell=table", "cell=one_port"))
+    if choice.removeprefix("cell=") in ("pin", "impedances", "one_port", "openris"):
+        needs += ["surface=printed_strip", "surface.frequency_hz=3GHz"]
+    elif choice in ("cell=switches", "cell=varactors"):
+        needs += [f"surface.board={write_board(tmp_path / 'board.json')}", "surface.cells=[2,2]"]
     if choice == "surface=network":
         needs.append(f"surface.network.path={DATA / 'network_vias' / 'panel.npz'}")
         needs.append("cell.capacitance_f=[0.25pF,1.5pF]")

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import zipapp
 from pathlib import Path
 
 import pytest
@@ -45,9 +46,13 @@ def test_two_processes_match_one_and_resume_after_sigterm(cli):
     torch.testing.assert_close(two, one, atol=2e-4, rtol=0)
 
 
-def test_two_processes_match_one_on_a_board(cli):
+def test_two_processes_from_a_zipapp_match_one_on_a_board(cli):
+    """A Windows launcher runs as a zipapp does."""
+    Path("launcher").mkdir()
+    zipapp.create_archive("launcher", "risnet.pyz", main="risnet.cli.main:main")
     settings = ["surface=printed_strip", *TINY_RUN[1:], "accelerator=cpu"]
-    subprocess.run([*TRAIN, "trainer=ddp", *settings, "--out", "two"], check=True, timeout=300)
+    launcher = sys.executable, "risnet.pyz", "train"
+    subprocess.run([*launcher, "trainer=ddp", *settings, "--out", "two"], check=True, timeout=300)
     assert cli("train", *settings, "--out", "one").code == 0
     two, one = (risnet.load_policy(name).design(65).load_ohm for name in ("two", "one"))
     torch.testing.assert_close(two, one, atol=0, rtol=1e-2)

@@ -4,15 +4,23 @@ import cmath
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 import torch
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 from torch import Tensor
 
 from risnet.description.cells.base import CellModel
 from risnet.description.geometry import Panel
 from risnet.description.sheets import Cells, cells_of, cells_reflecting
+from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError, RisnetWarning
 from risnet.settings import as_sequence
 from risnet.units import Degrees
@@ -35,23 +43,44 @@ class DiscreteCell(CellModel):
     For gradients, its two controls are the logistic of a point ζ in the complex plane, and the
     cell reflects a softmax mixture of its states, weighted by how far each lies toward ζ. A
     mixture is lossy, which drives an optimiser toward pure states.
+
+    Attributes:
+        corrections: from a calibration, at each of some frequencies, what to add to each state's
+            load in ohms, or without a board to its Γ. They are interpolated linearly.
     """
 
     on_board: ClassVar[bool | None] = None
+
+    corrections: tuple[tuple[float, tuple[tuple[float, float], ...]], ...] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_empty_corrections(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Only a calibrated cell has the key."""
+        return {key: value for key, value in dump(self).items() if key != "corrections" or value}
 
     def nominal(self, panel: Panel) -> list[complex]:
         """Γ of each state at the panel's frequency, as the cell was described."""
         raise NotImplementedError
 
+    def nominal_loads(self, panel: Panel) -> list[complex]:
+        """Z/η of each state on a board, as the cell was described."""
+        return list(map(panel.unit_cell.load, self.nominal(panel)))
+
     def loads(self, panel: Panel) -> list[complex]:
         """Z/η of each state on a board."""
-        return list(map(panel.unit_cell.load, self.nominal(panel)))
+        if not self.corrections:
+            return self.nominal_loads(panel)
+        found = self._corrections(panel) / IMPEDANCE + self.nominal_loads(panel)
+        return (found.real.clip(min=0) + 1j * found.imag).tolist()
 
     def reflections(self, panel: Panel) -> list[complex]:
         """Γ of each state on this panel."""
-        if not panel.loaded:
+        if panel.loaded:
+            return list(map(panel.unit_cell.reflection, self.loads(panel)))
+        if not self.corrections:
             return self.nominal(panel)
-        return list(map(panel.unit_cell.reflection, self.loads(panel)))
+        found = self._corrections(panel) + self.nominal(panel)
+        return (found / np.abs(found).clip(min=1)).tolist()
 
     def counts(self, panel: Panel) -> list[int]:
         """How many states there are: one count for all loads, or one for each of a cell's."""
@@ -119,6 +148,8 @@ class DiscreteCell(CellModel):
 
     def require_valid(self, panel: Panel) -> None:
         super().require_valid(panel)
+        if self.corrections:
+            return
         pairs = zip(self.nominal(panel), self.reflections(panel), strict=True)
         if (gap := max(abs(given - built) for given, built in pairs)) > _UNREACHED:
             warnings.warn(
@@ -137,6 +168,15 @@ class DiscreteCell(CellModel):
 
     def _mixture(self, point: Tensor, panel: Panel) -> Tensor:
         return torch.view_as_complex(self.weights(point, panel) @ self._table(panel, point))
+
+    def _corrections(self, panel: Panel) -> np.ndarray:
+        frequencies, rows = zip(*sorted(self.corrections), strict=True)
+        return np.array(
+            [
+                np.interp(panel.frequency_hz, frequencies, one)
+                for one in (np.array(rows) @ [1, 1j]).T
+            ]
+        )
 
     def _table(self, panel: Panel, like: Tensor) -> Tensor:
         """Each state's Γ as a real pair, `(states, 2)`."""

@@ -62,11 +62,11 @@ class _Diode(CellModel):
 
     def at(self, capacitance: Tensor, panel: Panel) -> Cells:
         """The loads at capacitances in farads."""
-        return self._loads(self._reactance(capacitance, panel), panel)
+        return self._loads(self.reactance(capacitance, panel), panel)
 
     def capacitance(self, cells: Cells, panel: Panel) -> Tensor:
         """The capacitances that give the loads, clipped to the range."""
-        ends = (self._reactance(end, panel) for end in self.capacitance_f)
+        ends = (self.reactance(end, panel) for end in self.capacitance_f)
         reactance = torch.view_as_real(cells.impedance)[..., 1].clamp(*ends)
         return self._capacitance(reactance, panel).clamp(*self.capacitance_f)
 
@@ -78,7 +78,7 @@ class _Diode(CellModel):
     def scattered(self, cells: Cells, panel: Panel, factors: Tensor) -> Cells:
         """The factors scale the capacitances."""
         resistance, reactance = torch.view_as_real(cells.impedance).unbind(-1)
-        inductive = self._reactance(math.inf, panel)
+        inductive = self.reactance(math.inf, panel)
         reactance = inductive + (reactance - inductive) / factors
         return replace(cells, impedance=torch.complex(resistance, reactance))
 
@@ -86,19 +86,19 @@ class _Diode(CellModel):
         resistance = torch.full_like(reactance, self.resistance_ohm / IMPEDANCE)
         return cells_of(torch.complex(resistance, reactance), panel)
 
-    def _reactance(self, capacitance: Any, panel: Panel) -> Any:
+    def reactance(self, capacitance: Any, panel: Panel) -> Any:
         """X/η."""
         omega = 2 * math.pi * panel.frequency_hz
         return omega * self.inductance_h / IMPEDANCE - 1 / (omega * IMPEDANCE * capacitance)
 
     def _capacitance(self, reactance: Any, panel: Panel) -> Any:
         omega = 2 * math.pi * panel.frequency_hz
-        return 1 / (omega * IMPEDANCE) / (self._reactance(math.inf, panel) - reactance)
+        return 1 / (omega * IMPEDANCE) / (self.reactance(math.inf, panel) - reactance)
 
     def _circle(self, panel: Panel) -> _Circle:
         own = panel.unit_cell.impedance + self.resistance_ohm / IMPEDANCE
         low, high = (
-            math.atan((self._reactance(end, panel) + own.imag) / own.real)
+            math.atan((self.reactance(end, panel) + own.imag) / own.real)
             for end in self.capacitance_f
         )
         return _Circle(-own.imag, own.real, low, high)
@@ -129,7 +129,7 @@ class SeriesVaractor(_Diode):
     def held_at(self, value: float, panel: Panel) -> complex:
         """`value` is the capacitance in farads."""
         require_capacitance(value)
-        return complex(self.resistance_ohm / IMPEDANCE, self._reactance(value, panel))
+        return complex(self.resistance_ohm / IMPEDANCE, self.reactance(value, panel))
 
     def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
         return self.at(self.capacitance(cells, panel), other)
@@ -148,9 +148,9 @@ class SteppedVaractor(_Diode, LoadStates):
             raise ValueError(f"states_f must lie within capacitance_f, {low:g} to {high:g} F")
         return self
 
-    def loads(self, panel: Panel) -> list[complex]:
+    def nominal_loads(self, panel: Panel) -> list[complex]:
         resistance = self.resistance_ohm / IMPEDANCE
-        return [complex(resistance, self._reactance(state, panel)) for state in self.states_f]
+        return [complex(resistance, self.reactance(state, panel)) for state in self.states_f]
 
 
 class VaractorSteps(_Diode):

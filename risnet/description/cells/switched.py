@@ -34,7 +34,7 @@ class PinDiode(LoadStates):
     def dispersive(self) -> bool:
         return True
 
-    def loads(self, panel: Panel) -> list[complex]:
+    def nominal_loads(self, panel: Panel) -> list[complex]:
         omega = 2 * math.pi * panel.frequency_hz
         lead = omega * self.inductance_h
         off = complex(self.off_resistance_ohm, lead - 1 / (omega * self.off_capacitance_f))
@@ -56,7 +56,7 @@ class ImpedanceStates(LoadStates):
         Field(min_length=2, max_length=MOST_STATES),
     ]
 
-    def loads(self, panel: Panel) -> list[complex]:
+    def nominal_loads(self, panel: Panel) -> list[complex]:
         return [complex(*pair) / IMPEDANCE for pair in self.impedance_ohm]
 
 
@@ -87,7 +87,7 @@ class OnePortStates(LoadStates):
     def dispersive(self) -> bool:
         return True
 
-    def loads(self, panel: Panel) -> list[complex]:
+    def nominal_loads(self, panel: Panel) -> list[complex]:
         found = (state.reflection(panel.frequency_hz) for state in self.table)
         ratios = ((1 + one) / (1 + _OPEN - one) for one in found)
         return [self.reference_ohm / IMPEDANCE * complex(max(z.real, 0), z.imag) for z in ratios]

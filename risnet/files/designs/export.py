@@ -17,6 +17,7 @@ from risnet.evaluation.budget import UNITS
 from risnet.evaluation.metrics import Metrics
 from risnet.files.columns import pack
 from risnet.files.designs.response import split_blocks
+from risnet.files.disk import PathLike, require_writable
 from risnet.files.text.documents import fits_version_2, format_json
 from risnet.files.text.table import format_table
 from risnet.graph.constitutive import reciprocal
@@ -45,8 +46,18 @@ def export_design(design: DesignValue, kind: str) -> bytes:
 
 def export_codebook(beams: Sequence[tuple[DesignValue, Metrics]], kind: str) -> bytes:
     """Beams of one panel, with what drives each cell, as one of `CODEBOOK_FORMATS`."""
-    designs = [design for design, _ in beams]
-    rows = [beam_row(*beam) for beam in beams]
+    return export_beams([design for design, _ in beams], [beam_row(*beam) for beam in beams], kind)
+
+
+def codebook_format(path: PathLike) -> str:
+    """The format that a codebook's name asks for, once it is clear that it can be written."""
+    if (kind := require_writable(path).suffix.lower().lstrip(".")) not in CODEBOOK_FORMATS:
+        raise InputError(f"{path}: the name must end in one of .{', .'.join(CODEBOOK_FORMATS)}")
+    return kind
+
+
+def export_beams(designs: Sequence[DesignValue], rows: list[dict[str, Any]], kind: str) -> bytes:
+    """A codebook, with the entries of `rows` beside what drives each design's cells."""
     if _fits_open_source_ris(designs[0]):
         for row, design in zip(rows, designs, strict=True):
             row["command"] = open_source_ris_command(design).strip()
@@ -144,6 +155,7 @@ def _panel_arrays(panel: Panel) -> dict[str, Any]:
     values = panel.model_dump()
     board = values.pop("board", {})
     network = values.pop("network", {})
+    values |= {"calibrated": True} if values.pop("calibration", None) is not None else {}
     values |= {f"network_{key}": value for key, value in network.items()}
     if not fits_version_2({"board": board}):
         return {"board_json": json.dumps(board), "board_pitch_m": board["pitch_m"]} | values

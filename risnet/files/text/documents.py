@@ -84,10 +84,10 @@ def oldest_version(values: Mapping[str, Any]) -> int:
 
 
 def fits_version_2(values: Mapping[str, Any]) -> bool:
-    """Whether they do without layers, shapes, shared controls and the load models of version 3."""
+    """Whether they do without layers, shapes, controls, calibration and the newer load models."""
     board = values.get("board", {})
     return (
-        "control" not in values
+        not values.keys() & {"control", "calibration", "start_from"}
         and values.get("cell", {}).get("kind") not in _CELLS_OF_VERSION_3
         and board.keys() <= _BOARD_OF_VERSION_2
         and all(load.keys() == {"box_m", "axis"} for load in board.get("loads", ()))

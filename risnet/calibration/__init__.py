@@ -1,0 +1,1 @@
+"""Fit a panel's model to readings of the built panel."""

@@ -1,0 +1,65 @@
+"""What a calibration found, and how far it can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from risnet.description.cells import Cell
+from risnet.kinds.panels import ModelledSurface
+from risnet.settings import Settings
+
+
+class Quantity(Settings):
+    """One fitted value in SI units, with its standard deviation."""
+
+    nominal: float
+    value: float
+    uncertainty: float
+
+
+class Suspect(Settings):
+    """A load that is `stuck`, or that lies far from the others by its `factor`."""
+
+    cell: tuple[int, ...]
+    load: int
+    stuck: bool
+    factor: float | None = None
+
+
+class Report(Settings):
+    """The errors are the unexplained share of the held-out readings' variation, in dB.
+
+    Attributes:
+        outliers: where the readings stand that were set aside as wild; at most the first twenty.
+        advice: what to measure or check next.
+    """
+
+    readings: int
+    configurations: int
+    links: int
+    frequencies_hz: tuple[float, ...]
+    held_out: int
+    error_before_db: float
+    error_after_db: float
+    fitted: dict[str, Quantity]
+    suspects: tuple[Suspect, ...]
+    outliers: tuple[str, ...]
+    notes: tuple[str, ...]
+    advice: tuple[str, ...]
+
+
+class CalibrationValue(Settings):
+    """A panel as it was built. The cell's biases and states are still those that are commanded."""
+
+    surface: ModelledSurface
+    cell: Cell
+    report: Report
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The held-out readings in dB about each link's median, and their two predictions."""
+
+    measured: np.ndarray
+    before: np.ndarray
+    after: np.ndarray

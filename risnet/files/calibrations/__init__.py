@@ -1,0 +1,1 @@
+"""Calibration files, and the readings and configurations that they are made from."""
