@@ -26,19 +26,11 @@ class BuiltPanel:
         self.path, self.random = folder / "as_built.json", np.random.default_rng(0)
         risnet.design("phase-gradient", 35, settings=DRAWN).save(self.path)
         drawn = json.loads(self.path.read_text(encoding="utf-8"))
-        kept = (
-            "format",
-            "version",
-            "frequency_hz",
-            "size_m",
-            "polarization",
-            "incidence_deg",
-            "target_deg",
-        )
+        kept = ["format", "version", "frequency_hz", "size_m", "polarization"]
+        kept += ["incidence_deg", "target_deg"]
         self.file = {key: drawn[key] for key in kept} | {"board": drawn["board"] | BUILT}
-        self.factors = 1.1 * (
-            1 + 0.04 * self.random.standard_normal(len(drawn["load_ohm"]["real"]))
-        )
+        spread = self.random.standard_normal(len(drawn["load_ohm"]["real"]))
+        self.factors = 1.1 * (1 + 0.04 * spread)
 
     def set_to(self, commanded_f: np.ndarray) -> risnet.Design:
         """What the panel really is when its controller commands these capacitances."""
@@ -53,7 +45,7 @@ class BuiltPanel:
         """Each link has an unknown gain, a background of twice the signal, and noise at −30 dB."""
         commands = np.loadtxt(plan, delimiter=",", skiprows=1, encoding="utf-8-sig")[:, 1:]
         patterns = (risnet.pattern(self.set_to(one), RECEIVERS_DEG) for one in commands)
-        signals = np.array([pattern.field_tm.numpy() for pattern in patterns])
+        signals = np.array([pattern.field_theta.numpy() for pattern in patterns])
         gain, background = np.exp(2j * np.pi * self.random.random((2, len(RECEIVERS_DEG))))
         noise = 0.022 * self.random.standard_normal((*signals.shape, 2)) @ [1, 1j]
         s21 = 1e-3 * gain * (signals / signals.std(0) + 2 * background + noise)

@@ -70,9 +70,9 @@ class Problem:
     """A panel's readings. Their values are scaled so that each link's vary by about 1.
 
     Args:
-        shared: whether all links from one sender at one frequency have one gain, as the points of a pattern have.
-            The board's own scattering then counts. Without phases, whatever else the
-            chamber scatters is taken as a floor that adds in power.
+        shared: whether all links from one sender at one frequency have one gain, as the points
+            of a pattern have. The board's own scattering then counts. Without phases, whatever
+            else the chamber scatters is taken as a floor that adds in power.
     """
 
     def __init__(self, readings: Readings, boards: Boards, loads: Loads, *, shared: bool) -> None:
@@ -145,7 +145,7 @@ class Problem:
         }
 
     def sound_loads(self, estimate: Estimate, chosen: np.ndarray) -> np.ndarray:
-        """Z/η in the chosen readings, `(R, N)`, if no load were stuck or had an error of its own."""
+        """Z/η in the chosen readings, `(R, N)`, without stuck loads or the spread between cells."""
         found = np.empty((len(chosen), len(self.places)), complex)
         for band in np.unique(self.band[chosen]):
             rows, exact = self.band[chosen] == band, np.zeros(len(self.places))

@@ -189,7 +189,7 @@ class Panel(Settings):
         return Wiring(self.control, leaders)
 
     def two_ports(self, loads: int) -> Tensor:
-        """A, B, C and D, `(4, loads)`: each true load is (A z + B) / (C z + D) of the commanded z."""
+        """A, B, C, D, `(4, loads)`: a commanded load z is (A z + B) / (C z + D) as built."""
         found = self.calibration or Deviations()
         parts = found.two_ports(self.frequency_hz, np.array(found.factors or np.ones(loads)))
         found.require_loads(loads, self.loads_per_cell)

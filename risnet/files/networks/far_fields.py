@@ -19,7 +19,7 @@ UNIT_WAVE_W = 0.5
 _HFSS_W = 1.0
 _HEADER = re.compile(r"^[ \t]*theta\s*\[deg.*", re.I | re.M)
 _AXES = (("theta", "phi"), ("cross", "copol"), ("horiz", "verti"))
-"""CST's names of the spherical parts, and of the parts along x and y in Ludwig's third definition."""
+"""CST's names of the spherical components, and of those in Ludwig's third definition."""
 _FEKO_COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _COLUMN = re.compile(r"([a-z.]+)(?:\(([^)]*)\))?\[([^\]]*)\]")
 

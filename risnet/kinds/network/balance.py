@@ -1,9 +1,9 @@
 """The energy balance between a network's ports and the scattering of each given plane wave.
 
-With its ports matched, a wave sends the waves b to the ports and the field F to the front. A further
-wave a into the ports adds S a and P a. A passive panel absorbs a positive power for every a, so the
-cross term e = Sᴴ b + Pᴴ F can only be as large as its losses allow. F gives the one phase that the
-ports do not know, and a wrong one lets an optimiser draw power from nothing.
+With its ports matched, an incident wave sends the waves b to the ports and the field F to the
+front. A further wave a into the ports adds S a and P a. A passive panel absorbs a positive power
+for every a, so the cross term e = Sᴴ b + Pᴴ F can only be as large as its losses allow. F gives
+the one phase that the ports do not fix, and a wrong one lets an optimiser draw power from nothing.
 """
 
 import itertools

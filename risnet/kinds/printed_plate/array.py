@@ -155,7 +155,7 @@ class Sampled:
                     terms += [Term(part, x, y, shapes)] if shapes else []
         return terms
 
-    def offsets(self, vector: Tensor, scalar: Tensor, rules: Sequence[Rule]) -> Tensor:
+    def offsets(self, rules: Sequence[Rule], vector: Tensor, scalar: Tensor) -> Tensor:
         """Z/η between pieces, `(tested, source, 2nx − 1, 2ny − 1)` by the source's offset in cells.
 
         The kernels between faces and between sources, on the rules' nodes, carry the factor j and

@@ -1,9 +1,10 @@
 """A plate too large to solve with its edges, as part of an infinite array.
 
-The cells around it carry a termination that makes them nearly invisible. The couplings between its own cells are then
-block Toeplitz, and all cells have one embedded element pattern. A load z acts as the admittance
-1 / (z − termination) in series with that array. The terminated array's structural scattering, and
-that of the ground and the dielectrics, are cut off at the board's edges, as in physical optics.
+The cells around it carry a termination that makes them nearly invisible. The couplings between its
+own cells are then block Toeplitz, and all cells have one embedded element pattern. A load z acts as
+the admittance 1 / (z − termination) in series with that array. The terminated array's structural
+scattering, and that of the ground and the dielectrics, are cut off at the board's edges, as in
+physical optics.
 """
 
 import math

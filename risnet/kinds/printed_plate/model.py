@@ -28,8 +28,9 @@ MOST_CELLS = 128 * 128
 MOST_WAVELENGTHS = 64
 
 _DESIGN_SAMPLES = 2
-_ARRAY_ERROR = 0.4
-"""What leaving out the edges can cost in efficiency, times the shorter side in wavelengths."""
+_EDGE_ERROR, _CORNER_ERROR = 0.4, 1.7
+"""Leaving out the edges costs up to the greater of these over L and over L² in efficiency, with L
+the shorter side in wavelengths. They are fitted on the default board at 12, 16 and 32 cells."""
 _DESIGN_RESIDUAL, _CHECK_RESIDUAL, _SLOW_RESIDUAL = 3e-3, 1e-4, 1e-2
 _PERIODS, _LEAST_PERIOD = 2.5, 256
 """The array is scanned as if it repeated after this many boards, and at least this many cells."""
@@ -66,7 +67,8 @@ def model_error(panel: Panel) -> float | None:
 
 def array_error(panel: Panel) -> float:
     """What the efficiency of nine designs in ten is within, if the edges are left out."""
-    return round(_ARRAY_ERROR / min(panel.wavelengths), 3)
+    side = min(panel.wavelengths)
+    return round(max(_EDGE_ERROR / side, _CORNER_ERROR / side**2), 3)
 
 
 def principal_axis(panel: Panel, phi: float = 0.0) -> int:

@@ -43,7 +43,8 @@ def periodic_ports(panel: Panel, theta: float, phi: float, check: bool = False) 
     """The array under a plane wave from (θ, φ) in radians; see `periodic_cell` for `check`."""
     if phi and not theta:
         return periodic_ports(panel, 0.0, 0.0, check).turned(phi)
-    board, nodes = board_of(panel), ()
+    board = board_of(panel)
+    nodes: tuple[float, ...] = ()
     if panel.sweep and not check:
         swept, own = wavenumbers(panel.sweep.frequencies_hz), wavenumbers((panel.sweep.own_hz,))
         nodes = sweep_nodes(board, swept, *own).get(panel.wavenumber, ())

@@ -173,7 +173,7 @@ class ScannedArray:
         return spectra.flatten(1, 2).mH @ felt.flatten(1, 2)
 
     def _spectra(self, waves: Tensor, top: float) -> Tensor:
-        """The pieces' channels `(..., C, M)` at wave vectors `(..., 2)`, from as few nodes as do."""
+        """The spectra of the basis functions, `(..., C, M)`, at wave vectors `(..., 2)`."""
         moments, factors = self.basis.moments, []
         for axis, pitch in enumerate(self.cell.pitch):
             given, count = moments.shape[-2], int(8 + top * pitch / 2)

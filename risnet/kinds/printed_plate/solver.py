@@ -208,7 +208,7 @@ class PlateSolver:
         vector, scalar = self.stack.kernels(squares, cell.basis.faces, cell.basis.sources, air)
         weights = 1j * cell.split.window(squares)
         return array.near + _sampled(array, rules).offsets(
-            weights * vector, -weights * scalar, rules
+            rules, weights * vector, -weights * scalar
         )
 
     def _on_finite_board(
@@ -231,7 +231,7 @@ class PlateSolver:
         ]
         sampled = [_sampled(array, space.rules) for space in spaces]
         alone = [
-            metal.offsets(*space.kernels(basis.faces, basis.sources), space.rules)
+            metal.offsets(space.rules, *space.kernels(basis.faces, basis.sources))
             for metal, space in zip(sampled, spaces, strict=True)
         ]
         offsets = alone[0] - alone[1] + self._exact(array, exact)
