@@ -157,13 +157,14 @@ class Fit:
                 return
 
     def find_stuck(self) -> bool:
-        """Hold each load at each of some values, and keep what explains the readings far better."""
+        """Hold each load at some commands in turn, and keep what fits the readings far better."""
         problem, changed = self.problem, False
         for _ in range(_STUCK_ROUNDS * problem.boards.priors.stuck):
             solved = problem.solve(self.estimate, self.chosen, responses=True)
             noise, estimate = self.noise(solved.signal), self.estimate
-            values = self._stuck_values()
-            gains = np.stack([self._gains(solved, value, noise) for value in values])
+            values = problem.loads.stuck_commands(problem.readings.commands)
+            held = (problem.sound_loads(estimate, self.chosen, one) for one in values)
+            gains = np.stack([self._gains(solved, loads, noise) for loads in held])
             # A load's own factor may have taken up most of its fault, so that is undone first.
             sound = self._gains(solved, problem.sound_loads(estimate, self.chosen), noise)
             cleared = [load for load in estimate.stuck if sound[load] > -_STUCK_EVIDENCE / 2]
@@ -175,7 +176,7 @@ class Fit:
             if not (named or cleared):
                 break
             stuck = {load: value for load, value in estimate.stuck.items() if load not in cleared}
-            stuck |= {load: values[gains[:, load].argmax()] for load in named}
+            stuck |= {load: values[gains[:, load].argmax(), load] for load in named}
             self.estimate, changed = (
                 replace(estimate, numbers=self._without(named + cleared), stuck=stuck),
                 True,
@@ -270,20 +271,7 @@ class Fit:
         self.estimate, problem.base, problem.origin = before, base, origin
         return False
 
-    def _stuck_values(self) -> np.ndarray:
-        """What the loads take when they work, and reactances all around the resonance."""
-        problem = self.problem
-        own, commands = problem.loads.units[0].impedance, problem.readings.commands[:8]
-        taken = problem.loads.impedances(
-            self.estimate.numbers[problem.model], np.zeros(commands.shape[-1]), commands, 0
-        )
-        distinct = np.unique(taken)
-        around = np.median(taken.real) + 1j * (
-            own.real * np.tan(np.linspace(-1.5, 1.5, 16)) - own.imag
-        )
-        return np.concatenate([distinct[:: -(-len(distinct) // 8)], around])
-
-    def _gains(self, solved: Solved, loads: np.ndarray | complex, noise: np.ndarray) -> np.ndarray:
+    def _gains(self, solved: Solved, loads: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The fall in cost if each load alone took other values, which is a change of rank one."""
         change, problem = loads - solved.loads, self.problem
         signals = solved.signal[:, None] - solved.products * change / (

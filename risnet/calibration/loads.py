@@ -17,6 +17,7 @@ from risnet.description.unit_cell import UnitCell
 from risnet.em.constants import IMPEDANCE
 
 _LEAST_RESISTANCE = 0.3
+_STUCK_COMMANDS, _FAILED_VARACTOR = 18, 10
 _SHEET = UnitCell(1, -2, 1)
 """Γ against a surface impedance."""
 
@@ -84,6 +85,16 @@ class Loads:
             else:
                 found[:, load::count] = self.states(numbers, model, band)[own.astype(int)] * factors
         return found
+
+    def stuck_commands(self, played: np.ndarray) -> np.ndarray:
+        """What a load may be stuck at, `(V, N)`: a command, or a varactor nearly open or short."""
+        count, shares = len(self.models), np.linspace(0, 1, _STUCK_COMMANDS)
+        each = []
+        for load, model in enumerate(self.models):
+            own = np.quantile(played[:, load::count], shares, method="nearest")
+            beyond = _FAILED_VARACTOR if is_varactor(model) else 1
+            each.append([own[0] / beyond, *own, own[-1] * beyond])
+        return np.tile(np.unique(np.transpose(each), axis=0), played.shape[-1] // count)
 
     def diode(self, numbers: np.ndarray, model: Any) -> Diode | None:
         """A model as built, if it is a varactor."""

@@ -35,12 +35,12 @@ class Estimate:
     Attributes:
         numbers: those of the board, the load models, each load, and the antennas' aim, in turn.
         gains: each link's gain and background, `(links, 2)`.
-        stuck: Z/η of the loads that are stuck, by their index. Their own numbers adjust it.
+        stuck: the command that each stuck load stays at, by its index. Its own number adjusts it.
     """
 
     numbers: np.ndarray
     gains: np.ndarray
-    stuck: dict[int, complex] = field(default_factory=dict)
+    stuck: dict[int, float] = field(default_factory=dict)
 
     def moved(self, step: np.ndarray) -> Self:
         """After a step in the numbers, and then in the gains' real and imaginary parts."""
@@ -137,19 +137,24 @@ class Problem:
         self.board_slopes = found
 
     def stuck_loads(self, estimate: Estimate) -> dict[int, complex]:
-        """Z/η of each, with its number as a turn of Γ along its circle."""
-        own, errors = self.loads.units[0].impedance, estimate.numbers[self.own]
-        return {
-            load: value + 1j * errors[load] * abs(value + own) ** 2 / own.real
-            for load, value in estimate.stuck.items()
-        }
+        """Z/η of each, interpolated to the surface's own frequency."""
+        known, commands = [p.frequency_hz for p in self.loads.panels], self.readings.commands[:1]
+        each = np.vstack([self._impedances(estimate, commands, i) for i in range(len(known))])
+        wanted = self.boards.surface.frequency_hz
+        return {load: complex(np.interp(wanted, known, each[:, load])) for load in estimate.stuck}
 
-    def sound_loads(self, estimate: Estimate, chosen: np.ndarray) -> np.ndarray:
-        """Z/η in the chosen readings, `(R, N)`, without stuck loads or the spread between cells."""
+    def sound_loads(
+        self, estimate: Estimate, chosen: np.ndarray, held: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Z/η in the chosen readings, `(R, N)`, without stuck loads or the spread between cells.
+
+        The commands `held`, `(N,)`, take the place of those that were played.
+        """
         found = np.empty((len(chosen), len(self.places)), complex)
         for band in np.unique(self.band[chosen]):
             rows, exact = self.band[chosen] == band, np.zeros(len(self.places))
-            commands = self.readings.commands[self.readings.configuration[chosen[rows]]]
+            played = self.readings.configuration[chosen[rows]]
+            commands = self.readings.commands[played] if held is None else held[None]
             found[rows] = self.loads.impedances(estimate.numbers[self.model], exact, commands, band)
         return found
 
@@ -290,11 +295,9 @@ class Problem:
         found.slopes[rows] = slopes
 
     def _impedances(self, estimate: Estimate, commands: np.ndarray, band: int) -> np.ndarray:
-        numbers = estimate.numbers
-        found = self.loads.impedances(numbers[self.model], numbers[self.own], commands, band)
-        for load, value in self.stuck_loads(estimate).items():
-            found[:, load] = value
-        return found
+        numbers, commands = estimate.numbers, commands.copy()
+        commands[:, list(estimate.stuck)] = list(estimate.stuck.values())
+        return self.loads.impedances(numbers[self.model], numbers[self.own], commands, band)
 
     def _aimed(self, numbers: np.ndarray, band: int) -> Links:
         """An error in an antenna's direction tilts its phase across the panel."""

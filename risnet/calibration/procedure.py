@@ -84,6 +84,11 @@ def calibrated(
     if surface.loaded and (drawn := fit.as_drawn()):
         fit.estimate = drawn
         notes.append("The drawing explains the readings as well as any other board, so it is kept.")
+    if not surface.loaded:
+        notes.append(
+            "A link's unknown gain hides the loss and the phase that all states share. Without a "
+            "drawing, the efficiency and the specular lobe are less sure than the designs."
+        )
     signal = fit.solved().signal
     wild = np.abs(problem.errors(fit.estimate, signal, fit.chosen)) > _WILD * fit.noise(signal)
     if wild.any():

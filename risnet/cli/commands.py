@@ -265,6 +265,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     simulate = command("simulate", "solve a scene of antennas, surfaces and walls")
     simulate.add_argument("scene", metavar="FILE", help="a scene file in YAML")
+    add_calibration(simulate)
     add_display(simulate)
     return parser
 

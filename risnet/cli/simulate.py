@@ -3,11 +3,14 @@
 import math
 from argparse import Namespace
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from risnet.api import Design, load_design
+from risnet.cli.built import as_built
 from risnet.cli.output import print_json, require_outputs
 from risnet.em.constants import IMPEDANCE
 from risnet.errors import InputError
@@ -27,7 +30,7 @@ _MOST_ROWS = 24
 def run(options: Namespace) -> None:
     """Solve a scene file, check it at another resolution, and show its fields and powers."""
     require_outputs(options)
-    request = read_scene(options.scene)
+    request = _read(options)
     scene = request.build()
     # The results that the file asks for are checked here, in place of the scene's own check.
     checking, scene.check = scene.check, False
@@ -67,6 +70,25 @@ def run(options: Namespace) -> None:
             print(f"The field behind {name!r}, and so the power that it absorbs, is an estimate.")
     if options.plot is not None:
         print(f"Wrote the plot to {options.plot}")
+
+
+def _read(options: Namespace) -> SceneFile:
+    """The scene, with its one design on the calibrated panel if that is given."""
+    if options.calibration is None:
+        return read_scene(options.scene)
+    paths = []
+
+    def load(path: Path) -> Design:
+        paths.append(path)
+        return as_built(load_design(path), options) if len(paths) == 1 else load_design(path)
+
+    request = read_scene(options.scene, load)
+    if len(paths) != 1:
+        raise InputError(
+            f"a calibration is of one panel, and the scene has {len(paths)} designs. Make each "
+            "design with its own --calibration, which its file then carries"
+        )
+    return request
 
 
 def _results(request: SceneFile, scene: Scene, solution: Solution) -> dict[str, Tensor]:

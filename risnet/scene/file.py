@@ -1,12 +1,14 @@
 """The scene file. docs/scenes.md describes its keys."""
 
 import difflib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
+from risnet.description.design import DesignValue
 from risnet.errors import InputError
 from risnet.files.designs.file import read_design
 from risnet.files.disk import PathLike, as_path
@@ -52,7 +54,9 @@ class _Object(_Section):
     builds: ClassVar[type[objects.SceneObject]]
     name: values.Name
 
-    def build(self, folder: Path, frequency_hz: float) -> objects.SceneObject:
+    def build(
+        self, load: Callable[[Path], DesignValue], frequency_hz: float
+    ) -> objects.SceneObject:
         return self.builds(**self.given())
 
 
@@ -122,7 +126,7 @@ class _Surface(_Placed):
     current_a_per_m: Complex = None
     magnetic_current_v_per_m: Complex = None
 
-    def build(self, folder: Path, frequency_hz: float) -> Surface:
+    def build(self, load: Callable[[Path], DesignValue], frequency_hz: float) -> Surface:
         given = self.given()
         laws = {key: given.pop(key) for key in _LAWS if key in given}
         with naming(self.name):
@@ -138,7 +142,7 @@ class _Surface(_Placed):
                 return Surface(material=self._material(), **given)
             if self.size_m is not None:
                 raise InputError("a design has its own size. Remove size_m; a strip takes height_m")
-            design = read_design(folder / as_path(self.design.replace("\\", "/")))
+            design = load(as_path(self.design.replace("\\", "/")))
         warn_of_detuning(self.name, design, frequency_hz)
         return replace(
             design_surface(self.name, design, height_m=given.pop("height_m", None)), **given
@@ -243,8 +247,8 @@ class SceneFile:
             raise InputError(f"{self.source}: {error}") from None
 
 
-def read_scene(path: PathLike) -> SceneFile:
-    """Read a scene file and the designs that it names, which are relative to it."""
+def read_scene(path: PathLike, load: Callable[[Path], DesignValue] = read_design) -> SceneFile:
+    """Read a scene file, and `load` the designs that it names, which are relative to it."""
     document = parse_yaml(read_text(path, MOST_BYTES), path)
     if not isinstance(document, dict):
         raise InputError(f"{path}: is not a scene. It needs the keys frequency_hz and objects")
@@ -254,9 +258,10 @@ def read_scene(path: PathLike) -> SceneFile:
     number = int(whole) if whole.isdecimal() and len(whole) < 10 else version
     document = open_document(document | header | {"version": number}, FORMAT, VERSION, path)
     record = _Record.parse(document, str(path))
+    folder = as_path(path).parent
     try:
         built = [
-            _entry(index, entry).build(as_path(path).parent, record.frequency_hz)
+            _entry(index, entry).build(lambda name: load(folder / name), record.frequency_hz)
             for index, entry in enumerate(record.objects)
         ]
     except InputError as error:

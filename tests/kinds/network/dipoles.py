@@ -65,13 +65,29 @@ class Dipoles:
     def patterns(self):
         return np.tensordot(self.currents.T, self.per_ampere(THETA[:, None], PHI), 1)
 
-    def scattered(self, loads, incidence, theta, phi):
-        """The dipoles' far field under 1 V/m of TM that travels toward +x, without the ground's."""
+    def received(self, theta, phi, distance):
+        """At a point, for a unit current in each dipole: E in Ludwig's third definition along x."""
+        (ct, cp), (st, sp) = np.cos(np.radians([theta, phi])), np.sin(np.radians([theta, phi]))
+        along = np.array([ct * cp**2 + sp**2, (ct - 1) * cp * sp, -st * cp])
+
+        def field(height):
+            sources = np.column_stack([self.places, np.full(len(self.places), height)])
+            rays = distance * np.array([st * cp, st * sp, ct]) - sources
+            r = np.linalg.norm(rays, axis=1)
+            return (along[0] - rays @ along * rays[:, 0] / r**2) * np.exp(-1j * self.k * r) / r
+
+        return field(HEIGHT) - field(-HEIGHT)
+
+    def driven(self, loads, incidence):
+        """The currents under 1 V/m of TM that travels toward +x."""
         tilt = np.radians(incidence)
         standing = 2j * np.sin(self.k * HEIGHT * np.cos(tilt)) * np.cos(tilt)
         drive = LENGTH * standing * np.exp(-1j * self.k * np.sin(tilt) * self.places[:, 0])
-        currents = np.linalg.solve(self.impedance + np.diag(loads), drive)
-        return np.tensordot(currents, self.per_ampere(theta, phi), 1)
+        return np.linalg.solve(self.impedance + np.diag(loads), drive)
+
+    def scattered(self, loads, incidence, theta, phi):
+        """The dipoles' far field under that wave, without the ground's."""
+        return np.tensordot(self.driven(loads, incidence), self.per_ampere(theta, phi), 1)
 
     def arrays(self, incidences=(0.0, 20.0)):
         fields = [self.scattered(self.ohms, one, THETA[:, None], PHI) for one in incidences]
