@@ -55,7 +55,7 @@ optimize: # for `risnet design --method optimize`
   finalists: 2 # the best starts, which go on
   polish_steps: 160 # for the finalists, at a sharper resolution
   moves: 150 # few-state cells: state changes tried from each start
-  least_gain: null # if set, efficiency comes first until it is this share above the gradient's
+  least_gain: null # if set, efficiency comes first until it is this share above the phase gradient's
 
 hydra:
   output_subdir: null

@@ -51,7 +51,7 @@ def main(steps: int = 30) -> tuple[float, float]:
         if step % 5 == 0:
             print(f"step {step:3d}: {gain.item():6.2f} dB")
 
-    # An optimiser exploits whatever its model leaves out, so judge the result in a finer one.
+    # An optimiser exploits whatever its model leaves out, so check the result in a finer one.
     tuned = cells(phases.detach())
     own, after = (gain_db(link.replace("ris", material=tuned)).item() for link in (coarse, fine))
     print(f"uniform surface: {before:.2f} dB")

@@ -1,4 +1,4 @@
-"""Light a side street in Sionna's street canyon with a printed panel on a corner.
+"""Cover a side street in Sionna's street canyon with a printed panel on a corner.
 
 It needs `pip install '.[sionna]'`. Run it with `python examples/street_coverage.py [PICTURE]`.
 """

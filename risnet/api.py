@@ -13,7 +13,7 @@ from risnet.description.cells import Cell, Faults
 from risnet.description.design import DesignValue, Origin, goal_batch
 from risnet.description.feed import Feed
 from risnet.description.geometry import Surface
-from risnet.description.goal import Angle, Goal, quiet_directions
+from risnet.description.goal import Angle, Goal, null_directions
 from risnet.description.request import checked_band, checked_goal, require_plane_wave
 from risnet.description.sheets import Cells, Coefficients, Loads, NonLocal, panel_axes
 from risnet.em.constants import IMPEDANCE
@@ -227,7 +227,7 @@ class Policy(nn.Module):
         return self._with(self.spec.resized(cells))
 
     def _on(self, surface: Surface, cell: Cell) -> "Policy":
-        """The same weights on another surface and cell, which its neural net must fit."""
+        """This policy's weights on another surface and cell, which its neural net must fit."""
         return self._with(
             PolicySpec.parse(dict(self.spec) | {"surface": surface, "cell": cell}, "the policy")
         )
@@ -263,7 +263,7 @@ class Policy(nn.Module):
         request = checked_goal(surface, target, incidence, feed=feed, **further)
         nulls = [] if null is None else [null]
         return request | {
-            "nulls_deg": quiet_directions(nulls, "null", request["target_deg"], surface)
+            "nulls_deg": null_directions(nulls, "null", request["target_deg"], surface)
         }
 
     def _run(self, requests: list[dict[str, Any]]) -> Iterator[Design]:
@@ -296,11 +296,11 @@ def with_conditions(
     stuck: Mapping[Place, float] | None,
     dead: Sequence[Place],
 ) -> Design:
-    """The design with further quiet directions in its goal and further faults in its cells."""
+    """The design with further nulls and interferers, and with further faults in its cells."""
     panel = design.panel
     for target in design.targets_deg or [design.target_deg]:
-        nulls = quiet_directions(nulls_deg, "null", target, panel)
-    others = quiet_directions(interferers_deg, "interferer", design.incidence_deg, panel)
+        nulls = null_directions(nulls_deg, "null", target, panel)
+    others = null_directions(interferers_deg, "interferer", design.incidence_deg, panel)
     require_plane_wave(design.feed, others)
     if nulls or others:
         nulls, others = design.nulls_deg + nulls, design.interferers_deg + others

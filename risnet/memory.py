@@ -27,7 +27,7 @@ def available_memory() -> int:
 
 @cache
 def _group_limits() -> list[int]:
-    """Those of the process's control group and of all above it, as containers and Slurm set."""
+    """The memory limits of this process's control groups, as containers and Slurm set them."""
     folders, limits = [Path()], []
     with suppress(OSError):
         own = [Path(line.split(":")[-1].lstrip("/")) for line in OWN_GROUPS.read_text().split()]

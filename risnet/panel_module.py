@@ -88,7 +88,7 @@ class PanelModule(nn.Module):
         incidence = self._listed(incidence_deg, "incidence_deg")
         toward = self._listed(toward_deg, "toward_deg", grazing=True)
         cells = self._cells(controls, incidence_deg=incidence, toward_deg=toward)
-        return self.physics.lit(cells, incidence)(toward)
+        return self.physics.illuminated(cells, incidence)(toward)
 
     def efficiency(self, controls: Any, target_deg: Any, incidence_deg: Any = 0.0) -> Tensor:
         """The power density toward the target over that of an ideal aperture, `(...)`.
@@ -122,7 +122,7 @@ class PanelModule(nn.Module):
         )
 
     def reflection(self, controls: Any) -> Tensor:
-        """Each cell's Γ at normal incidence in an endless surface of like cells."""
+        """Each cell's Γ at normal incidence in an infinite array."""
         return panel_axes(self.physics.cells(controls).reflection, self.physics.surface)
 
     def coefficients(self, controls: Any) -> Coefficients:

@@ -19,7 +19,7 @@ Share = Annotated[Fraction, Field(ge=0, le=3)]
 
 _LEAST_LOSS = 1e-3
 _ETCH_UNIT = 0.1
-"""Of a plate's pitch. It makes a step in the etching act about as one in the permittivity does."""
+"""The unit of etching, as a share of the pitch. It matches a step in the permittivity."""
 
 
 class Priors(Settings):
@@ -45,7 +45,7 @@ class Priors(Settings):
 
 @dataclass(frozen=True)
 class Boards:
-    """The boards near one surface's.
+    """The boards near a drawn one, as a function of a few fitted numbers.
 
     Attributes:
         equivalent: for a panel known by its cell table, the equivalent board that stands at 0.
@@ -57,7 +57,7 @@ class Boards:
 
     @property
     def spreads(self) -> dict[str, float]:
-        """Each number's prior. All but a plate's `etch_m` are logarithms of a factor."""
+        """The prior σ of each number. All but `etch_m` are logarithms of a factor."""
         board, priors = self.surface.board, self.priors
         found = {"permittivity": priors.permittivity, "height_m": priors.height}
         if isinstance(board, StripBoard):

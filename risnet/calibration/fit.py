@@ -16,15 +16,17 @@ from risnet.errors import InputError
 from risnet.progress import steps
 
 _LEAST_NOISE = 0.004
-"""Of a link's variation. The model itself is no better than this."""
+"""The least noise, as a share of a link's variation. The model is no better than this."""
 _PATTERN_NOISE = 2.0
 """A pattern's errors are alike over a lobe, so its points count for less than as many readings."""
 _STEPS, _SETTLED, _SETTLED_SHARE = 25, 0.5, 1e-3
 _BOARDS, _REACH = 12, 0.15
 """The most boards that are solved in turn, and how far the next may lie."""
 _BOARD_MOVES = defaultdict(lambda: (0.05, 0.003), {("printed", 2): (0.14, 0.015)})
-"""From how far a board's slopes are solved anew, and within which move it has settled. A plate's
-solves take long."""
+"""How far a board may move before its slopes are solved anew, and within which it has settled.
+
+Both are wider for a plate, whose solves take long.
+"""
 _READINGS_PER_UNKNOWN, _FEWEST_READINGS = 4, 600
 _SPREAD_SEEN = 0.4
 """The loads' mean error, in units of its prior, beyond which they surely differ."""
@@ -185,7 +187,7 @@ class Fit:
         return changed
 
     def noise(self, signal: np.ndarray) -> np.ndarray:
-        """σ of each chosen reading, which is its link's."""
+        """σ of each chosen reading, estimated from the errors of its link."""
         problem, chosen = self.problem, self.chosen
         errors, link = problem.errors(self.estimate, signal, chosen), problem.link[chosen]
         each = np.zeros(len(problem.members))
@@ -207,7 +209,7 @@ class Fit:
         return 1 + self.problem.readings.has_phase
 
     def _standard(self, estimate: Estimate) -> np.ndarray:
-        """Each number over its prior."""
+        """The fitted numbers in units of their priors."""
         spreads = self.problem.spreads(estimate)[: len(estimate.numbers)]
         return estimate.numbers / np.where(spreads, spreads, np.inf)
 

@@ -1,4 +1,4 @@
-"""A board between two antennas: S21 = direct + receivingᵀ (Z + z)⁻¹ sending, up to a gain."""
+"""A board between two antennas: S21 = structural + receivingᵀ (Z + z)⁻¹ sending, up to a gain."""
 
 import math
 from dataclasses import dataclass, fields
@@ -14,10 +14,10 @@ from risnet.description.geometry import Panel, Surface
 from risnet.description.goal import tangential
 from risnet.graph import linear
 from risnet.kinds.elements.model import ElementModel, ElementRadiation
-from risnet.models.model import Light, Radiation
+from risnet.models.model import IncidentField, Radiation
 from risnet.models.plans import surface_plan
 from risnet.models.ports import PortMatrices, PortModel
-from risnet.models.wave_fit import feed_light
+from risnet.models.wave_fit import feed_illumination
 
 
 @dataclass(frozen=True)
@@ -26,16 +26,16 @@ class Links:
 
     Attributes:
         impedance: `(N, N)`. sending: `(N, S)`. receiving: `(N, V)`.
-        direct: what the board scatters with its loads open, `(V, S)`; 0 to a near receiver.
+        structural: what the board scatters with its loads open, `(V, S)`; 0 to a near receiver.
     """
 
     impedance: Tensor
     sending: Tensor
     receiving: Tensor
-    direct: Tensor
+    structural: Tensor
 
     def plus(self, other: Self, weight: float) -> Self:
-        """Each matrix, with a multiple of another's added."""
+        """These matrices plus `weight` times those of another board."""
         pairs = ((getattr(self, one.name), getattr(other, one.name)) for one in fields(self))
         return type(self)(*(own + weight * more for own, more in pairs))
 
@@ -47,7 +47,7 @@ def links_of(surface: Surface, senders: np.ndarray, receivers: np.ndarray) -> Li
     field = _field_direction(surface, senders[0])
     ports = model.matrices() if isinstance(model, PortModel) else None
     excite = partial(_ports, model, ports) if ports else partial(_elements, model)
-    sent = [excite(_light(surface, antenna, field, 1)) for antenna in senders]
+    sent = [excite(_illumination(surface, antenna, field, 1)) for antenna in senders]
     sending = torch.cat([drive for drive, _ in sent], -1)
     toward = tangential(torch.tensor(receivers[:, :2]).deg2rad())
 
@@ -61,26 +61,30 @@ def links_of(surface: Surface, senders: np.ndarray, receivers: np.ndarray) -> Li
     currents = torch.eye(count + 1, count, dtype=torch.complex128)[..., None]
     each = received(sent[0][1](currents))
     receiving = each[:-1] - each[-1]
-    direct = torch.stack([received(radiate(currents[-1])) for _, radiate in sent], -1)
+    structural = torch.stack([received(radiate(currents[-1])) for _, radiate in sent], -1)
     for index in np.flatnonzero(receivers[:, 2]):
-        near = _light(surface, receivers[index], field.conj(), -1)
-        receiving[:, index], direct[index] = excite(near)[0][:, 0], 0
+        near = _illumination(surface, receivers[index], field.conj(), -1)
+        receiving[:, index], structural[index] = excite(near)[0][:, 0], 0
     if ports:
-        return Links(ports.impedance, sending, receiving, direct)
+        return Links(ports.impedance, sending, receiving, structural)
     return _by_surface_impedance(
-        model, Links(-model.coupling.dense()[0], sending, receiving, direct)
+        model, Links(-model.coupling.dense()[0], sending, receiving, structural)
     )
 
 
-def _ports(model: PortModel, ports: PortMatrices, light: Light) -> tuple[Tensor, Any]:
+def _ports(
+    model: PortModel, ports: PortMatrices, illumination: IncidentField
+) -> tuple[Tensor, Any]:
     """The open ports' voltages, and the radiation as a function of their currents."""
-    waves, radiation = model.excitation(light)
-    bare = ports.direct @ waves
-    return ports.patterns.mT @ waves, lambda currents: radiation(bare + ports.patterns @ currents)
+    waves, radiation = model.excitation(illumination)
+    structural = ports.structural @ waves
+    return ports.patterns.mT @ waves, lambda currents: radiation(
+        structural + ports.patterns @ currents
+    )
 
 
-def _elements(model: ElementModel, light: Light) -> tuple[Tensor, Any]:
-    waves, drive = model.summed(light)
+def _elements(model: ElementModel, illumination: IncidentField) -> tuple[Tensor, Any]:
+    waves, drive = model.summed(illumination)
     return drive[0], lambda currents: ElementRadiation(model, waves, currents[..., None, :, :])
 
 
@@ -92,7 +96,7 @@ def _by_surface_impedance(model: ElementModel, own: Links) -> Links:
     inverse = linear.solve(c * own.impedance + a * identity, identity.to(own.impedance))
     impedance, sending = inverse @ (d * own.impedance + b * identity), inverse @ own.sending
     receiving = (d * identity - c * impedance).mT @ own.receiving
-    return Links(impedance, sending, receiving, own.direct + c * own.receiving.mT @ sending)
+    return Links(impedance, sending, receiving, own.structural + c * own.receiving.mT @ sending)
 
 
 def _field_direction(panel: Panel, sender: np.ndarray) -> Tensor:
@@ -103,18 +107,18 @@ def _field_direction(panel: Panel, sender: np.ndarray) -> Tensor:
 
 
 def _parts(field: Tensor, phi: Tensor) -> Tensor:
-    """Its TM and TE parts in the planes φ, `(..., 2)`, as in Ludwig's third definition."""
+    """The TM and TE parts of E in the planes φ, `(..., 2)`, in Ludwig's third definition."""
     cos, sin = phi.cos(), phi.sin()
     return torch.stack([field[0] * cos + field[1] * sin, field[1] * cos - field[0] * sin], -1)
 
 
-def _light(panel: Panel, antenna: np.ndarray, field: Tensor, sign: int) -> Light:
+def _illumination(panel: Panel, antenna: np.ndarray, field: Tensor, sign: int) -> IncidentField:
     """What an antenna sends. A receiver, with the `sign` −1, lies along its own direction."""
     theta, phi, distance = math.radians(antenna[0]) * sign, math.radians(antenna[1]), antenna[2]
     if not distance:
         angles = torch.tensor([[theta, phi]], dtype=torch.float64)
-        return Light(angles, _parts(field, angles[:, 1])[..., None])
+        return IncidentField(angles, _parts(field, angles[:, 1])[..., None])
     ray = -math.sin(theta) * math.cos(phi), -math.sin(theta) * math.sin(phi), math.cos(theta)
     feed = Feed.parse([float(distance * part) for part in ray], "an antenna")
     feed.require_valid(panel, "an antenna")
-    return feed_light(panel, feed)
+    return feed_illumination(panel, feed)

@@ -24,7 +24,7 @@ _SHEET = UnitCell(1, -2, 1)
 
 @dataclass(frozen=True)
 class Loads:
-    """A cell's, on the drawn panel at each frequency of the readings. Equal models share numbers.
+    """A cell's loads at each frequency of the readings. Equal models share their numbers.
 
     A varactor has four: its resistance, inductance, capacitance and parallel capacitance. Any other
     load has a series inductance, and the change in each state's |Γ| and phase at each frequency.
@@ -36,7 +36,7 @@ class Loads:
 
     @cached_property
     def models(self) -> list[Any]:
-        """That of each load of a cell."""
+        """The model of each load of a cell."""
         return load_models(self.cell, self.panels[0].loads_per_cell)
 
     @cached_property
@@ -54,7 +54,7 @@ class Loads:
 
     @property
     def spreads(self) -> np.ndarray:
-        """Each number's prior."""
+        """The prior σ of each of the load models' numbers."""
         return np.concatenate([self._spreads(model) for model in self.slices])
 
     @property

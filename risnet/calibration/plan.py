@@ -12,7 +12,7 @@ MOST_CONFIGURATIONS = 10_000
 
 
 def configurations(surface: Surface, cell: Cell, count: int, seed: int) -> Cells:
-    """Each control runs once through its range, in an order of its own, `(count, nx, ny)`.
+    """A Latin hypercube of configurations, `(count, nx, ny)`.
 
     A varactor's range is even in the phase of Γ, so most of its values lie near the resonance.
     """

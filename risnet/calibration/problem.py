@@ -43,7 +43,7 @@ class Estimate:
     stuck: dict[int, float] = field(default_factory=dict)
 
     def moved(self, step: np.ndarray) -> Self:
-        """After a step in the numbers, and then in the gains' real and imaginary parts."""
+        """The estimate after a step in the numbers and the gains' real and imaginary parts."""
         numbers, gains = np.split(step, [len(self.numbers)])
         gains = self.gains + gains.reshape(-1, 2, 2) @ [1, 1j] * np.abs(self.gains[:, :1]) ** [1, 0]
         return replace(self, numbers=self.numbers + numbers, gains=gains)
@@ -67,7 +67,7 @@ class Solved:
 
 
 class Problem:
-    """A panel's readings. Their values are scaled so that each link's vary by about 1.
+    """The fitting problem of one panel. Each link's readings are scaled to vary by about 1.
 
     Args:
         shared: whether all links from one sender at one frequency have one gain, as the points
@@ -171,7 +171,7 @@ class Problem:
         return self.values[chosen].reshape(-1, *[1] * (signal.ndim - 1)) - found
 
     def with_gains(self, estimate: Estimate, signal: np.ndarray, chosen: np.ndarray) -> Estimate:
-        """With the gains that suit some readings' signals."""
+        """The estimate, with the gains and backgrounds that best fit the chosen readings."""
         gains = estimate.gains.copy()
         for link in np.unique(self.link[chosen]):
             own = self.link[chosen] == link
@@ -183,7 +183,7 @@ class Problem:
         return replace(estimate, gains=gains)
 
     def jacobian(self, estimate: Estimate, solved: Solved, chosen: np.ndarray) -> np.ndarray:
-        """That of the chosen readings by a step, which is complex if they are."""
+        """The Jacobian of the chosen readings by a step. It is complex if they are."""
         link, count = self.link[chosen], len(chosen)
         gain, background = estimate.gains[link].T
         by_gains = np.zeros((count, len(self.members), 2, 2), complex)
@@ -260,7 +260,7 @@ class Problem:
             return y * one.sending.mT[sender] if sending else x * one.receiving.mT[receiver]
 
         found.signal[rows] = (
-            through(links, False).sum(-1) + self.shared * links.direct[receiver, sender]
+            through(links, False).sum(-1) + self.shared * links.structural[receiver, sender]
         ).numpy()
         products = (x * y).numpy()
         if found.responses.size:
@@ -273,7 +273,7 @@ class Problem:
             one = each[band]
             change = through(one, True) + through(one, False) - y @ one.impedance * x
             slopes[:, column] = (
-                change.sum(-1) + self.shared * one.direct[receiver, sender]
+                change.sum(-1) + self.shared * one.structural[receiver, sender]
             ).numpy()
 
         def by(columns: slice | int) -> np.ndarray:

@@ -163,7 +163,7 @@ def _usable(readings: Readings, surface: Surface, notes: list[str]) -> tuple[Rea
 
 
 def _boards(surface: Surface, priors: Priors) -> list[Boards]:
-    """A drawing's, or for a table one around each of some unlike boards."""
+    """The boards to start from: the drawing, or for a table each plausible board."""
     if surface.loaded:
         return [Boards(surface, priors)]
     return [
@@ -211,7 +211,7 @@ def _predicted(
 
 
 def _unexplained_db(problem: Problem, found: np.ndarray, chosen: np.ndarray) -> float:
-    """It rests on medians, so that wild readings do not set it."""
+    """The residual's share of the readings' variation, from medians that resist outliers."""
     parts = 1 + problem.readings.has_phase
     return 10 * math.log10(parts * antennas.deviation(problem.values[chosen] - found) ** 2)
 
@@ -294,7 +294,7 @@ def _named(problem: Problem, numbers: np.ndarray) -> dict[str, float]:
 
 
 def _quantities(problem: Problem, estimate: Estimate, spreads: np.ndarray) -> dict[str, Quantity]:
-    """Each uncertainty adds in squares what the numbers' own do to the quantity."""
+    """The fitted values in SI units, with the numbers' uncertainties added in squares."""
     nominal, fitted = _named(problem, 0 * estimate.numbers), _named(problem, estimate.numbers)
     squares = dict.fromkeys(fitted, 0.0)
     for index in (*range(problem.own.start), *range(problem.aim.start, problem.aim.stop)):

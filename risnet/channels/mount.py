@@ -59,7 +59,7 @@ class Mount:
         self.wavelength = surface.wavelength_m
         self.centre = arguments.reals(position_m, "position_m", (3,))
         self.axes = arguments.rotation_matrix(rotation_deg)
-        # A strip's model is endless along y, so the mount cuts it to a height.
+        # A strip's model is infinite along y, so the mount cuts it to a height.
         self.height = 0.0
         if surface.sides == 1:
             given = surface.size_m[0] if height_m is None else height_m
@@ -103,8 +103,11 @@ class Mount:
         return LocalRays(angles, gains, rise)
 
     def frame(self, directions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """For unit vectors `(..., 3)`: `LocalRays.angles`, the TM and the TE vector in the world's
-        frame, `(..., 2, 3)`, which are zero behind the panel, and `LocalRays.rise`."""
+        """How the panel sees unit vectors `(..., 3)`.
+
+        The results are `LocalRays.angles`; the TM and the TE vector in the world's frame, `(..., 2,
+        3)`, which are zero behind the panel; and `LocalRays.rise`.
+        """
         local = directions @ self.axes
         front = local[..., 2:] > _ON_AXIS
         local = local.where(front, local.new_tensor([0, 0, 1]))
@@ -119,7 +122,7 @@ class Mount:
         basis = torch.stack([torch.linalg.cross(te, local), te], -2) @ self.axes.T
         return torch.stack([theta, phi], -1), basis * front[..., None], y
 
-    def lit(self, controls: Any, arriving: LocalRays) -> Callable[[Tensor, Tensor], Tensor]:
+    def illuminated(self, controls: Any, arriving: LocalRays) -> Callable[[Tensor, Tensor], Tensor]:
         """Solve the panel under all arriving paths.
 
         The result maps the angles `(..., P, 2)` and the rises `(..., P)` of leaving waves to
@@ -139,7 +142,7 @@ class Mount:
             )
 
         require_room(1)
-        scattering = self.physics.lit(cells, incidence)
+        scattering = self.physics.illuminated(cells, incidence)
         scale = 4j * math.pi * math.prod(self.sides) / self.wavelength**2
 
         def leaving(angles: Tensor, rise: Tensor) -> Tensor:
@@ -160,7 +163,7 @@ class Mount:
         self, controls: Any, arriving: LocalRays, leaving: LocalRays, *, summed: bool
     ) -> Tensor:
         """The channel `(..., G₂, A₂, G₁, A₁)` or, unless `summed`, `(..., L₂, L₁)` for each."""
-        sent = self.lit(controls, arriving)(
+        sent = self.illuminated(controls, arriving)(
             leaving.angles.flatten(-3, -2), leaving.rise.flatten(-2)
         )
         sent = sent.unflatten(-5, leaving.rise.shape[-2:])

@@ -18,7 +18,7 @@ from risnet.plots.canvas import picture_format, save_figure
 
 _TRACING_FLAGS = "window", "layer", "drill", "blind", "mirror", "drop", "tolerance", "out"
 _USUAL_CELL = 0.35
-"""In wavelengths. It chooses the mesh when no frequency is given."""
+"""A typical cell's size in wavelengths. It sets the mesh when no frequency is given."""
 
 
 def run(options: Namespace) -> None:

@@ -9,7 +9,7 @@ Subject = TypeVar("Subject", Design, Policy)
 
 
 def as_built(subject: Subject, options: Namespace) -> Subject:
-    """It on the calibrated panel, if one is given."""
+    """A design or a policy on the calibrated panel, if `--calibration` is given."""
     if options.calibration is None:
         return subject
     from risnet.calibrator import load_calibration

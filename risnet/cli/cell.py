@@ -75,7 +75,7 @@ def run(options: Namespace) -> None:
         drives = reflection.listed_drives(choice.cell, centre, options.capacitance)
         whole_range = reflection.all_drives(choice.cell, centre)
     found = with_own_rows(choice, _tabulated(choice, incidences, drives))
-    if choice.bare:
+    if choice.table_only:
         reflection.warn_of_narrow_span(choice.cell, centre)
     by_load = _at(centre, choice, whole_range, incidences, found)
     span = reflection.phase_span_deg(by_load.reflection[0, 0], by_load.drives)
@@ -169,7 +169,7 @@ def _at(
 
 
 def _over_band(choice: CellChoice, centre: Panel, found: Reflections) -> Reflections | None:
-    """The table's frequencies if it has several, or else a band about its one, if there is any."""
+    """The cell over a table's own frequencies, or else over a band about its frequency."""
     if found.frequency_hz is None:
         return None
     if len(found.frequency_hz) > 1:
@@ -190,7 +190,7 @@ def _over_band(choice: CellChoice, centre: Panel, found: Reflections) -> Reflect
 def _heading(choice: CellChoice, phi: float) -> str:
     panel = choice.panel
     wave = panel.polarization.upper() + (f", φ = {phi:g}°" if phi else "")
-    if choice.bare:
+    if choice.table_only:
         return f"The cell table as it was read, with no board, {wave}"
     if not panel.board:
         cells = f"the {kind_of(panel).name}'s mean cell" if panel.loaded else "ideal cells"
@@ -235,7 +235,7 @@ def _notes(choice: CellChoice, by_load: Reflections, plane: object, span: float)
     if not choice.panel.board and any(theta for theta, _ in by_load.incidence_deg):
         lines.append("Off the normal, each cell is taken as a uniform surface impedance.")
         if (
-            choice.bare
+            choice.table_only
             and isinstance(choice.cell, TableCell)
             and any(s.oblique for s in choice.cell.table)
         ):

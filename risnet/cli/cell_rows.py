@@ -12,7 +12,7 @@ _SAME_DEG = 0.01
 
 def with_own_rows(choice: CellChoice, found: Reflections) -> Reflections:
     """The reflections of a table alone, with the file's wherever it has their angle."""
-    if not (choice.bare and isinstance(choice.cell, TableCell)):
+    if not (choice.table_only and isinstance(choice.cell, TableCell)):
         return found
     values = found.reflection.copy()
     frequencies = [0.0] if found.frequency_hz is None else found.frequency_hz.tolist()

@@ -30,7 +30,7 @@ class _Once(argparse.Action):
 
 
 def conditions(options: argparse.Namespace) -> dict[str, Any]:
-    """The quiet directions and the faults, as keyword arguments."""
+    """The nulls, the interferers and the faults, as keyword arguments."""
     stuck = dict(options.stuck)
     if len(stuck) < len(options.stuck):
         raise InputError("--stuck lists a cell twice")

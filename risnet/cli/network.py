@@ -29,7 +29,7 @@ _FIGURES = (
 
 
 def run(options: Namespace) -> None:
-    """Read a network or take a board's, check it, and write it."""
+    """Read a network or export a board as one, check it, and write it."""
     if options.out is not None:
         network_path(options.out, None, options.pattern_format)
     network = _network(options)
@@ -85,7 +85,7 @@ def _network(options: Namespace) -> Network:
 
 
 def _worst(reports: list[NetworkReport]) -> list[NetworkReport]:
-    """Those with the largest of each figure."""
+    """The reports that have the largest value of some figure."""
     table = np.array([[getattr(one, name) or 0 for name in _FIGURES] for one in reports])
     return [reports[index] for index in np.unique(table[:, table.any(0)].argmax(0))] or reports[:1]
 

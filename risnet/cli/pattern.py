@@ -46,7 +46,7 @@ def run(options: Namespace) -> None:
 def _heading(design: Design, found: Pattern, *, fed: bool) -> str:
     source = "its feed" if fed else _direction(*found.incidence_deg)
     return (
-        f"The {kind_of(design.panel).name} for {design.describe()}, lit from "
+        f"The {kind_of(design.panel).name} for {design.describe()}, illuminated from "
         f"{source} at {found.frequency_hz / 1e9:.6g} GHz"
     )
 

@@ -11,7 +11,7 @@ from risnet.files.calibrations.file import read_calibration
 from risnet.files.policies.file import find_policy, read_policy
 
 _OWN_KEYS = ("frequency_hz", "polarization", "control")
-"""Those of the surface that a user may change."""
+"""The keys of a calibrated surface that a user may still change."""
 
 
 def with_calibration(overrides: Sequence[str]) -> list[str]:

@@ -25,7 +25,7 @@ _IDEAL_KEYS = {
 }
 _WAVE_KEYS = ("surface.frequency_hz", "surface.polarization")
 _ANY_FREQUENCY_HZ = 1e9
-_BARE_SIZE_M = SPEED_OF_LIGHT
+_TABLE_ONLY_SIZE_M = SPEED_OF_LIGHT
 """A table alone has no size. This one is large enough at any frequency."""
 
 
@@ -34,14 +34,14 @@ class CellChoice:
     """A cell on a panel.
 
     Attributes:
-        bare: whether the cell is a table on no surface. The panel then only carries the wave.
-        frequencies_hz: those asked for. None for a bare table that is shown at its own.
+        table_only: whether the cell is a table on no surface. The panel then only carries the wave.
+        frequencies_hz: those asked for. None for a lone table that is shown at its own.
         notes: what was ignored or assumed in a table's files; None if no file was read.
     """
 
     cell: Cell
     panel: Panel
-    bare: bool
+    table_only: bool
     frequencies_hz: Sequence[float] | None
     notes: tuple[str, ...] | None = None
 
@@ -49,7 +49,9 @@ class CellChoice:
 def choose_cell(
     settings: Sequence[str], frequencies_hz: Sequence[float] | None, *, own_loads: bool = False
 ) -> CellChoice:
-    """Without a `surface=`, a table stands alone and a load lies on the printed strip.
+    """The cell and panel for some settings. Without `surface=`, a table stands alone.
+
+    A load then lies on the printed strip.
 
     With `own_loads` the caller brings impedances, and only the surface is composed.
     """
@@ -60,7 +62,7 @@ def choose_cell(
     table, surface = given.get("cell") == "table", bool(given.keys() & {"surface", "experiment"})
     drawn = any(key.startswith("surface.board") for key in given)
     if table and not (surface or drawn or own_loads):
-        return _bare_table(given, frequencies_hz)
+        return _table_only(given, frequencies_hz)
     ideal = given.get("cell") in _IDEAL_CELLS or given.keys() & _IDEAL_KEYS
     implied = ["surface=printed_strip"] if not surface and (drawn or not ideal) else []
     table = table and "calibration" not in given
@@ -108,7 +110,7 @@ def _read(given: dict[str, Any], frequency_hz: float | None) -> Reading:
     return read_files(CellSource.parse(own, "cell"), frequency_hz)
 
 
-def _bare_table(given: dict[str, Any], frequencies_hz: Sequence[float] | None) -> CellChoice:
+def _table_only(given: dict[str, Any], frequencies_hz: Sequence[float] | None) -> CellChoice:
     own = [key for key in given if key.startswith("cell.")]
     if stray := given.keys() - {"cell", *own, *_WAVE_KEYS}:
         raise InputError(
@@ -116,7 +118,11 @@ def _bare_table(given: dict[str, Any], frequencies_hz: Sequence[float] | None) -
             "table on a board with surface=printed_strip"
         )
     wave = {key.removeprefix("surface."): given[key] for key in _WAVE_KEYS if key in given}
-    defaults = {"frequency_hz": _ANY_FREQUENCY_HZ, "size_m": _BARE_SIZE_M, "polarization": "tm"}
+    defaults = {
+        "frequency_hz": _ANY_FREQUENCY_HZ,
+        "size_m": _TABLE_ONLY_SIZE_M,
+        "polarization": "tm",
+    }
     panel = ModelledPanel.parse(defaults | wave, "settings: surface")
     if frequencies_hz is None and "frequency_hz" in wave:
         frequencies_hz = [panel.frequency_hz]

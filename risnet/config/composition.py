@@ -74,7 +74,7 @@ def spelled_out(overrides: Sequence[str]) -> list[str]:
 
 
 def compose_priors(overrides: Sequence[str]) -> Priors:
-    """Those of a calibration."""
+    """A calibration's priors, from the settings."""
     with explained():
         return Priors.parse(OmegaConf.to_container(_compose(overrides).priors), "settings: priors")
 
@@ -113,7 +113,7 @@ def validate(config: DictConfig) -> RunConfig:
 
 
 def _with_rim(config: RunConfig) -> RunConfig:
-    """A rim intercepts power too, which `power_ratio` counts against the cells' area alone."""
+    """The config, with a power budget that allows for what the board's rim intercepts."""
     surface, objective = config.surface, config.objective
     if not surface.board:
         return config

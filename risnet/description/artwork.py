@@ -16,7 +16,7 @@ MOST_SHAPES, MOST_CORNERS_IN_ALL = 128, 2000
 VIA_SIDES = 8
 
 _PRECISION = 1e-7
-"""Of the cell's shorter side. Coordinates that differ by less are the same."""
+"""Coordinates that differ by less than this share of the cell's shorter side are equal."""
 _REACH = 1.5
 """How many pitches from the cell's centre a shape may reach."""
 _TERMINAL = 0.03
@@ -54,7 +54,7 @@ class Artwork:
         return np.round(np.asarray(points) / self.grid) / round(1 / self.grid)
 
     def shapes(self, face: int) -> dict[str, Geometry]:
-        """Those drawn on one layer, by name."""
+        """The shapes that are drawn on one layer, by name."""
         prefix = f"layers[{face}]." * (len(self.layers) > 1)
         drawn = enumerate(self.layers[face].metal_m)
         return {f"{prefix}metal_m[{index}]": self._outline(shape) for index, shape in drawn}
@@ -101,7 +101,7 @@ class Artwork:
         return [self._merged(each) for each in pieces]
 
     def tiled(self, geometry: Geometry) -> Geometry:
-        """Its union with its copies in the eight cells around."""
+        """The union of a shape with its copies in the eight neighbouring cells."""
         steps = itertools.product(*(half * np.array([-2, 0, 2]) for half in self.halves))
         copies = [affinity.translate(geometry, *step) for step in steps]
         return shapely.union_all(copies, grid_size=self.grid)

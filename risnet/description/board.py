@@ -49,7 +49,7 @@ class Board(Sparse):
 
     @property
     def thickness_m(self) -> float:
-        """From the top to the ground."""
+        """The height of the board, from the ground to its top."""
         return sum(layer.height_m for layer in self.stack)
 
     @property
@@ -59,11 +59,11 @@ class Board(Sparse):
 
     @property
     def bias_leaders(self) -> tuple[int, ...]:
-        """For each load, the first that is on its bias."""
+        """For each load of a cell, the index of the first load that shares its bias."""
         return (0,)
 
     def with_permittivity(self, factor: float) -> dict[str, Any]:
-        """Its settings with every dielectric's permittivity scaled. Air stays air."""
+        """The board's settings with every dielectric's permittivity scaled. Air stays air."""
         values = self.model_dump()
         for layer in values.get("layers", [values]):
             if layer["permittivity"] > 1 or "layers" not in values:

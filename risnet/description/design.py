@@ -38,7 +38,7 @@ class DesignValue:
         given_states: the cells' states as a file gave them, `(nx, ny)`.
         targets_deg, weights: all the beams, if there are several. The first is `target_deg`.
         band_hz: the frequencies (low, high) that it should serve.
-        feed: the horn that lights it, whose central ray is `incidence_deg`.
+        feed: the horn that illuminates it, whose central ray is `incidence_deg`.
         focus_m: the point that it serves, whose direction is `target_deg`.
     """
 
@@ -65,22 +65,22 @@ class DesignValue:
         return Goal.from_degrees(**_goal_values(vars(self)), feed=self.feed)
 
     def further_goals(self) -> dict[str, Any]:
-        """Those of `GOAL_KEYS` that it has, as plain containers."""
+        """The design's values of any `GOAL_KEYS`, as plain containers."""
         values = {key: value for key in GOAL_KEYS if (value := getattr(self, key))}
         return values | ({"feed": self.feed.model_dump(exclude_none=True)} if self.feed else {})
 
     @property
     def resolution(self) -> Resolution | None:
-        """That of the model that shaped the design, if one did."""
+        """The resolution of the model that made the design, if a model did."""
         return self.origin.resolution if self.origin else None
 
     def with_sheet(self, sheet: Sheet, origin: Origin | None) -> Self:
-        """The same request, answered by another sheet."""
+        """A design for the same goal with another sheet."""
         hardware = {} if isinstance(sheet, Cells) else {"cell": None, "faults": Faults()}
         return replace(self, sheet=sheet.detached(), origin=origin, given_states=None, **hardware)  # type: ignore[arg-type]
 
     def cell_states(self) -> Tensor | None:
-        """Each few-state cell's index, `(nx, ny)`."""
+        """The state index of each few-state cell, `(nx, ny)`."""
         if self.given_states is not None:
             return self.given_states
         if isinstance(self.cell, DiscreteCell) and isinstance(self.sheet, Cells):
@@ -150,7 +150,7 @@ def _goal_values(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def goal_batch(requests: Sequence[Mapping[str, Any]]) -> Goal:
-    """Like goals, each as the fields of a `DesignValue`, as one batch."""
+    """One batch from goals of the same form, each given as the fields of a `DesignValue`."""
     each = [_goal_values(fields) for fields in requests]
     lists = {name: [values[name] for values in each] for name in each[0]}
     return Goal.from_degrees(**lists, feed=requests[0]["feed"])

@@ -69,8 +69,8 @@ class PlaneDirections(Directions):
         return signed_theta(direction), limits
 
 
-class SkyDirections(Directions):
-    """A plate steers over the whole sky, and takes a range of θ at every azimuth.
+class HemisphereDirections(Directions):
+    """A plate steers over the upper hemisphere, and takes a range of θ at every azimuth.
 
     The rows of a validation grid are the target's azimuths from 0° to 90°.
     """
@@ -106,5 +106,5 @@ def _unsigned(limits: Limits) -> Limits:
 
 
 def directions_of(panel: Panel) -> Directions:
-    """Those of a strip or of a plate, whatever its cells are made of."""
-    return PlaneDirections() if panel.is_strip else SkyDirections()
+    """The directions that a strip or a plate can serve, whatever its cells are made of."""
+    return PlaneDirections() if panel.is_strip else HemisphereDirections()

@@ -19,7 +19,7 @@ from risnet.settings import Settings
 from risnet.units import Farads, Henries, Metres, Number, Ohms
 
 MOST_CORNERS = 400
-"""Of one polygon's outline."""
+"""The most corners of one polygon's outline."""
 
 Length = Annotated[Metres, Field(gt=0)]
 Permittivity = Annotated[Number, Field(ge=1, le=200)]
@@ -162,7 +162,7 @@ class Part(Load):
 
     @property
     def values(self) -> tuple[float | None, ...]:
-        """All that sets its impedance."""
+        """The resistance, inductance and other settings that fix the part's impedance."""
         return self.resistance_ohm, self.inductance_h, self.capacitance_f, self.parallel
 
     def impedance_ohm(self, frequency_hz: float) -> complex:

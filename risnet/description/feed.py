@@ -24,7 +24,7 @@ NEAREST_WAVELENGTHS = 1.0
 """Nearer than this, waves that do not propagate matter."""
 _FARTHEST_WAVELENGTHS = 1e9
 _SMALLEST_SPOT = 1.0
-"""Between its half-power points."""
+"""The least half-power width of a feed's spot on the panel, in wavelengths."""
 _DEFAULT_EXPONENT = 4.0
 _FEWEST_NODES = 48
 _TINY = 1e-300
@@ -66,17 +66,17 @@ class Feed(_Place):
         return _DEFAULT_EXPONENT if self.exponent is None else self.exponent
 
     def require_valid(self, panel: Panel, name: str) -> None:
-        """Raise `InputError` if it is too near, or lights a spot that no real horn could."""
+        """Raise `InputError` if the feed is too near, or its spot is too small for a real horn."""
         distance = math.hypot(*as_point(self.position_m, name, panel)) / panel.wavelength_m
         spot = 2 * distance * math.tan(math.acos(0.5 ** (1 / max(self.q, 1.0))))
         if spot < _SMALLEST_SPOT:
             raise InputError(
-                f"{name} would light a spot {spot:.2g} wavelengths wide, and at least "
+                f"{name} would make a spot {spot:.2g} wavelengths wide, and at least "
                 f"{_SMALLEST_SPOT:g} is needed. Lower its gain, or move it away"
             )
 
     def place(self, panel: Panel) -> Tensor:
-        """Its position in wavelengths, `(3,)`."""
+        """The feed's position in wavelengths, `(3,)`."""
         return torch.tensor(self.position_m, dtype=torch.float64) / panel.wavelength_m
 
     def spillover(self, panel: Panel) -> float:
@@ -89,9 +89,9 @@ class Feed(_Place):
     def widening(self, panel: Panel) -> float:
         """How much wider than a uniform aperture's its taper makes a beam."""
         points, weights = aperture(panel)
-        lit = weights * _rays(panel, self.place(panel), points, self.q)[2]
+        power = weights * _rays(panel, self.place(panel), points, self.q)[2]
         spread = (points[:, : panel.sides] / points.amax(0)[: panel.sides]).square().sum(-1)
-        ratio = (weights @ spread / weights.sum()) / (lit @ spread / lit.sum())
+        ratio = (weights @ spread / weights.sum()) / (power @ spread / power.sum())
         return max(1.0, float(ratio.sqrt()))
 
 
@@ -125,7 +125,7 @@ def direction_of(points: Tensor) -> Tensor:
 
 
 def incidence_from(points: Tensor) -> Tensor:
-    """Likewise for the rays from those points to the origin."""
+    """The incidence (θ, φ) of the rays from some points to the origin."""
     return direction_of(points * points.new_tensor([-1, -1, 1]))
 
 
@@ -172,9 +172,10 @@ def horn_fields(panel: Panel, feed: Feed, points: Tensor) -> Tensor:
 
 
 def probe_fields(panel: Panel, place: Tensor, points: Tensor) -> Tensor:
-    """Likewise for small dipoles at `(..., 3)`, as `(..., P, 4, W)`.
+    """The tangential E and H of small dipoles at `(..., 3)`, as `(..., P, 4, W)`.
 
-    They lie along x, y and z. Under a circular wave there is one, of the hand that is wanted.
+    The dipoles lie along x, y and z. For circular polarisation there is one probe, of the wanted
+    handedness.
     """
     rays, distance, amplitude = _rays(panel, place, points, 0.0)
     axes = torch.eye(3, dtype=torch.complex128)
@@ -193,7 +194,7 @@ def probe_fields(panel: Panel, place: Tensor, points: Tensor) -> Tensor:
 def _rays(
     panel: Panel, place: Tensor, points: Tensor, exponent: float
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """From a source to each point: the unit vector, the distance and the field's size."""
+    """The unit vector, the distance and the field's amplitude from a source to each point."""
     offsets = points - place[..., None, :]
     distance = offsets.norm(dim=-1)
     rays = offsets / distance[..., None]

@@ -42,7 +42,7 @@ _RELEASED = {
 }
 """Values that files leave out, since they are what files without the key mean."""
 _WIDEST_CELL = 0.505
-"""In wavelengths, with room for a half that was rounded."""
+"""Half a wavelength, with room for rounding. Wider cells have grating lobes."""
 _HALF = 0.5**0.5
 _JONES: dict[str, tuple[complex, complex]] = {
     "tm": (1.0, 0.0),
@@ -68,7 +68,7 @@ class Sweep(Settings):
 
     @classmethod
     def of(cls, own_hz: float, others: Iterable[float]) -> Self:
-        """That of a panel's frequency and some others, in any order."""
+        """The sweep over a panel's own frequency and some others, given in any order."""
         return cls(own_hz=own_hz, frequencies_hz=tuple(sorted({own_hz, *others})))
 
 
@@ -121,7 +121,7 @@ class Panel(Settings):
 
     @property
     def panel(self) -> "Panel":
-        """These fields alone, without those that a subclass adds."""
+        """The panel's own fields, without those that a subclass adds."""
         return Panel(**self.model_dump(include=set(Panel.model_fields)))
 
     @property
@@ -146,7 +146,7 @@ class Panel(Settings):
 
     @property
     def circular(self) -> bool:
-        """Whether the wave is circular. Only the hand that a mirror gives is then wanted."""
+        """Whether the polarisation is circular. Only the opposite handedness then counts."""
         return self.polarization in ("rhcp", "lhcp")
 
     @property
@@ -179,7 +179,7 @@ class Panel(Settings):
 
     @property
     def loads_per_cell(self) -> int:
-        """A sheet's y axis lists a cell's loads one after another, so it is this much longer."""
+        """The number of loads in a cell. A sheet lists them one after another along y."""
         return self.board.loads_per_cell if self.board else 1
 
     @property
@@ -206,11 +206,11 @@ class Panel(Settings):
         return self.parse(self.model_dump() | changes, source)
 
     def at(self, frequency_hz: float, source: str, sweep: Sweep | None = None) -> Self:
-        """The same at another frequency, which may be one of a sweep's."""
+        """The panel at another frequency, which may be part of a sweep."""
         return self.changed(source, frequency_hz=frequency_hz, sweep=sweep)
 
     def swept(self, frequencies_hz: Sequence[float], source: str) -> list[Self]:
-        """The same at each of some frequencies, as one sweep. At its own it stays as it is."""
+        """The panel at each of some frequencies, which are then solved as one sweep."""
         sweep = Sweep.of(self.frequency_hz, frequencies_hz)
         return [
             self if f == self.frequency_hz else self.at(f, source, sweep) for f in frequencies_hz

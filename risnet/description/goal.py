@@ -20,7 +20,7 @@ Angle = float | Sequence[float]
 
 _NONE = torch.empty(0)
 _TENSORS = "incidence", "target", "nulls", "interferers", "beams", "weights", "focus"
-_MOST_QUIET_DIRECTIONS = 64
+_MOST_NULL_DIRECTIONS = 64
 
 
 def as_direction(angle: Angle, name: str, panel: Panel) -> Direction:
@@ -52,7 +52,7 @@ def require_in_reach(direction: Direction, name: str, panel: Panel) -> None:
 
 
 def angle_shape(panel: Panel) -> tuple[int, ...]:
-    """That of one direction as users give it: `()` for a strip's θ, `(2,)` for (θ, φ)."""
+    """The shape of one direction as users give it: `()` for a strip, `(2,)` for (θ, φ)."""
     return () if panel.is_strip else (2,)
 
 
@@ -61,16 +61,14 @@ def with_azimuth(angles: Tensor, panel: Panel) -> Tensor:
     return in_plane(angles) if panel.is_strip else angles
 
 
-def quiet_directions(
+def null_directions(
     angles: Sequence[Angle], name: str, served: Direction, panel: Panel
 ) -> tuple[Direction, ...]:
     """Check nulls against the target, or interferers against the incidence, that is `served`."""
     if isinstance(angles, str) or not hasattr(angles, "__len__"):
         raise InputError(f"expected a list of {name} directions, got {angles!r:.60}")
-    if len(angles) > _MOST_QUIET_DIRECTIONS:
-        raise InputError(
-            f"at most {_MOST_QUIET_DIRECTIONS} {name}s are accepted, got {len(angles)}"
-        )
+    if len(angles) > _MOST_NULL_DIRECTIONS:
+        raise InputError(f"at most {_MOST_NULL_DIRECTIONS} {name}s are accepted, got {len(angles)}")
     directions = tuple(as_direction(angle, f"the {name}", panel) for angle in angles)
     for direction in directions:
         offset = Goal.from_degrees(served, direction).shift * torch.tensor(panel.wavelengths)
@@ -133,9 +131,9 @@ class Goal:
     def from_degrees(
         cls, incidence: Any, target: Any, nulls: Any = (), interferers: Any = (), **more: Any
     ) -> "Goal":
-        """From (θ, φ) pairs, or nested lists of them, in double precision.
+        """Goals from (θ, φ) pairs in degrees, or nested lists of them, in double precision.
 
-        The other fields are given by name, likewise as nested lists.
+        The other fields are given by name, as nested lists too.
         """
         given = dict(zip(_TENSORS, (incidence, target, nulls, interferers), strict=False)) | more
         for name in given.keys() & _TENSORS:
@@ -146,7 +144,7 @@ class Goal:
 
     @classmethod
     def from_tensors(cls, panel: Panel, *degrees: Tensor) -> "Goal":
-        """From an incidence, a target and perhaps one null: θ for a strip, else (θ, φ)."""
+        """Goals from incidences, targets and perhaps nulls: θ for a strip, else (θ, φ)."""
         parts = [
             with_azimuth(angle.deg2rad(), panel) for angle in torch.broadcast_tensors(*degrees)
         ]

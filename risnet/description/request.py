@@ -18,7 +18,7 @@ from risnet.units import Hertz
 MOST_BEAMS = 8
 _WIDEST_WEIGHTS = 1000
 _AGREEMENT = 1e-4
-"""In sine, between an angle and the point that it follows from."""
+"""The allowed difference in sine between a given angle and that of a feed or focus."""
 
 
 class _Numbers(Settings):

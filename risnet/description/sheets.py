@@ -30,7 +30,7 @@ class _Tensors:
         return self._map(lambda value: value[index])
 
     def stacked(self, others: Sequence[Self]) -> Self:
-        """This sheet and like ones after it, along a new first axis."""
+        """This sheet and others of the same shape, stacked along a new first axis."""
         names = [name for name, value in vars(self).items() if isinstance(value, Tensor)]
         parts = {n: torch.stack([getattr(one, n) for one in (self, *others)]) for n in names}
         return replace(self, **parts)
@@ -111,7 +111,7 @@ class Cells(_Tensors):
 
 @dataclass(frozen=True)
 class Loads(Cells):
-    """A board's cells. `impedance` is each load's Z/η, and Γ is the endless board's with it."""
+    """A board's cells. `impedance` is each load's Z/η, and Γ is the infinite array's."""
 
     unit: UnitCell
 
@@ -198,9 +198,10 @@ class Coefficients:
 
     @classmethod
     def of(cls, sheet: Cells | Harmonics, panel: Panel) -> Self:
-        """A sheet's coefficients. Those of cells are given up to three times the cell count.
+        """The Fourier coefficients X_j of a sheet.
 
-        Where a cell has several loads, they are those of its first.
+        For cells the orders run to three times the cell count. Of several loads in a cell, the
+        first counts.
         """
         if isinstance(sheet, Cells):
             sheet = sheet[..., :: panel.loads_per_cell]

@@ -72,7 +72,7 @@ class PeriodicPorts:
         return self.open_circuit + self.sent @ linear.solve(matrix, received)
 
     def turned(self, phi: float) -> "PeriodicPorts":
-        """The same at normal incidence, with the plane of incidence turned by φ radians."""
+        """These ports at normal incidence, with the plane of incidence turned by φ radians."""
         cos, sin = math.cos(phi), math.sin(phi)
         turn = self.sent.new_tensor([[cos, -sin], [sin, cos]])
         opened = turn.mT @ self.open_circuit @ turn

@@ -29,7 +29,7 @@ Control = Annotated[str, BeforeValidator(_control)]
 
 @dataclass(frozen=True)
 class Wiring:
-    """A panel's. It is false if every load has a control of its own.
+    """Which of a panel's loads share a control. It is false if none do.
 
     Attributes:
         control: `cell`, `column`, `row`, or a block such as `2x2`.
@@ -54,11 +54,14 @@ class Wiring:
         return x, y
 
     def controls(self, shape: tuple[int, int]) -> Tensor:
-        """For each load, the flat index of the first that is on its control."""
+        """For each load, the flat index of the first load that shares its control."""
         return self.leading(torch.arange(shape[0] * shape[1]).view(*shape, 1))[..., 0]
 
     def mean(self, values: Tensor, working: Tensor | None = None) -> Tensor:
-        """Each load's values, along a last axis, as the mean of its control's `working` loads."""
+        """Replace each load's values, along a last axis, by the mean over its control.
+
+        Only the `working` loads count.
+        """
         if not self:
             return values
         if working is not None:
@@ -76,7 +79,7 @@ class Wiring:
         return joined.expand_as(blocks).reshape(values.shape)
 
     def leading(self, values: Tensor) -> Tensor:
-        """Each load's values, along a last axis, as those of the first load on its control."""
+        """Replace each load's values, along a last axis, by those of its control's first load."""
         if not self:
             return values
         blocks = self._blocks(values)

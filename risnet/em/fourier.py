@@ -21,7 +21,7 @@ def offsets(count: int, like: Tensor = _DOUBLE) -> Tensor:
 
 
 def centres(count: int, like: Tensor = _DOUBLE) -> Tensor:
-    """The same as fractions of the length, from −1/2 to 1/2."""
+    """The cells' centres as fractions of the length, from −1/2 to 1/2."""
     return offsets(count, like) / count
 
 

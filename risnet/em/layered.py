@@ -61,7 +61,7 @@ class Stack:
 
     @property
     def height(self) -> float:
-        """That of all layers together."""
+        """The total height of the layers."""
         return sum(self.heights)
 
     @cached_property
@@ -209,7 +209,7 @@ def surface_impedance(conductivity: float | None, wavenumber: float, impedance: 
 def _standing_waves(
     heights: Sequence[float], permittivities: Sequence[complex], ground: complex, squares: Tensor
 ) -> list[tuple[Tensor, ...]]:
-    """On each face: E_t of the TE wave and its slope, and E_t and ε E_z / jκ of the TM wave.
+    """The standing waves on each face: E_t and its slope in TE, E_t and ε E_z / jκ in TM.
 
     Both have the same magnetic field on the ground, so they agree at normal incidence.
     """

@@ -16,7 +16,7 @@ from torch import Tensor
 _TAPER_MIDDLE, _TAPER_WIDTH = 0.65, 0.12
 _ALIAS_DECAY = 10.0
 _SMOOTH_FROM = 3.6
-"""In units of the slowest guided wave's κ."""
+"""The κ from which the kernels are smooth, in units of the slowest guided wave's κ."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Rule:
         return replace(self, weights=self.weights * torch.erfc(turn)[:, None] / 2)
 
     def thinned(self, slowest: float, width: float) -> "Rule":
-        """With fewer nodes, for a g that is a kernel times the spectra of sources `width` apart."""
+        """A rule with fewer nodes, for a kernel times the spectra of sources `width` apart."""
         start = _SMOOTH_FROM * slowest
         far, count = self.nodes.real > start, 14 + int(width * (self.top - start) / 2)
         if far.sum() <= count or self.top <= start:

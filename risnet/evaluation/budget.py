@@ -37,16 +37,18 @@ def budget(design: DesignValue, efficiency: float) -> dict[str, Any]:
 def _ideal(design: DesignValue) -> dict[str, float]:
     """The levels at an efficiency of 1. Under plane waves a strip counts as a square."""
     panel, feed = design.panel, design.feed
-    lit, seen = (math.cos(math.radians(d[0])) for d in (design.incidence_deg, design.target_deg))
+    arrival, seen = (
+        math.cos(math.radians(d[0])) for d in (design.incidence_deg, design.target_deg)
+    )
     area = math.prod(panel.wavelengths[: panel.sides])
     if design.focus_m:
         place = torch.tensor(design.focus_m, dtype=torch.float64) / panel.wavelength_m
         solid = float(intercepted(panel, place))
         if not feed:
-            return {"field_gain_db": _decibels(area * lit * solid)}
+            return {"field_gain_db": _decibels(area * arrival * solid)}
     elif not feed:
         square = area ** (2 / panel.sides) * panel.wavelength_m
-        return {"rcs_dbsm": _decibels(4 * math.pi * square**2 * lit * seen)}
+        return {"rcs_dbsm": _decibels(4 * math.pi * square**2 * arrival * seen)}
     if panel.sides == 1:
         return {}  # A line source has no gain over an isotropic point, and no total power.
     if not design.focus_m:
@@ -57,20 +59,20 @@ def _ideal(design: DesignValue) -> dict[str, float]:
 
 
 def metal_efficiency(design: DesignValue) -> float:
-    """That of a conductor as large as the cells, in physical optics: J = 2 ẑ × H."""
+    """The efficiency of a conductor as large as the cells, in physical optics: J = 2 ẑ × H."""
     plane = not (design.feed or design.focus_m or design.panel.circular)
     return _between_plane_waves(design) if plane else _integrated(design)
 
 
 def _between_plane_waves(design: DesignValue) -> float:
     """The closed form, which costs a table of designs far less than a quadrature for each."""
-    (lit, start), (seen, end) = np.radians([design.incidence_deg, design.target_deg]).tolist()
-    shift = cmath.rect(math.sin(seen), end) - cmath.rect(math.sin(lit), start)
+    (arrival, start), (seen, end) = np.radians([design.incidence_deg, design.target_deg]).tolist()
+    shift = cmath.rect(math.sin(seen), end) - cmath.rect(math.sin(arrival), start)
     shape = np.sinc(np.multiply(design.panel.wavelengths, (shift.real, shift.imag))).prod()
     tm, te = design.panel.jones
-    current = (tm + 1j * te * math.cos(lit)) * cmath.rect(1, start - end)
+    current = (tm + 1j * te * math.cos(arrival)) * cmath.rect(1, start - end)
     density = (math.cos(seen) * current.real) ** 2 + current.imag**2
-    return float(shape**2 * density / (math.cos(lit) * math.cos(seen)))
+    return float(shape**2 * density / (math.cos(arrival) * math.cos(seen)))
 
 
 def _integrated(design: DesignValue) -> float:

@@ -26,12 +26,12 @@ LEVELS = ("floquet_db", "sidelobe_db", "null_db", "interferer_db")
 LEVEL_TOLERANCE_DB = 0.5
 """A level has settled if it moves by this or, where it is deep, by the model's `tolerance`."""
 _FRINGE, _BEYOND = 0.2, 1.05
-"""In wavelengths, how much wider than its outline a panel acts; and the slack on that."""
+"""How much wider than its outline a panel acts, in wavelengths; and a factor of slack."""
 
 
 @dataclass(frozen=True)
 class Figures:
-    """The four metrics, and the loudest of the goal's nulls and of its interferers.
+    """The four metrics, and the highest level among the goal's nulls and its interferers.
 
     A level is None when there is no direction to take it in.
     """
@@ -132,7 +132,7 @@ def warn_if_unconverged(metrics: Metrics, stacklevel: int) -> None:
 
 
 def verdict(passive: bool, reciprocal: bool) -> str:
-    """Such as `reciprocal but NOT passive`."""
+    """A surface's properties in words, such as `reciprocal but NOT passive`."""
     if passive != reciprocal:
         return "passive but NOT reciprocal" if passive else "reciprocal but NOT passive"
     return "passive and reciprocal" if passive else "NOT passive and NOT reciprocal"
@@ -180,10 +180,10 @@ def full_metrics(design: DesignValue) -> Metrics:
 def verified(
     designs: Iterable[AnyDesign], *, full: bool = False
 ) -> Iterator[tuple[AnyDesign, Metrics]]:
-    """Each design with what `verify` or `full_metrics` gives, found in batches."""
+    """Each design with its metrics from `verify` or `full_metrics`, found in batches."""
 
     def likeness(one: DesignValue) -> tuple[object, ...]:
-        quiet = len(one.nulls_deg), len(one.interferers_deg)
+        protected = len(one.nulls_deg), len(one.interferers_deg)
         further = len(one.targets_deg), one.feed, bool(one.focus_m)
         return (
             one.panel,
@@ -191,7 +191,7 @@ def verified(
             one.resolution or Resolution(),
             type(one.sheet),
             bool(one.resolution),
-            quiet,
+            protected,
             further,
             one.cell,
         )

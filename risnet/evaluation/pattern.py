@@ -14,8 +14,8 @@ from risnet.errors import InputError
 from risnet.evaluation.metrics import check_models, verify, warn_if_unconverged
 from risnet.evaluation.response import radiate
 from risnet.evaluation.robustness import retuned
+from risnet.models.far_field_grid import signed_field
 from risnet.models.model import squared
-from risnet.models.sky import signed_field
 
 MOST_DIRECTIONS = 500_000
 _CHUNK = 512
@@ -26,7 +26,7 @@ class PatternValue:
     """The scattered far field toward P directions: all the θ for one φ, then for the next.
 
     The field's parts lie along (cos θ cos φ, cos θ sin φ, −sin θ) and (−sin φ, cos φ, 0) with θ
-    signed, so a cut is smooth through the normal. Phases refer to the origin, and in the mirror
+    signed, so a cut is smooth through the normal. Phases refer to the origin, and in the specular
     direction a large uniform surface gives Γ cos θ.
 
     Attributes:
@@ -69,8 +69,8 @@ def far_field(
     metrics = verify(replace(design, band_hz=None))
     warn_if_unconverged(metrics, stacklevel=4)
     feed = design.feed if incidence_deg is None else None
-    lit = replace(Goal.from_degrees(incidence, design.target_deg), feed=feed)
-    field = _field(design, lit, degrees.deg2rad())
+    illuminated = replace(Goal.from_degrees(incidence, design.target_deg), feed=feed)
+    field = _field(design, illuminated, degrees.deg2rad())
     return PatternValue(
         theta_deg=degrees[:, 0],
         phi_deg=degrees[:, 1],
@@ -84,7 +84,7 @@ def far_field(
 
 
 def _field(design: DesignValue, goal: Goal, directions: Tensor) -> Tensor:
-    """Both parts, `(P, 2)`, toward (θ, φ) in radians, `(P, 2)`."""
+    """The far field's θ and φ parts, `(P, 2)`, toward (θ, φ) in radians, `(P, 2)`."""
     radiation = radiate(check_models(design)[1], design.sheet, goal)
     field = torch.empty(len(directions), 2, dtype=torch.complex128)
     for part, chunk in zip(field.split(_CHUNK), directions.split(_CHUNK), strict=True):

@@ -13,7 +13,7 @@ from risnet.description.feed import Feed
 from risnet.description.goal import Goal, tangential
 from risnet.description.sheets import Sheet
 from risnet.models.model import Radiation, SurfaceModel, squared
-from risnet.models.wave_fit import feed_light, focus_light
+from risnet.models.wave_fit import feed_illumination, focus_illumination
 
 SIDELOBE_BEAMWIDTHS = 1.0
 FLOQUET_BEAMWIDTHS = 2.0
@@ -125,7 +125,7 @@ def measure_band(solved: Sequence[tuple[SurfaceModel, Radiation]], goal: Goal) -
 def radiate(model: SurfaceModel, sheet: Sheet, goal: Goal) -> Radiation:
     """What the sheets scatter under the goal's feed, or else under its `incident_waves`."""
     if goal.feed:
-        return model.under(sheet, feed_light(model.panel, goal.feed))
+        return model.under(sheet, feed_illumination(model.panel, goal.feed))
     return model(sheet, incident_waves(goal))
 
 
@@ -149,27 +149,29 @@ def incident_waves(goal: Goal) -> Tensor:
 def measure(model: SurfaceModel, radiation: Radiation, goal: Goal) -> Response:
     """The response, from what `radiate` gives."""
     targets, orders = tangential(goal.targets), floquet_orders(model, goal)
-    rim = (targets[..., None, :] + _beamwidth(model, goal) * model.rim).flatten(-3, -2)
-    probes = [targets[..., :1, :], rim, orders.directions, tangential(goal.nulls)]
+    boundary = (targets[..., None, :] + _beamwidth(model, goal) * model.boundary).flatten(-3, -2)
+    probes = [targets[..., :1, :], boundary, orders.directions, tangential(goal.nulls)]
     density, first = model.probed(radiation, torch.cat(probes, -2))
-    main, on_rim, on_orders, on_nulls = density[..., 0].split([p.shape[-2] for p in probes], -1)
+    main, on_boundary, on_orders, on_nulls = density[..., 0].split(
+        [p.shape[-2] for p in probes], -1
+    )
     nominal, others = first[..., None], density[..., 0, 1:]
     if goal.focused or goal.beams.shape[-2] or model.panel.circular:
         each = _delivered(model, radiation, goal)
         main, nominal = _pooled(each[..., 0]), each[..., 0, :, 0]
         others = each[..., 1:].mean(-3).amax(-2)
-    sky, ideal = radiation.sky()[..., 0], _ideal(goal)
-    outside = _from_beams(model, goal, model.sky_directions) >= SIDELOBE_BEAMWIDTHS
-    free = _visible(rim) & (_from_beams(model, goal, rim) > 0.999 * SIDELOBE_BEAMWIDTHS)
+    far_grid, ideal = radiation.far_grid()[..., 0], _ideal(goal)
+    outside = _from_beams(model, goal, model.grid_directions) >= SIDELOBE_BEAMWIDTHS
+    free = _visible(boundary) & (_from_beams(model, goal, boundary) > 0.999 * SIDELOBE_BEAMWIDTHS)
     reference = main.amin(-1, keepdim=True) + torch.finfo(main.dtype).tiny ** 0.5
     beamed, floquet = _forms_a_beam(model, goal), on_orders / reference
     rivals = orders.near & (floquet > 10 ** (_RIVAL_DB / 10))
     orders = replace(orders, counted=(orders.counted | rivals) & beamed)
     return Response(
         efficiency=(main / ideal).sum(-1),
-        power_ratio=(sky * model.sky_weights).sum(-1) / goal.incidence[..., 0].cos(),
+        power_ratio=(far_grid * model.grid_weights).sum(-1) / goal.incidence[..., 0].cos(),
         floquet=floquet * orders.counted,
-        sidelobes=torch.cat([sky * outside, on_rim * free], -1) * (beamed / reference),
+        sidelobes=torch.cat([far_grid * outside, on_boundary * free], -1) * (beamed / reference),
         nulls=on_nulls / reference,
         interferers=others / reference,
         orders=orders,
@@ -181,9 +183,9 @@ def measure(model: SurfaceModel, radiation: Radiation, goal: Goal) -> Response:
 
 def focused(model: SurfaceModel, radiation: Radiation, points_m: Tensor) -> Tensor:
     """|E|² at `(..., 3)` on each board, `(..., M, K)`, on the scale of a density toward there."""
-    light = focus_light(model.panel, points_m)
-    fields = model.each_field(radiation, -tangential(model.cast(light.incidence)))
-    weights = model.cast(light.amplitudes).flatten(-3, -2).mT[..., None, :, :]
+    illumination = focus_illumination(model.panel, points_m)
+    fields = model.each_field(radiation, -tangential(model.cast(illumination.incidence)))
+    weights = model.cast(illumination.amplitudes).flatten(-3, -2).mT[..., None, :, :]
     return squared(weights @ fields.flatten(-3, -2)).sum(-2)
 
 
@@ -209,7 +211,7 @@ def _ideal(goal: Goal) -> Tensor:
 
 
 def _beamwidth(model: SurfaceModel, goal: Goal) -> float:
-    """In units of λ/L."""
+    """The main lobe's width in units of λ/L."""
     return _widening(goal.feed, model.panel) if goal.feed else 1.0
 
 

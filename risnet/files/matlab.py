@@ -28,7 +28,7 @@ _MOST_ELEMENTS, _DEEPEST, _MOST_AXES = 100_000, 16, 32
 
 
 def matlab_variables(path: Path, data: bytes) -> dict[str, np.ndarray]:
-    """Its numbers and texts by name, with the axes of length 1 removed."""
+    """A `.mat` file's numbers and texts by name, with the axes of length 1 removed."""
     from scipy.io import loadmat
 
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
@@ -66,7 +66,7 @@ def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _inspect_version_4(data: bytes) -> None:
-    """Each variable is five integers, its name and its values, with no header before the first."""
+    """Check a version 4 file, whose variables are five integers, a name and the values."""
     at = 0
     while at < len(data):
         order = "<" if 0 <= struct.unpack_from("<i", data, at)[0] < 1000 else ">"

@@ -39,7 +39,7 @@ def cache_folder() -> Path:
 
 @cache
 def solver_digest() -> str:
-    """That of the `SOLVERS`' source code and of their numerical libraries' versions."""
+    """A hash of the `SOLVERS`' source code and of their numerical libraries' versions."""
 
     def sources(folder: Traversable) -> Iterator[bytes]:
         for entry in sorted(folder.iterdir(), key=lambda one: one.name):

@@ -68,7 +68,7 @@ class TouchstoneData:
 
     @property
     def port_names(self) -> list[str] | None:
-        """Those of HFSS's or CST's comments. A port without a label has its number."""
+        """The ports' names in HFSS's or CST's comments. A port without one has its number."""
         found = (form.fullmatch(text) for _, text in self.comments for form in _PORT_NAMES)
         names = {int(match[1]): match[2].strip() for match in found if match}
         if sorted(names) != list(range(1, self.scattering.shape[-1] + 1)) or not any(
@@ -122,12 +122,12 @@ class _Lines:
 
 
 def is_touchstone(path: Path) -> bool:
-    """Whether a file is named as one."""
+    """Whether a file's suffix is that of Touchstone."""
     return bool(_SUFFIX.fullmatch(path.suffix))
 
 
 def has_option_line(text: str) -> bool:
-    """Whether a file of another name starts as one, with all four options."""
+    """Whether a text starts with a Touchstone option line that has all four options."""
     return bool(_OPTIONS.match(re.sub(r"\A(\s*!.*\n)*\s*", "", text[:65536])))
 
 
@@ -326,7 +326,10 @@ def _reactive_share(reference: np.ndarray) -> np.ndarray:
 
 
 def _as_power_waves(matrix: np.ndarray, reference: np.ndarray, definition: str) -> np.ndarray:
-    """From travelling waves or pseudo-waves (Marks and Williams, J. Res. NIST 97, 1992)."""
+    """S between power waves, from S between travelling waves or pseudo-waves.
+
+    See Marks and Williams, J. Res. NIST 97, 1992.
+    """
     share = _reactive_share(reference)
     if definition == "power" or not share.any():
         return matrix
@@ -338,7 +341,7 @@ def _as_power_waves(matrix: np.ndarray, reference: np.ndarray, definition: str) 
 def to_scattering(
     matrix: np.ndarray, parameter: str, reference: np.ndarray, *, normalised: bool = False
 ) -> np.ndarray:
-    """From Z, Y, G or H, `(F, N, N)`. Version 1 has them `normalised` to the references."""
+    """S from Z, Y, G or H, `(F, N, N)`, which version 1 has `normalised` to the references."""
     from skrf import network
 
     if (reference.real <= 0).any() or (parameter in "gh" and len(reference) != 2):

@@ -93,7 +93,7 @@ def solve_unchecked(matrix: Tensor, right: Tensor) -> Tensor:
 
 
 def checking(values: Tensor) -> bool:
-    """Whether work on these is a check's: on the CPU in double precision, without gradients."""
+    """Whether these tensors are a verification's: CPU, double precision, no gradients."""
     return values.is_cpu and values.real.dtype == torch.float64 and not torch.is_grad_enabled()
 
 

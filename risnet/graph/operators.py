@@ -72,7 +72,7 @@ class Operator(ComplexModule):
 
 
 class Dense(Operator):
-    """Any matrices, `(..., rows, columns)`."""
+    """A batch of explicit matrices, `(..., rows, columns)`."""
 
     def __init__(self, matrix: Tensor) -> None:
         super().__init__(*matrix.shape[-2:])
@@ -255,7 +255,7 @@ class Kronecker(Operator):
         return torch.Size()
 
     def transposed(self) -> "Kronecker":
-        """Its transpose."""
+        """The transposed operator."""
         factors = self.stored("first"), self.stored("second")
         return Kronecker(*factors, self.layers, turned=not self.turned)
 

@@ -109,4 +109,4 @@ class ModelledPanel(Panel):
 
 
 class ModelledSurface(ModelledPanel, Surface):
-    """Such a panel, divided into its cells."""
+    """A panel that knows its kind, divided into its cells."""

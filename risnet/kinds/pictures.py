@@ -41,7 +41,7 @@ def picture_of(design: DesignValue, baseline: DesignValue | None) -> Picture:
 def design_figure(
     design: DesignValue, figures: Figures, baseline: DesignValue | None = None
 ) -> Figure:
-    """All the views, under a title with the metrics."""
+    """A figure with all of a design's views, under a title with its metrics."""
     picture = picture_of(design, baseline)
     figure = new_figure(*picture.inches)
     panels = figure.subplot_mosaic(

@@ -37,8 +37,8 @@ class BandModel(SurfaceModel):
 
     def __init__(self, plans: tuple[Plan, ...], cell: Cell | None, faults: Faults) -> None:
         own, *others = (plan.build() for plan in plans)
-        sky = own.sky_directions, own.sky_weights
-        super().__init__(own.panel, own.unknowns, own.samples, sky, own.rim)
+        far_grid = own.grid_directions, own.grid_weights
+        super().__init__(own.panel, own.unknowns, own.samples, far_grid, own.boundary)
         self.own, self.others = own, nn.ModuleList(others)
         self.cell, self.faults = cell, faults
 

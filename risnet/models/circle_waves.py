@@ -9,9 +9,9 @@ from risnet.description.geometry import Panel
 from risnet.description.goal import tangential
 from risnet.em import fourier
 from risnet.graph.operators import RealDense
+from risnet.models.far_field_grid import polarized, strip_angles, strip_grid
 from risnet.models.model import squared
 from risnet.models.ports import PortMatrices, PortModel
-from risnet.models.sky import polarized, strip_angles, strip_sky
 
 
 def harmonic_count(radius: float) -> int:
@@ -23,10 +23,10 @@ class CircleModel(PortModel):
     """The patterns are in volts, as the ideal strip's F is, and span `extent` wavelengths."""
 
     def __init__(self, panel: Panel, ports: PortMatrices, samples: int, extent: float) -> None:
-        angles, sky, rim = strip_sky(panel, samples, extent)
-        super().__init__(panel, ports, samples, sky, rim)
-        self.highest = len(ports.direct) // 2
-        self.sky_probe = RealDense(self._standing(angles))
+        angles, far_grid, boundary = strip_grid(panel, samples, extent)
+        super().__init__(panel, ports, samples, far_grid, boundary)
+        self.highest = len(ports.structural) // 2
+        self.grid_probe = RealDense(self._standing(angles))
 
     def harmonics(self, angles: Tensor) -> Tensor:
         """`(..., P, M)` for angles `(..., P)` off the normal; beyond ±π/2 is behind the board."""
@@ -40,8 +40,8 @@ class CircleModel(PortModel):
         probe = RealDense(self._standing(strip_angles(directions)))
         return polarized(probe(self._paired(waves)), self.panel)
 
-    def sky_density(self, waves: Tensor) -> Tensor:
-        return squared(self.sky_probe(self._paired(waves)))
+    def grid_density(self, waves: Tensor) -> Tensor:
+        return squared(self.grid_probe(self._paired(waves)))
 
     def _standing(self, angles: Tensor) -> Tensor:
         """cos mα and sin mα for m ≥ 0, over the length. Being real, they halve the work."""

@@ -25,7 +25,7 @@ def real_tensor(values: Any, name: str) -> Tensor:
 
 
 class Controls(ComplexModule):
-    """Each cell's place in its range.
+    """The map from controls, which are places from 0 to 1 in each cell's range, to cells.
 
     The n states of a few-state cell take equal parts of the range, in their listed order. The
     cell is always exactly in a state, and gradients pass as if Γ ran in straight lines from the
@@ -84,7 +84,7 @@ class Controls(ComplexModule):
         return cells_of(exact + (change - change.detach()), self.surface)
 
     def exact(self, controls: Tensor) -> Cells:
-        """The same cells on the CPU in double precision, whatever this module was cast to."""
+        """The controls' cells on the CPU in double precision, whatever this module was cast to."""
         settings = self._settings(self.checked(controls.detach().cpu().double()))
         if isinstance(self.cell, DiscreteCell):
             return self.cell.in_states(self._state(settings), self.surface)

@@ -1,4 +1,4 @@
-"""What a kind of surface answers for itself. `risnet.kinds.panels` looks up a panel's."""
+"""The interface that each kind of surface implements. `risnet.kinds.panels` looks one up."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -67,11 +67,11 @@ class Kind:
         return values
 
     def known_frequencies(self, panel: Panel) -> list[float] | None:
-        """Those at which its cell is known, and only at normal incidence; None if it is solved."""
+        """The frequencies at which the cell is known, at normal incidence; None if it is solved."""
         return None
 
     def frequencies_in(self, panel: Panel, low: float, high: float) -> list[float] | None:
-        """Those across a band at which the panel is known; None if it is solved at any."""
+        """The frequencies in a band at which the panel is known; None if it is solved at any."""
         return None
 
     def verdicts(self, panel: Panel) -> dict[str, bool | None]:
@@ -108,12 +108,14 @@ class Kind:
     def periodic_ports(
         self, panel: Panel, theta: float, phi: float, check: bool = False
     ) -> PeriodicPorts | None:
-        """The infinite array with each load as a port, under a wave from (θ, φ) in radians, if the
-        kind has that. With `check` it is solved on another mesh."""
+        """The infinite array with each load as a port, if the kind has that.
+
+        The wave comes from (θ, φ) in radians. With `check` the cell is solved on another mesh.
+        """
         return None
 
     def driven_loads(self, panel: Panel, phi: float = 0.0) -> list[int]:
-        """Those of a cell that lie along the field of a wave in the plane φ."""
+        """The loads of a cell that lie along the field of a wave in the plane φ."""
         return list(range(panel.loads_per_cell))
 
     def unit_cells(self, panel: Panel, incidence: Tensor) -> list[UnitCell]:
@@ -154,7 +156,7 @@ class Kind:
 
 
 def kind_of(panel: Panel) -> Kind:
-    """That of a panel that was read from settings or from a file."""
+    """The kind of a panel that was read from settings or from a file."""
     kind = getattr(panel, "kind", None)
     if not isinstance(kind, Kind):
         raise InputError("a description alone has no models. Make it a ModelledPanel")

@@ -24,14 +24,17 @@ class Radiation(Protocol):
     """
 
     def field(self, directions: Tensor) -> Tensor:
-        """The far field's θ (TM) and φ (TE) parts, `(..., P, 2, K)`, whose squares add up to
-        the density. In the mirror direction a large surface gives Γ cos θ."""
+        """The far field's θ (TM) and φ (TE) parts, `(..., P, 2, K)`.
+
+        Their squares add up to the density. In the specular direction a large surface gives Γ cos
+        θ.
+        """
 
     def toward(self, directions: Tensor) -> Tensor:
         """The density `(..., P, K)` toward the directions (u, v), `(..., P, 2)`."""
 
-    def sky(self) -> Tensor:
-        """The density `(..., S, K)` on the model's `sky_directions`."""
+    def far_grid(self) -> Tensor:
+        """The density `(..., S, K)` on the model's `grid_directions`."""
 
 
 def squared(field: Tensor) -> Tensor:
@@ -40,7 +43,7 @@ def squared(field: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True, eq=False)
-class Light:
+class IncidentField:
     """W incident fields, each a sum of the same K plane waves.
 
     Attributes:
@@ -77,9 +80,9 @@ class SurfaceModel(ComplexModule):
     Attributes:
         unknowns: the size of its largest linear system.
         samples: how many points per beamwidth λ/L the pattern is searched with.
-        sky_directions: (u, v) of a quadrature over the upper half-space, `(S, 2)`.
-        sky_weights: `(S,)`, so that Σ weight · density = power_ratio · cos θi.
-        rim: (u, v) offsets that lie one beamwidth from a beam, `(R, 2)`.
+        grid_directions: (u, v) of a quadrature over the upper half-space, `(S, 2)`.
+        grid_weights: `(S,)`, so that Σ weight · density = power_ratio · cos θi.
+        boundary: (u, v) offsets that lie one beamwidth from a beam, `(R, 2)`.
         edge_allowance: the shares by which the ends of the real panel may lower, and raise, the
             efficiency on any board that the model stands for.
         tolerance: how far the last refinement may move efficiency and power_ratio, or a lobe's
@@ -89,22 +92,27 @@ class SurfaceModel(ComplexModule):
     tolerance = 0.005
     edge_allowance = 0.0, 0.0
 
-    sky_directions: Tensor
-    sky_weights: Tensor
-    rim: Tensor
+    grid_directions: Tensor
+    grid_weights: Tensor
+    boundary: Tensor
     wavelengths: Tensor
 
     def __init__(
-        self, panel: Panel, unknowns: int, samples: int, sky: tuple[Tensor, Tensor], rim: Tensor
+        self,
+        panel: Panel,
+        unknowns: int,
+        samples: int,
+        far_grid: tuple[Tensor, Tensor],
+        boundary: Tensor,
     ) -> None:
         super().__init__()
         self.panel = panel
         self.unknowns = unknowns
         self.samples = samples
-        self._drive: tuple[Light, tuple[object, ...], Any] | None = None
-        self.register_buffer("sky_directions", sky[0], persistent=False)
-        self.register_buffer("sky_weights", sky[1], persistent=False)
-        self.register_buffer("rim", rim, persistent=False)
+        self._drive: tuple[IncidentField, tuple[object, ...], Any] | None = None
+        self.register_buffer("grid_directions", far_grid[0], persistent=False)
+        self.register_buffer("grid_weights", far_grid[1], persistent=False)
+        self.register_buffer("boundary", boundary, persistent=False)
         sides = torch.tensor(panel.wavelengths, dtype=torch.float64)
         self.register_buffer("wavelengths", sides, persistent=False)
 
@@ -116,19 +124,19 @@ class SurfaceModel(ComplexModule):
         """Scatter the plane waves (θ, φ) in radians, `(..., K, 2)`, off a batch of sheets."""
         raise NotImplementedError
 
-    def under(self, sheet: Sheet, light: Light) -> Radiation:
-        """Likewise for sums of plane waves. Each sum costs one right-hand side."""
+    def under(self, sheet: Sheet, illumination: IncidentField) -> Radiation:
+        """The radiation under sums of plane waves. Each sum costs one right-hand side."""
         raise NotImplementedError
 
-    def summed(self, light: Light) -> Any:
+    def summed(self, illumination: IncidentField) -> Any:
         """What such sums drive the surface with, whatever its sheet."""
         raise NotImplementedError
 
-    def drive(self, light: Light) -> Any:
-        """`summed`, which is remembered, since a search keeps its light for every step."""
+    def drive(self, illumination: IncidentField) -> Any:
+        """`summed`, cached, since a search keeps its incident field for every step."""
         state = self.wavelengths.dtype, self.wavelengths.device, torch.is_inference_mode_enabled()
-        if self._drive is None or self._drive[:2] != (light, state):
-            self._drive = light, state, self.summed(light)
+        if self._drive is None or self._drive[:2] != (illumination, state):
+            self._drive = illumination, state, self.summed(illumination)
         return self._drive[2]
 
     def tunings(self, sheet: Sheet) -> Iterator[tuple["SurfaceModel", Sheet]]:
@@ -147,7 +155,7 @@ class SurfaceModel(ComplexModule):
         density = radiation.toward(directions)
         return density, density[..., 0, 0]
 
-    def updates(self, cells: Cells, incidence: Tensor | Light) -> Updates | None:
+    def updates(self, cells: Cells, incidence: Tensor | IncidentField) -> Updates | None:
         """Low-rank updates of one design under waves `(K, 2)` or their sums, if there are any."""
         return None
 
@@ -180,7 +188,7 @@ class Plan:
         return self
 
     def family(self) -> "Plan | None":
-        """Where the structure is not known: the same model, as a mean over plausible ones."""
+        """For an unknown structure, the plan of the mean over plausible ones; else None."""
         return None
 
     def require_memory(self, designs: int = 1) -> None:
@@ -200,7 +208,7 @@ class Plan:
             return self.factory(*self.arguments)
 
     def shared(self) -> SurfaceModel:
-        """The same model, built once per geometry. Callers must not move or cast it."""
+        """The plan's model, built once per geometry. Callers must not move or cast it."""
         return _shared(self)
 
 

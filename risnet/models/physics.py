@@ -11,9 +11,9 @@ from risnet.description.geometry import Surface
 from risnet.description.sheets import Cells, Sheet
 from risnet.em.constants import FIELD_PARTS
 from risnet.models.controls import Controls
+from risnet.models.far_field_grid import signed_field
 from risnet.models.model import Radiation, SurfaceModel
 from risnet.models.plans import surface_plan
-from risnet.models.sky import signed_field
 
 
 class PanelPhysics(nn.Module):
@@ -39,7 +39,7 @@ class PanelPhysics(nn.Module):
         """The field `(..., P, 2, K)` toward `(..., P, 2)` under the waves `(..., K, 2)`."""
         return self._field(self.model(sheet, incidence), toward)
 
-    def lit(self, sheet: Sheet, incidence: Tensor) -> Callable[[Tensor], Tensor]:
+    def illuminated(self, sheet: Sheet, incidence: Tensor) -> Callable[[Tensor], Tensor]:
         """Solve under TM and TE waves `(..., K, 2)`.
 
         The result maps directions `(..., P, 2)` to the fields `(..., P, K, 2, 2)`, with the

@@ -22,12 +22,12 @@ from risnet.graph.feedback import Edges, FeedbackGraph
 from risnet.graph.operators import BlockMatrix, Diagonal, Identity
 from risnet.graph.waves import WAVE
 from risnet.models.kind import kind_of
-from risnet.models.model import Light, Plan, SurfaceModel, squared
+from risnet.models.model import IncidentField, Plan, SurfaceModel, squared
 
 PORT = "port"
 """The channel of the loads' currents and voltages."""
 SHARP = Resolution(patches=2)
-"""It samples a design's pattern as a check does, so that no sidelobe hides between samples."""
+"""A resolution that samples the pattern as a check does, so that no sidelobe can hide."""
 
 _LIVE_MATRICES = 6
 _MOST_BATCHED, _BATCH_BYTES = 16, 1e8
@@ -48,12 +48,12 @@ class PortMatrices:
     Attributes:
         impedance: Z/η between the open ports, `(N, N)`.
         patterns: P, `(M, N)`.
-        direct: T, what the structure scatters with its ports open, `(M, M)`.
+        structural: T, what the structure scatters with its ports open, `(M, M)`.
     """
 
     impedance: Tensor
     patterns: Tensor
-    direct: Tensor
+    structural: Tensor
 
     def __len__(self) -> int:
         return len(self.impedance)
@@ -65,7 +65,7 @@ class PortMatrices:
             ("ports", "source"): BlockMatrix({(PORT, WAVE): ports.patterns.mT}),
             ("ports", "ports"): BlockMatrix({(PORT, PORT): -ports.impedance}),
             ("probe", "ports"): BlockMatrix({(WAVE, PORT): ports.patterns}),
-            ("probe", "source"): BlockMatrix({(WAVE, WAVE): ports.direct}),
+            ("probe", "source"): BlockMatrix({(WAVE, WAVE): ports.structural}),
         }
 
 
@@ -85,7 +85,7 @@ def behind(ports: PortMatrices, two_ports: Tensor) -> PortMatrices:
     inverse = torch.where(fixed, 0, 1 / roots)
     impedance = roots[:, None] * among * inverse + fixed.diag()
     patterns = (ports.patterns * d - taken @ among) * inverse
-    return PortMatrices(impedance, patterns, ports.direct + taken @ received)
+    return PortMatrices(impedance, patterns, ports.structural + taken @ received)
 
 
 def loaded_by(loads: Tensor) -> Constitutive:
@@ -117,10 +117,10 @@ class PortModel(SurfaceModel):
         panel: Panel,
         ports: Ports,
         samples: int,
-        sky: tuple[Tensor, Tensor],
-        rim: Tensor,
+        far_grid: tuple[Tensor, Tensor],
+        boundary: Tensor,
     ) -> None:
-        super().__init__(panel, len(ports), samples, sky, rim)
+        super().__init__(panel, len(ports), samples, far_grid, boundary)
         self.graph = FeedbackGraph(dict.fromkeys(("source", "ports", "probe")), ports.edges(panel))
 
     def arriving(self, incidence: Tensor) -> Tensor:
@@ -131,8 +131,8 @@ class PortModel(SurfaceModel):
         """`Radiation.field` of the scattered amplitudes `(..., M, K)`."""
         raise NotImplementedError
 
-    def sky_density(self, waves: Tensor) -> Tensor:
-        """`Radiation.sky` of the scattered amplitudes."""
+    def grid_density(self, waves: Tensor) -> Tensor:
+        """The power density of scattered amplitudes on the far-field grid."""
         raise NotImplementedError
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
@@ -154,24 +154,30 @@ class PortModel(SurfaceModel):
     def forward(self, sheet: Sheet, incidence: Tensor, *, plain: bool = False) -> "PortRadiation":
         return self._scattered(sheet, self.arriving(self.cast(incidence)), plain)
 
-    def under(self, sheet: Sheet, light: Light) -> "PortRadiation":
-        return self._scattered(sheet, self.drive(light), False)
+    def under(self, sheet: Sheet, illumination: IncidentField) -> "PortRadiation":
+        return self._scattered(sheet, self.drive(illumination), False)
 
-    def summed(self, light: Light) -> Any:
-        amplitudes = self.cast(light.part(self.panel.polarization))
-        return self.arriving(self.cast(light.incidence)) @ amplitudes
+    def summed(self, illumination: IncidentField) -> Any:
+        amplitudes = self.cast(illumination.part(self.panel.polarization))
+        return self.arriving(self.cast(illumination.incidence)) @ amplitudes
 
     def _scattered(self, sheet: Sheet, waves: Tensor, plain: bool) -> "PortRadiation":
         nodes = {"ports": self.constitutive(sheet)}
         solution = self.graph({"source": {WAVE: waves}}, nodes=nodes, plain=plain)
         return PortRadiation(self, solution.field("probe")[WAVE])
 
-    def excitation(self, incidence: Tensor | Light) -> tuple[Tensor, Callable[[Tensor], Any]]:
+    def excitation(
+        self, incidence: Tensor | IncidentField
+    ) -> tuple[Tensor, Callable[[Tensor], Any]]:
         """The amplitudes of waves `(K, 2)` or their sums, and the `Radiation` of scattered ones."""
-        waves = self.drive(incidence) if isinstance(incidence, Light) else self.arriving(incidence)
+        waves = (
+            self.drive(incidence)
+            if isinstance(incidence, IncidentField)
+            else self.arriving(incidence)
+        )
         return waves, partial(PortRadiation, self)
 
-    def updates(self, cells: Cells, incidence: Tensor | Light) -> "PortUpdates | None":
+    def updates(self, cells: Cells, incidence: Tensor | IncidentField) -> "PortUpdates | None":
         return PortUpdates(self.matrices(), cells.impedance.flatten(), *self.excitation(incidence))
 
 
@@ -188,8 +194,8 @@ class PortRadiation:
     def toward(self, directions: Tensor) -> Tensor:
         return squared(self.field(directions)).sum(-2)
 
-    def sky(self) -> Tensor:
-        return self.model.sky_density(self.waves)
+    def far_grid(self) -> Tensor:
+        return self.model.grid_density(self.waves)
 
 
 class PortUpdates:
@@ -214,7 +220,7 @@ class PortUpdates:
         matrix = impedance.diag() + ports.impedance
         self.response = linear.solve(matrix, torch.eye(len(matrix)).to(matrix))
         self.currents = self.response @ (ports.patterns.mT @ arriving)
-        self.waves = ports.direct @ arriving + ports.patterns @ self.currents
+        self.waves = ports.structural @ arriving + ports.patterns @ self.currents
         # What a unit voltage in series with each load sends out, `(N, M)`.
         self.sent = (ports.patterns @ self.response).mT.contiguous()
 
@@ -234,7 +240,7 @@ class PortUpdates:
         self.impedance[cells] = impedance
 
     def _gain(self, cells: Tensor, impedance: Tensor) -> Tensor:
-        """From the loads' present currents to the voltages that the change drops, `(..., n, n)`."""
+        """The map from the loads' currents to the voltages that a change drops, `(..., n, n)`."""
         change = impedance - self.impedance[cells]
         among = self.response[cells[..., None], cells[..., None, :]]
         if cells.shape[-1] == 1:

@@ -19,12 +19,12 @@ from risnet.description.geometry import Panel
 from risnet.description.goal import in_plane, tangential
 from risnet.errors import RisnetWarning
 from risnet.memory import require_memory
+from risnet.models.far_field_grid import plate_angles
 from risnet.models.kind import kind_of
-from risnet.models.model import Light, squared
-from risnet.models.sky import plate_angles
+from risnet.models.model import IncidentField, squared
 
 _MARGIN, _SPACING = 0.25, 0.35
-"""In wavelengths: how far beyond the board the field is matched, and how closely."""
+"""How far beyond the board the field is matched, and at what spacing, in wavelengths."""
 _PERIOD = 1.25, 2.5
 """The sum repeats after this many times the matched width, plus this many wavelengths."""
 _HIGHEST_SINE = 0.998
@@ -50,7 +50,7 @@ class _Basis:
     along_y: Tensor
     factor: tuple[np.ndarray, bool]
 
-    def fitted(self, fields: Tensor, name: str) -> Light:
+    def fitted(self, fields: Tensor, name: str) -> IncidentField:
         """The sums that match the fields `(..., P, 4, W)` of the source called `name`."""
         grid = fields.unflatten(-3, (self.along_x.shape[1], -1))
         rows = torch.einsum("kx,...xycw->...kycw", self.along_x, grid)
@@ -67,25 +67,27 @@ class _Basis:
                 RisnetWarning,
                 stacklevel=2,
             )
-        return Light(self.incidence, amplitudes.movedim(0, -2).unflatten(-2, (-1, 2)))
+        return IncidentField(self.incidence, amplitudes.movedim(0, -2).unflatten(-2, (-1, 2)))
 
 
 @lru_cache(maxsize=32)
 @torch.inference_mode(False)
-def feed_light(panel: Panel, feed: Feed) -> Light:
+def feed_illumination(panel: Panel, feed: Feed) -> IncidentField:
     """A feed's waves, with one column. See `horn_fields` for their strength."""
     basis = _basis(panel)
     return basis.fitted(horn_fields(panel, feed, basis.points), "the feed")
 
 
-def focus_light(panel: Panel, focus_m: Tensor) -> Light:
+def focus_illumination(panel: Panel, focus_m: Tensor) -> IncidentField:
     """The waves of the `probe_fields` at points `(..., 3)`, with a column for each dipole."""
-    return _focus_light(panel, tuple(focus_m.flatten().tolist()), focus_m.shape)
+    return _focus_illumination(panel, tuple(focus_m.flatten().tolist()), focus_m.shape)
 
 
 @lru_cache(maxsize=32)
 @torch.inference_mode(False)
-def _focus_light(panel: Panel, values: tuple[float, ...], shape: torch.Size) -> Light:
+def _focus_illumination(
+    panel: Panel, values: tuple[float, ...], shape: torch.Size
+) -> IncidentField:
     basis = _basis(panel)
     place = torch.tensor(values, dtype=torch.float64).reshape(shape) / panel.wavelength_m
     return basis.fitted(probe_fields(panel, place, basis.points), "the focus")

@@ -22,7 +22,7 @@ _ACROSS = 3
 
 
 def draw_cell(axes: Axes, artwork: Artwork, face: int, centre: Array, colour: str = METAL) -> None:
-    """One face of the cell at `centre`, in metres, with the vias and loads that reach it."""
+    """Draw one face of the cell at `centre`, in metres, with its vias and loads."""
     rings = shapely.get_rings(shapely.get_parts(artwork.metal[face]))
     paths = [Path(1e3 * (centre + shapely.get_coordinates(one)), closed=True) for one in rings]
     if paths:
@@ -40,7 +40,7 @@ def draw_cell(axes: Axes, artwork: Artwork, face: int, centre: Array, colour: st
 
 
 def draw_cells(axes: Axes, artwork: Artwork, centres: Sequence[Array]) -> list[Patch]:
-    """All faces of some cells as seen from the front. The result is their legend."""
+    """Draw all faces of some cells as seen from the front, and return their legend."""
     drawn = [face for face, metal in enumerate(artwork.metal) if not metal.is_empty]
     for face, centre in itertools.product(reversed(drawn), centres):
         draw_cell(axes, artwork, face, centre, METAL if face == drawn[0] else _BURIED)
@@ -48,7 +48,7 @@ def draw_cells(axes: Axes, artwork: Artwork, centres: Sequence[Array]) -> list[P
 
 
 def board_figure(artwork: Artwork, elements: Sequence[Sequence[Array]], title: str) -> Figure:
-    """Each face that has metal, with its mesh, and then the stack."""
+    """A figure of each face that has metal, with its mesh, and of the stack."""
     faces = [face for face, metal in enumerate(artwork.metal) if not metal.is_empty]
     columns = min(_ACROSS, len(faces) + 1)
     rows = -(-(len(faces) + 1) // columns)

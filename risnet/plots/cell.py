@@ -89,7 +89,7 @@ def _draw_loads(
 
 
 def _draw_curve(pair: Sequence[Axes], x: np.ndarray, reflection: np.ndarray, **style: Any) -> None:
-    """Where the phase wraps, its line leaves at one edge of the axes and returns at the other."""
+    """Draw |Γ| and its phase. A phase that wraps leaves at one edge and returns at the other."""
     pair[0].plot(x, abs(reflection), **style)
     phase = np.angle(reflection, deg=True)
     if style.get("linestyle") != "none":

@@ -27,7 +27,7 @@ class Architecture:
 
 
 def architecture_of(panel: Panel) -> Architecture:
-    """That of a strip or of a plate, whatever its cells are made of."""
+    """The neural architecture for a strip or a plate, whatever its cells are made of."""
     if panel.is_strip:
         return Architecture(StripNet, block_weights=4, takes_null_input=True)
     return Architecture(PlateNet, block_weights=14, takes_null_input=False)

@@ -1,4 +1,4 @@
-"""A convolution over a plate's loads that first chooses the constant in the gradient's phase."""
+"""A convolution over a plate's loads that first chooses the phase gradient's constant."""
 
 import torch
 from torch import Tensor
@@ -20,7 +20,7 @@ from risnet.synthesis.phase_gradient import gradient_phase
 _RIPPLES = 4
 _FEATURES = GOAL_FEATURES + 4 + 4 * _RIPPLES
 _SMALL_SIDE = 6
-"""In cells. The network sees a side's length only while it is a few times this."""
+"""A length in cells. The neural net sees a side only while it is a few times this."""
 
 
 class BoardNet(ChoosingConvolution):

@@ -1,4 +1,4 @@
-"""A policy that first chooses the constant in the gradient's phase, and then corrects the cells.
+"""A policy that first chooses the phase gradient's constant, and then corrects the cells.
 
 A real cell covers only part of the circle and loses most at its resonance, so that constant is
 worth several percent. The best one jumps from goal to goal, which gradients cannot follow. So a
@@ -26,7 +26,7 @@ _TEMPERATURES, _COOLING = (0.05, 0.005), 0.6
 """A worse offset is tried less and less, over this part of a run."""
 _ANCHOR = 2.0
 _LESSON_WEIGHT = 0.3
-_SATURATED, _STRAIN_PRICE = 4.0, 0.01
+_SATURATED, _STRAIN_PENALTY = 4.0, 0.01
 """Loads at an end of their range would drive their logits on until no gradient came back."""
 
 
@@ -55,7 +55,7 @@ class Trial:
 
 
 class Chooser(nn.Sequential):
-    """From a goal's features to the cost of each of `offsets` equally spaced constants."""
+    """A small neural net from a goal's features to the costs of `offsets` phase constants."""
 
     def __init__(self, features: int, offsets: int) -> None:
         last = nn.Linear(_WIDTH, 1 + offsets)
@@ -80,7 +80,7 @@ class Chooser(nn.Sequential):
 
 
 def anchor(start: Tensor) -> Tensor:
-    """Logits near the gradient's settings. Many lie at an end, and must be free to leave it."""
+    """Logits near the phase gradient's settings, with room to leave an end of the range."""
     return _ANCHOR * (2 * start - 1)
 
 
@@ -129,11 +129,13 @@ class ChoosingConvolution(PlateConvolution):
         )
         logits = anchor(start) + correction.unflatten(-1, (-1, start.shape[-1]))
         logits = self.surface.wiring.mean(logits.flatten(-3, -2)).view_as(logits)
-        return logits.sigmoid(), _STRAIN_PRICE * (logits.abs() - _SATURATED).relu().square().mean()
+        return logits.sigmoid(), _STRAIN_PENALTY * (
+            logits.abs() - _SATURATED
+        ).relu().square().mean()
 
 
 class ChoosingNet(StripNet):
-    """A strip's."""
+    """The choosing policy of a strip."""
 
     def __init__(
         self,

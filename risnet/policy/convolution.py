@@ -36,13 +36,13 @@ class ConvolutionSettings(Settings):
 
 
 class ChoosingSettings(ConvolutionSettings):
-    """The same, after a choice among `offsets` constants in the gradient's phase."""
+    """A convolution that first chooses among `offsets` constants in the phase gradient."""
 
     kind: Literal["choosing"] = "choosing"  # type: ignore[assignment]
     offsets: Annotated[int, Field(ge=1, le=256)] = 8
 
 
 class LocalSettings(ChoosingSettings):
-    """The same from each cell's own rays, which suits feeds, foci and several beams."""
+    """A convolution on each cell's own rays, which suits feeds, foci and several beams."""
 
     kind: Literal["local"] = "local"  # type: ignore[assignment]

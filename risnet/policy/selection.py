@@ -1,8 +1,8 @@
 """A policy that proposes several designs and picks the one that it expects to be best.
 
-With few states, a strip's efficiency jumps as the gradient's phase is shifted by a constant, and
-gradients cannot see across such jumps. So a second network learns to predict the efficiency, and
-chooses the shift.
+With few states, a strip's efficiency jumps as a constant is added to the phase gradient, and
+autograd cannot see across such jumps. So a critic network learns to predict the efficiency, and
+chooses the constant. Stored weights name that network `judge`.
 """
 
 from dataclasses import replace
@@ -41,7 +41,7 @@ class SelectingNet(nn.Module):
         """The expected efficiency: an array factor of reflections that their neighbours alter."""
         side, phase = self.judge.frame(goal)
         own = mirrored(cells.reflection_pairs.detach()[..., 0, :], side).to(phase.dtype)
-        # The gradient's constant phase is arbitrary, so the design's own is the reference.
+        # The phase gradient's constant is arbitrary, so the design's own is the reference.
         along, across = _turned_back(own, phase).mean(-2, keepdim=True).unbind(-1)
         phase = phase + torch.atan2(across, along)
         error = _turned_back(own, phase)
@@ -49,7 +49,7 @@ class SelectingNet(nn.Module):
         parts = error + self.judge.convolve(2 * own, 2 * error, features)
         return parts.mean(-2).square().sum(-1)
 
-    def judge_loss(self, goal: Goal, cells: Cells, efficiency: Tensor) -> Tensor:
+    def critic_loss(self, goal: Goal, cells: Cells, efficiency: Tensor) -> Tensor:
         """How far the predictions are from the solved efficiencies."""
         predicted, solved = self.predict(goal, cells), efficiency.detach()
         return (

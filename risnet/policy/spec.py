@@ -138,7 +138,7 @@ class PolicySpec(Settings):
         if isinstance(net, SelectingNet):
             turns = torch.rand(len(goals), 1, generator=generator, device=generator.device)
             cells = rough(net.proposer(goals, 2 * torch.pi * turns))
-            return Attempt(cells, lambda got: net.judge_loss(goals, cells, got.efficiency))
+            return Attempt(cells, lambda got: net.critic_loss(goals, cells, got.efficiency))
         sheet = net(goals)
         return Attempt(rough(sheet) if isinstance(sheet, Cells) else sheet)
 

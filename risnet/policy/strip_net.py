@@ -37,7 +37,7 @@ class CellConvolution(nn.Module):
         nn.init.zeros_(self.head.bias)
 
     def frame(self, goal: Goal) -> tuple[Tensor, Tensor]:
-        """`side`, and the gradient's phase `(..., cells)` on that side."""
+        """The side of the specular direction that is steered to, and the phase gradient there."""
         shift = goal.shift
         side = torch.where(shift[..., :1] < 0, -1, 1)
         return side, gradient_phase(self.surface, side * shift)[..., 0]
@@ -88,7 +88,7 @@ class StripNet(CellConvolution):
         self.null_input = null_input
 
     def forward(self, goal: Goal, offset: Tensor | float = 0.0) -> Cells:
-        """The cells; `offset`, `(..., 1)`, is a constant added to the gradient's phase."""
+        """The cells for a goal. `offset`, `(..., 1)`, is a constant added to the phase gradient."""
         side, phase = self.frame(goal)
         phase = phase + offset
         start = self.cell.follow(phase, self.surface)
@@ -100,7 +100,7 @@ class StripNet(CellConvolution):
         return self.cell.sheet(setting, self.surface)
 
     def anchor(self, start: Tensor) -> Tensor:
-        """The logits that the convolution corrects, from the gradient's settings."""
+        """The logits that the convolution corrects, from the phase gradient's settings."""
         return start.logit(_MARGIN)
 
     def _null_features(self, goal: Goal, side: Tensor, phase: Tensor) -> Tensor:

@@ -21,7 +21,7 @@ from risnet.memory import require_memory
 FRONT, BACK = 1, -1
 
 _SMALLEST_SHARE = 1e-4
-"""Of the strongest one's radiation: a weaker function of the rectangle is left out of the fit."""
+"""Functions that radiate less than this share of the strongest are left out of the fit."""
 _BACK_WEIGHT = 1e-2
 _RIDGE = 1e-7
 

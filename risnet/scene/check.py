@@ -18,7 +18,7 @@ COARSER = 0.6
 _WORRYING_CHANGE = 0.05
 _MOST_DIRECTIONS = 4000
 _NEGLIGIBLE = 1e-6
-"""Relative to the strongest scattered field. A weaker one may be a rounding error."""
+"""A scattered field below this share of the strongest may be a rounding error."""
 
 
 def pattern_changes(

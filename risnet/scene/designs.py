@@ -36,14 +36,14 @@ from risnet.scene.wave_node import WaveNode
 NEAREST = WAVELENGTH / 2
 """No design's own model serves an object that is closer."""
 TRUSTED = WAVELENGTH
-"""From here on, a model that knows only plane waves holds."""
+"""The distance from which a model that knows only plane waves holds."""
 TRAVELLING_ONLY = "its model knows only travelling waves. Keep the wave vectors within k"
 
 _FREQUENCY_MISMATCH = 0.02
 _COARSE, _FINE = 0.8, 1.25
 """The resolutions at which a scene moves to the check's next model."""
 _DECAY = 6.0
-"""In nepers: an evanescent wave that falls by more across a gap is left out."""
+"""An evanescent wave that falls by more than this many nepers across a gap is left out."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,7 +90,7 @@ class DesignSurface(Surface):
         return Modelled(self.name, surface=self, design=design, gap=gap)
 
     def outline(self, wavenumber: float) -> Body:
-        """Its rectangle, without modes."""
+        """The surface's rectangle, without modes."""
         x, y = (
             Line.harmonics(side, 1)
             for side in electrical_lengths(self.size_m, "size_m", (2,), wavenumber)
@@ -133,14 +133,14 @@ class Modelled(Finite):
         return {}
 
     def plan(self, resolution: float) -> Plan:
-        """The check's second model, or the one before or after it."""
+        """The model for a resolution: the design's second verifying model, or its neighbour."""
         design = self.design
         plans = check_plans(design.panel, design.sheet.shape, design.resolution or Resolution())
         level = (resolution >= _COARSE) + (resolution >= _FINE)
         return plans[min(level, len(plans) - 1)].given(design.cell)
 
     def node(self, basis: Basis, resolution: float) -> MeshNode | WaveNode:
-        """Its answer to the other objects' field."""
+        """The graph's node, which responds to the other objects' field."""
         model = self.plan(resolution).shared()
         if kind_of(self.design.panel).takes_near_fields:
             return MeshNode(cast(PlateModel, model), self.design.sheet, basis)
@@ -224,7 +224,7 @@ def _material(design: DesignValue, norm: float) -> Material | None:
     if isinstance(sheet, Cells):
         return Opaque(IMPEDANCE * sheet.impedance)
     if not isinstance(sheet, Harmonics):
-        return None  # A non-local sheet is defined on the endless strip alone.
+        return None  # A non-local sheet is defined on the infinite strip alone.
     return HarmonicSheet(
         je=_trimmed(sheet.electric) * (norm / IMPEDANCE),
         mh=_trimmed(sheet.magnetic) * (norm * IMPEDANCE),

@@ -50,7 +50,7 @@ def _tensors(held: Any) -> Iterator[Tensor]:
 
 
 class Delivering:
-    """What works out its results on the CPU and hands them over on `device`."""
+    """A base for classes that compute on the CPU and return their results on `device`."""
 
     device = CPU
 

@@ -24,7 +24,7 @@ ROOFTOPS = "rooftops"
 
 
 class MeshNode:
-    """From the field of all other objects on a smooth basis to the plate's currents.
+    """A node that maps all other objects' field, on a smooth basis, to the plate's currents.
 
     Attributes:
         fine: straight pieces on each patch, which hold the rooftops.
@@ -59,7 +59,7 @@ class MeshNode:
         return self._expand(channels[ROOFTOPS], self._pieces)
 
     def fields(self, channels: Channels) -> Tensor:
-        """The same of the total field, which the plate's law gives from its currents."""
+        """The total field on the plate's basis, which its law gives from its currents."""
         laws = dict(self.law.on_currents.items())
         pairs = zip(KINDS, channels[ROOFTOPS].chunk(2), strict=True)
         duals = [[torch.linalg.pinv(shape).T for shape in pair] for pair in self._pieces]

@@ -78,7 +78,7 @@ def settled(
 
 
 def warn_of_steep_waves(objects: Mapping[str, Finite], layout: Layout) -> None:
-    """Warn of antennas and waves far above or below a strip whose model is endless."""
+    """Warn of antennas and waves far above or below a strip whose model is infinite."""
     for name, thing in objects.items():
         if not (isinstance(thing, Modelled) and thing.design.panel.sides == 1):
             continue

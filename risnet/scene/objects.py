@@ -48,22 +48,22 @@ class Finite(SceneObject):
         return ()
 
     def body(self, wavenumber: float, resolution: float) -> Body:
-        """Its modes, in place."""
+        """The object's modes, at its place in the scene."""
         position = wavenumber * arguments.reals(self.position_m, "position_m", (3,))
         return Body(self._basis(wavenumber, resolution), position, self._frame())
 
     def among(
         self, body: Body, gaps: Mapping[str, float], wavenumber: float, resolution: float
     ) -> Body:
-        """Its `body`, with the modes that small neighbours at these distances call for."""
+        """The object's `body`, with the modes that small neighbours at these distances call for."""
         return body
 
     def law(self, basis: Basis, wavenumber: float) -> Constitutive | None:
-        """Its D, if it scatters."""
+        """The object's constitutive matrix D, if it scatters."""
         return None
 
     def impressed(self, basis: Basis, wavenumber: float) -> dict[str, Tensor]:
-        """Its impressed currents by channel, `(modes, 1)`."""
+        """The object's impressed currents by channel, `(modes, 1)`."""
         raise NotImplementedError
 
     def _basis(self, wavenumber: float, resolution: float) -> Basis:

@@ -36,7 +36,7 @@ _WORRYING_CHANGE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class FloquetOrders:
-    """The waves that leave a periodic surface lit by 1 V/m. Order m has κ = κi + 2πm/L.
+    """The waves that leave a periodic surface illuminated by 1 V/m. Order m has κ = κi + 2πm/L.
 
     Attributes:
         orders: (mx, my), `(N, 2)`.

@@ -144,7 +144,7 @@ class Solution(Delivering):
         """The watts that an object's generator or impressed currents give, or that a wave loses."""
         self._layout.find(name)
         if name in self._layout.waves:
-            lit = [
+            illuminated = [
                 (to, edge) for (to, sender), edge in self._solved.edges.items() if sender == name
             ]
             return self._watts(
@@ -152,7 +152,7 @@ class Solution(Delivering):
                     _reaction(
                         self._solved.observe({name: edge}), owned(self._currents("total"), to)
                     )
-                    for to, edge in lit
+                    for to, edge in illuminated
                 ]
             )
         impressed = owned(self._solved.impressed, name)
@@ -201,7 +201,7 @@ class Solution(Delivering):
         if self._layout.waves:
             raise InputError(
                 "a path gain needs sources of finite power, and "
-                f"{next(iter(self._layout.waves))!r} is an endless wave. Use received_power_dbm"
+                f"{next(iter(self._layout.waves))!r} is an infinite wave. Use received_power_dbm"
             )
         sent = torch.stack([self.supplied_power(source) for source in self._layout.bodies]).sum()
         return self.received_power_dbm(name, part) - 30 - 10 * sent.log10()

@@ -20,11 +20,11 @@ class Wave(SceneObject):
     """A source whose field is known everywhere and which nothing acts back on."""
 
     def on_body(self, body: Body, wavenumber: float) -> dict[str, Tensor]:
-        """Its field on a body's modes by channel, `(modes, 1)`."""
+        """The wave's field on a body's modes by channel, `(modes, 1)`."""
         raise NotImplementedError
 
     def at_points(self, points: Tensor, wavenumber: float) -> Tensor:
-        """Its E and ηH `(P, 2, 3)` at electrical positions `(P, 3)`."""
+        """The wave's E and ηH, `(P, 2, 3)`, at electrical positions `(P, 3)`."""
         raise NotImplementedError
 
 

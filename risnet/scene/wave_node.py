@@ -20,20 +20,20 @@ from risnet.em.space.lines import Line
 from risnet.graph.feedback import Channels
 from risnet.kinds.elements.model import ElementModel
 from risnet.memory import require_memory
+from risnet.models.far_field_grid import plate_angles
 from risnet.models.model import SurfaceModel
 from risnet.models.ports import PortRadiation
-from risnet.models.sky import plate_angles
-from risnet.models.sky_waves import SkyModel
+from risnet.models.prolate_waves import ProlateModel
 from risnet.scene.aperture import BACK, FRONT, Aperture
 
 Scattering = Callable[[Tensor], Tensor]
-"""From the waves that arrive on the front to those that leave it; see `Aperture`."""
+"""A map from the waves that arrive on the front to those that leave; see `Aperture`."""
 
 _METAL, _SHADOW = -1, 0
 
 
 class WaveNode:
-    """From the field of all other objects on a basis to the panel's equivalent currents."""
+    """A node that maps all other objects' field to the panel's equivalent currents."""
 
     def __init__(self, model: SurfaceModel, sheet: Sheet, basis: Basis) -> None:
         self.basis, columns = basis, model.panel.sides == 1
@@ -62,7 +62,7 @@ def _sides(model: SurfaceModel) -> tuple[float, ...]:
 
 
 def _extruded(model: SurfaceModel, sheet: Sheet, aperture: Aperture) -> Scattering:
-    """Each height of a strip scatters as the endless strip does, and is metal to the other wave."""
+    """Each height of a strip scatters as an infinite strip, and is metal to the other wave."""
     board = aperture.over(tuple(line.length for line in aperture.lines))
     served = FIELD_PARTS.index(model.panel.polarization)
     u = aperture.directions[:, 0, 0]
@@ -85,12 +85,12 @@ def _scattering(model: SurfaceModel, sheet: Sheet, aperture: Aperture) -> Scatte
 
 
 @_scattering.register
-def _ports(model: SkyModel, sheet: Sheet, aperture: Aperture) -> Scattering:
+def _ports(model: ProlateModel, sheet: Sheet, aperture: Aperture) -> Scattering:
     directions = aperture.directions[..., :2].flatten(0, 1)
     incidence = plate_angles(directions) * directions.new_tensor([-1, 1])
     waves = model.wave_count
     require_memory(500 * waves * len(directions), "this panel's waves", "Use a smaller panel.")
-    sent = [model.lit_by(wave)(sheet, incidence).waves for wave in FIELD_PARTS]
+    sent = [model.in_polarization(wave)(sheet, incidence).waves for wave in FIELD_PARTS]
     matrix = -2 * math.prod(_sides(model)) * torch.stack(sent, -1).flatten(1)
 
     def scatter(waves: Tensor) -> Tensor:
@@ -103,11 +103,11 @@ def _ports(model: SkyModel, sheet: Sheet, aperture: Aperture) -> Scattering:
 @_scattering.register
 def _elements(model: ElementModel, sheet: Sheet, aperture: Aperture) -> Scattering:
     shape, sides = model.lattice.shape, _sides(model)
-    patterns, bare = (
+    patterns, structural = (
         part[0] for part in model.patterns(plate_angles(aperture.directions[..., :2]).flatten(0, 1))
     )
     patterns = patterns.unflatten(0, aperture.directions.shape[:2])
-    bare = bare.reshape(*aperture.directions.shape[:2], 2, 1)
+    structural = structural.reshape(*aperture.directions.shape[:2], 2, 1)
     board = aperture.over(sides)
     pitch = model.lattice.pitch
     cells = aperture.at(*(p * fourier.offsets(n) for p, n in zip(pitch, shape, strict=True)))
@@ -116,8 +116,8 @@ def _elements(model: ElementModel, sheet: Sheet, aperture: Aperture) -> Scatteri
         drive = 2 * cells.gather(patterns.mT @ waves).flatten(0, 2)
         currents = model.currents(sheet, drive[None])[0]
         sent = patterns @ cells.spread(currents.unflatten(0, (-1, *shape)))
-        mirrored = bare * aperture.optics(board, waves, FRONT, 1)
-        mirrored = mirrored + aperture.optics(board, bare * waves, FRONT, 1)
+        mirrored = structural * aperture.optics(board, waves, FRONT, 1)
+        mirrored = mirrored + aperture.optics(board, structural * waves, FRONT, 1)
         return mirrored / 2 - 2 * math.prod(pitch) * sent
 
     return scatter

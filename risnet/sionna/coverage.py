@@ -1,4 +1,4 @@
-"""Radio maps, in which the lit panel is one more transmitter with its own pattern."""
+"""Radio maps, in which the illuminated panel is one more transmitter with its own pattern."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -113,7 +113,7 @@ def _patterns(mount: Mount, controls: Tensor, arriving: LocalRays) -> Tensor:
     theta = torch.linspace(0, 180, steps + 1, dtype=torch.float64)
     phi = torch.linspace(-180, 180, 2 * steps + 1, dtype=torch.float64)
     vectors = unit_vectors(torch.cartesian_prod(theta, phi))
-    leaving, (senders, antennas) = mount.lit(controls, arriving), arriving.gains.shape[:2]
+    leaving, (senders, antennas) = mount.illuminated(controls, arriving), arriving.gains.shape[:2]
     table = torch.zeros(len(vectors), 2, senders, dtype=torch.complex128)
     size = max(1, min(_CHUNK, _PAIRS // arriving.rise.numel()))
     for chunk in (vectors[:, 0] @ mount.axes[:, 2] > 0).nonzero()[:, 0].split(size):

@@ -30,7 +30,7 @@ def apply_method(
     if response is not None and method != "nonlocal":
         raise InputError(f"a response matrix is for the method nonlocal, not {method}")
     if method != "optimize" and (request.nulls_deg or request.interferers_deg):
-        raise InputError(f"{method} cannot keep directions quiet. Use the method optimize")
+        raise InputError(f"{method} takes no nulls or interferers. Use the method optimize")
     if method == "phase-gradient":
         return request
     if method == "optimize":

@@ -15,29 +15,29 @@ Level = Annotated[float, Field(ge=-80, le=80)]
 POWER_SLACK = 0.01
 """A violation that is forgiven in a finished design: a finite mirror has a power ratio above 1."""
 
-_RANKING_PRICE = 10.0
+_RANKING_PENALTY = 10.0
 _LOBES_BESIDE_DEMANDS = 0.15
-"""What is left of the lobes' prices with several beams or a band, which use up much freedom."""
+"""The share of the lobes' weights that is kept with several beams or a band."""
 _TINY = 1e-12
 _MULTIPLIER_RANGE = (1e-2, 1e3)
 
 
 class Objective(Settings):
-    """Power toward the target, with quiet Floquet orders, under a budget of radiated power.
+    """Power toward the target, with low Floquet orders, under a budget of radiated power.
 
     Of several beams, and of the frequencies in a band, the worst served one counts.
 
     Attributes:
-        floquet_weight: the price of the unwanted orders' field, relative to the target's.
-        floquet_floor_db: the level below which quieter orders are worth little more.
-        floquet_ceiling_weight: a further price on the field above `floquet_ceiling_db`. Near the
-            mirror direction the orders fall on the sidelobes, which nothing less would lower.
-        sidelobe_weight: the price of the highest sidelobe's power above `sidelobe_db`. It stops
-            an order from being split in two rather than suppressed.
-        quiet_weight: the price of the field in the nulls and from the interferers.
-        quiet_floor_db: likewise for those.
-        lobes_beside_quiet: what is left of the Floquet and sidelobe prices when there are such
-            directions. A null beside the beam must raise some other lobe.
+        floquet_weight: the weight of the unwanted orders' field, relative to the target's.
+        floquet_floor_db: the level below which lower orders are worth little more.
+        floquet_ceiling_weight: a further weight on the field above `floquet_ceiling_db`. Near the
+            specular direction the orders fall on the sidelobes, which need it.
+        sidelobe_weight: the weight of the highest sidelobe's power above `sidelobe_db`. It stops an
+            order from being split in two rather than suppressed.
+        quiet_weight: the weight of the field in the nulls and from the interferers.
+        quiet_floor_db: the level below which deeper nulls are worth little more.
+        lobes_beside_quiet: the share of the Floquet and sidelobe weights that is kept when there
+            are nulls or interferers. A null beside the beam must raise some other lobe.
         power_constraint: power_ratio is `at_most` the budget, `equal` to it, or free (`none`).
         power_tolerance: the mean relative violation that the multiplier settles at.
         multiplier_rate: the largest change of the multiplier's logarithm in one step.
@@ -61,26 +61,26 @@ class Objective(Settings):
         """The quantity to minimise, without the constraint, `(...)`."""
         sidelobe = (response.sidelobes.amax(-1) - 10 ** (self.sidelobe_db / 10)).relu()
         floquet = _strongest(response.floquet, self.floquet_floor_db)
-        loud = (response.floquet.amax(-1) + _TINY).sqrt() - 10 ** (self.floquet_ceiling_db / 20)
+        excess = (response.floquet.amax(-1) + _TINY).sqrt() - 10 ** (self.floquet_ceiling_db / 20)
         unwanted = (
             self.floquet_weight * floquet
-            + self.floquet_ceiling_weight * loud.relu()
+            + self.floquet_ceiling_weight * excess.relu()
             + self.sidelobe_weight * sidelobe
         )
         if response.demands.shape[-1] > 1:
             unwanted = _LOBES_BESIDE_DEMANDS * unwanted
-        quiet = torch.cat([response.nulls, response.interferers], -1)
-        if quiet.shape[-1]:
-            leak = self.quiet_weight * _strongest(quiet, self.quiet_floor_db)
+        protected = torch.cat([response.nulls, response.interferers], -1)
+        if protected.shape[-1]:
+            leak = self.quiet_weight * _strongest(protected, self.quiet_floor_db)
             unwanted = self.lobes_beside_quiet * unwanted + leak
         # All are relative to the target, so they explode on a design that misses it. The
         # logarithm leaves small values as they are and tames those.
         return unwanted.log1p() - (response.served + _TINY).log()
 
     def merit(self, response: Response) -> Tensor:
-        """The cost with a fixed, high price on the constraint: what finished designs rank by."""
+        """The cost with a fixed, high penalty on the constraint, which ranks finished designs."""
         excess = (self.violation(response.power_ratio) - POWER_SLACK).relu()
-        return self.cost(response) + _RANKING_PRICE * excess
+        return self.cost(response) + _RANKING_PENALTY * excess
 
     def violation(self, power_ratio: Tensor) -> Tensor:
         """How far each design is from the constraint, relative to the budget, `(...)`."""
@@ -115,7 +115,7 @@ class Lagrangian(nn.Module):
 
     @property
     def multiplier(self) -> Tensor:
-        """The current price of a unit of violation."""
+        """The Lagrange multiplier of the power constraint."""
         return self.log_multiplier.exp()
 
     def forward(self, response: Response) -> Tensor:

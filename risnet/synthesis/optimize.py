@@ -30,9 +30,9 @@ from risnet.synthesis.variables import CellVariables, HarmonicVariables, Variabl
 _GOLDEN_ANGLE = torch.pi * (3 - 5**0.5)
 _POLISH_RATE = 0.3
 _SEARCH_CANDIDATES = 2
-_FLOOR_PRICE = 20.0
+_FLOOR_PENALTY = 20.0
 _LEAST_FAMILY_GAIN = 0.02
-"""On an unknown board, quiet lobes are too uncertain to be worth the gradient's efficiency."""
+"""The least gain over the phase gradient on an unknown board, where lobes are uncertain."""
 
 
 class OptimizeSettings(Settings):
@@ -50,12 +50,12 @@ class OptimizeSettings(Settings):
 
 
 class _Floored(Objective):
-    """An objective under which quieter lobes are not bought below some efficiency."""
+    """An objective that does not trade efficiency for lower lobes below some floor."""
 
     floor: float
 
     def cost(self, response: Response) -> Tensor:
-        return super().cost(response) + _FLOOR_PRICE * (1 - response.served / self.floor).relu()
+        return super().cost(response) + _FLOOR_PENALTY * (1 - response.served / self.floor).relu()
 
 
 def optimize(
@@ -131,7 +131,7 @@ def _vary_coefficients(
     settings: OptimizeSettings,
     offsets: Tensor,
 ) -> AnyDesign:
-    """As the paper does: the design is whatever its own model likes best."""
+    """Optimise the X_j as the paper does, with no finer model to rank the results."""
     if request.faults or request.cell is None or request.cell.kind != "continuous":
         raise InputError(
             "optimize.variables=coefficients has no cells, so it takes no cell model and no "

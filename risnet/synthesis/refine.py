@@ -24,7 +24,7 @@ from risnet.synthesis.variables import Variables
 
 @dataclass(frozen=True)
 class _Effort:
-    """Descent steps and their size, state changes, and the price of getting worse in anything."""
+    """Descent steps and their size, state changes, and the penalty for any worse figure."""
 
     steps: int
     rate: float
@@ -42,7 +42,7 @@ def refine(design: AnyDesign, variables: Variables, objective: Objective) -> Any
     """A better design, or `design` itself if none is found.
 
     Better means that `no_worse` accepts it. Nulls, interferers, further beams and a band cost
-    efficiency, so a design that has any is judged by the objective instead. On an unknown board
+    efficiency, so a design that has any is ranked by the objective instead. On an unknown board
     the figures that are compared are the means over its family, and the reported efficiency may
     not fall either.
     """
@@ -50,10 +50,10 @@ def refine(design: AnyDesign, variables: Variables, objective: Objective) -> Any
         return best_verified(
             [design, *_candidates(design, variables, objective, _REDESIGN)], objective
         )
-    reported, before = _judged(design)
+    reported, before = _verified(design)
 
     def better(new: AnyDesign) -> bool:
-        efficiency, after = _judged(new)
+        efficiency, after = _verified(new)
         return efficiency >= reported and no_worse(after, before, objective)
 
     candidates = _candidates(design, variables, objective, _POLISH)
@@ -61,7 +61,7 @@ def refine(design: AnyDesign, variables: Variables, objective: Objective) -> Any
 
 
 def no_worse(new: Metrics, old: Metrics, objective: Objective) -> bool:
-    """Whether `new` is as efficient, as quiet and as trustworthy as `old`, within the budget."""
+    """Whether `new` is no worse than `old` in efficiency, lobes, convergence and power."""
     new_excess, old_excess = objective.violation(torch.tensor([new.power_ratio, old.power_ratio]))
     return (
         new.efficiency >= old.efficiency
@@ -76,7 +76,7 @@ def no_worse(new: Metrics, old: Metrics, objective: Objective) -> bool:
 
 
 @torch.no_grad()
-def _judged(design: AnyDesign) -> tuple[float, Metrics]:
+def _verified(design: AnyDesign) -> tuple[float, Metrics]:
     """The reported efficiency, and the metrics with any family's means as their figures."""
     metrics, family = verify(design), family_model(design)
     means = vars(Figures.of(respond(family, design.sheet, design.goal))) if family else {}

@@ -14,7 +14,7 @@ from risnet.description.goal import tangential
 from risnet.description.sheets import Cells, cells_of, cells_reflecting
 from risnet.evaluation.response import Response, demands, incident_waves, measure_band, respond
 from risnet.models.model import Radiation, SurfaceModel, Updates
-from risnet.models.wave_fit import feed_light
+from risnet.models.wave_fit import feed_illumination
 
 Merit = Callable[[Response], Tensor]
 
@@ -52,7 +52,7 @@ class StateSearch:
 
     @torch.no_grad()
     def run(self, start: Cells, moves: int, seed: int = 0) -> list[tuple[float, Cells]]:
-        """The designs that each improved on all before them, with their merits; the best last."""
+        """A tabu search's successive best designs with their merits, the best last."""
         start = self.design.faults.apply(
             self.cell.snap(start, self.design.panel), self.cell, self.design.panel
         )
@@ -71,8 +71,10 @@ class StateSearch:
             return []
         for model, cells in self.model.tunings(start):
             assert isinstance(cells, Cells)
-            light = feed_light(model.panel, goal.feed) if goal.feed else incident_waves(goal)
-            if not (updates := model.updates(cells, light)):
+            illumination = (
+                feed_illumination(model.panel, goal.feed) if goal.feed else incident_waves(goal)
+            )
+            if not (updates := model.updates(cells, illumination)):
                 return []
             tuned.append(_Tuned(model, updates, self._options(model.panel).impedance))
         return tuned
@@ -91,10 +93,10 @@ class StateSearch:
         states = self.cell.states(start, self.design.panel).flatten()[members[:, 0]]
         controls = torch.arange(len(members)).repeat_interleave(neighbours.shape[-1])
         # The beam alone is cheap to measure and picks out the promising changes, unless there
-        # are directions to keep quiet.
+        # are nulls or interferers.
         target = tangential(goal.target)[None]
-        quiet = self.design.nulls_deg or self.design.interferers_deg
-        shortlist = len(controls) if quiet else _SHORTLIST
+        protected = self.design.nulls_deg or self.design.interferers_deg
+        shortlist = len(controls) if protected else _SHORTLIST
         rests = torch.randint(*_TABU_MOVES, (moves,), generator=torch.Generator().manual_seed(seed))
         rested = torch.zeros_like(states)
         for move in range(moves):

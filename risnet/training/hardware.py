@@ -68,7 +68,7 @@ def require_devices(settings: TrainerSettings) -> None:
 
 
 def moved(config: RunConfig, **hardware: Any) -> RunConfig:
-    """The same run with other values for some of `HARDWARE_KEYS`."""
+    """A run's config with other values for some of `HARDWARE_KEYS`."""
     values = config.model_dump(mode="json")
     values["trainer"] |= hardware
     values["accelerator"] = values["trainer"]["accelerator"]

@@ -1,4 +1,4 @@
-"""Calibrate strips that an independent solver builds and measures, and judge the designs there.
+"""Calibrate strips that an independent solver builds and measures, and check the designs there.
 
 python -m scripts.quality.calibrated_strips [--seeds 3] [CASE ...]
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import risnet
-from tests.reference.spatial_strip import judge, solver_for
+from tests.reference.spatial_strip import reference_metrics, solver_for
 
 ANGLES = (22, 35, 50, 65)
 STUCK = (4, 15, 26, 37)
@@ -22,12 +22,12 @@ def continuous() -> None:
             design = risnet.design(
                 "optimize", target, settings=[f"surface.polarization={polarization}"]
             )
-            took, found = time.perf_counter() - start, judge(design)
+            took, found = time.perf_counter() - start, reference_metrics(design)
             figures = "{efficiency:.3f} | {floquet_db:.1f} | {power_ratio:.3f}".format(**found)
             print(f"| {target}°, {polarization.upper()} | {figures} | {took:.1f} |", flush=True)
 
 
-def quiet() -> None:
+def protected() -> None:
     print("| target | kept quiet | efficiency | its level (dB) |\n" + "| --- " * 4 + "|")
     for kind, pairs in (("null", NULLS), ("interferer", INTERFERERS)):
         for target, angle in pairs:
@@ -35,7 +35,9 @@ def quiet() -> None:
             path = np.radians((0, angle) if kind == "null" else (angle, target))
             solver = solver_for(design)
             leak = solver.echo_width(path[0], path[1:]) / solver.echo_width(0, np.radians([target]))
-            figures = f"{judge(design)['efficiency']:.3f} | {10 * np.log10(leak[0]):.1f}"
+            figures = (
+                f"{reference_metrics(design)['efficiency']:.3f} | {10 * np.log10(leak[0]):.1f}"
+            )
             print(f"| {target}° | {kind} at {angle}° | {figures} |", flush=True)
 
 
@@ -62,7 +64,7 @@ def cells(policies: dict[str, str]) -> None:
         if cell in policies and not stuck:
             designs["policy"] = list(risnet.load_policy(policies[cell]).designs(ANGLES))
         for method, made in designs.items():
-            truth = np.array([judge(design)["efficiency"] for design in made])
+            truth = np.array([reference_metrics(design)["efficiency"] for design in made])
             error = np.abs(truth - [risnet.evaluate(design).efficiency for design in made]).max()
             figures = " | ".join(f"{value:.3f}" for value in (*truth, truth.mean(), error))
             print(f"| {cell}{', 4 stuck' if stuck else ''} | {method} | {figures} |", flush=True)
@@ -76,7 +78,7 @@ def main() -> None:
     if options.table == "cells":
         cells(dict(entry.split("=", 1) for entry in options.policies))
     else:
-        {"continuous": continuous, "quiet": quiet}[options.table]()
+        {"continuous": continuous, "quiet": protected}[options.table]()
 
 
 if __name__ == "__main__":

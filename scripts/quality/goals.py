@@ -80,7 +80,7 @@ def scenes() -> None:
             row(name, height, f"{risnet.evaluate(design).received_power_dbm:.2f}", f"{theirs:.2f}")
 
 
-def hands() -> None:
+def handedness() -> None:
     for wave in ("rhcp", "lhcp"):
         settings = [
             "experiment=dual_polarized",
@@ -92,6 +92,6 @@ def hands() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"beams": beams, "band": band, "near": near, "scene": scenes, "hands": hands}
+    parts = {"beams": beams, "band": band, "near": near, "scene": scenes, "hands": handedness}
     for part in sys.argv[1:] or parts:
         parts[part]()

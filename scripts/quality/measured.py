@@ -97,11 +97,14 @@ def drawn_board(cut: Cut) -> Array:
 
 def array_factor(cut: Cut) -> Array:
     """Uncoupled cells that each have the power pattern cos θ, both ways."""
-    count, theta, lit = len(cut.reflection), *map(np.radians, (cut.theta_deg, cut.incidence_deg))
+    count, theta, arrival = (
+        len(cut.reflection),
+        *map(np.radians, (cut.theta_deg, cut.incidence_deg)),
+    )
     x = (np.arange(count) - (count - 1) / 2) * cut.size_m[0] / count
-    turns = np.outer(np.sin(theta) - np.sin(lit), x) * cut.frequency_hz / SPEED_OF_LIGHT
+    turns = np.outer(np.sin(theta) - np.sin(arrival), x) * cut.frequency_hz / SPEED_OF_LIGHT
     return np.abs(np.exp(2j * np.pi * turns) @ cut.reflection / count) ** 2 * (
-        np.cos(theta) * np.cos(lit)
+        np.cos(theta) * np.cos(arrival)
     )
 
 

@@ -1,6 +1,6 @@
 """The printed plate's quality tables: `python -m scripts.quality.printed_plate TABLE`.
 
-designs FOLDER   write the designs that scripts/references/openems_plate.py judges
+designs FOLDER   write the designs that scripts/references/openems_plate.py solves
 openems          the stored verdicts beside risnet's own figures
 boards           the same for boards with vias, with lines across the cells, and with two loads
 states           continuous, two-bit and one-bit loads on the default plate
@@ -27,7 +27,7 @@ from risnet.kinds.printed_plate.model import array_error, array_model
 from risnet.training import summary
 from scripts.benchmarks.printed_plate import PANELS
 from tests.kinds.printed_plate.openems_boards import reported_efficiency, stored_results
-from tests.kinds.printed_plate.plates import judged_designs, plate
+from tests.kinds.printed_plate.plates import openems_designs, plate
 
 TARGETS = {"e": (35, 0), "h": (50, 90), "between": (45, 40)}
 METHODS = ("phase-gradient", "optimize", "policy")
@@ -68,7 +68,7 @@ def designs(folder: Path) -> None:
 def openems() -> None:
     found = {
         name: (risnet.evaluate(design).efficiency, truth)
-        for name, design, truth in judged_designs()
+        for name, design, truth in openems_designs()
     }
     print(
         f"| cells | method | {' | '.join(map(str, TARGETS.values()))} | mean | over the gradient |"
@@ -172,7 +172,7 @@ def main() -> None:
     parser.add_argument("--policy", default="printed_plate")
     options = parser.parse_args()
     if options.table == "designs":
-        designs(Path(*options.names or ["outputs/judged"]))
+        designs(Path(*options.names or ["outputs/openems"]))
     elif options.table == "edges":
         edges(options.names or ["ports:12x12", "ports:20x20"])
     elif options.table in plain:

@@ -14,7 +14,7 @@ from risnet.config.composition import compose
 from risnet.evaluation.metrics import Figures
 from risnet.training import summary
 from scripts.quality.strip import policy_table
-from tests.kinds.printed_strip.boards import BOARDS, judge
+from tests.kinds.printed_strip.boards import BOARDS, reference_metrics
 
 ANGLES = (22, 35, 50, 65)
 
@@ -23,10 +23,10 @@ def row(name: str, settings: list[str]) -> None:
     cells = []
     for method in ("phase-gradient", "optimize"):
         designs = [risnet.design(method, angle, settings=settings) for angle in ANGLES]
-        judged = [judge(design) for design in designs]
-        truth = np.array([one["efficiency"] for one in judged])
+        verified = [reference_metrics(design) for design in designs]
+        truth = np.array([one["efficiency"] for one in verified])
         error = np.abs(truth - [risnet.evaluate(design).efficiency for design in designs]).max()
-        cells.append((truth, np.median([one["floquet_db"] for one in judged]), error))
+        cells.append((truth, np.median([one["floquet_db"] for one in verified]), error))
     (gradient, _, first), (best, floquet, second) = cells
     print(
         f"| {name} | {gradient.mean():.3f} | {best.mean():.3f} | {(best - gradient).min():+.3f} | "
@@ -55,7 +55,8 @@ def ideal(pairs: int) -> None:
     ]
     print(f"on ideal cells: {summary.summarize(designs)['efficiency, mean']:.3f}")
     for name, made in (("on the board", moved), ("the phase gradient on the board", built)):
-        print(f"{name}: {summary.STATISTICS[0].of([Figures(**judge(one)) for one in made]):.3f}")
+        figures = [Figures(**reference_metrics(one)) for one in made]
+        print(f"{name}: {summary.STATISTICS[0].of(figures):.3f}")
 
 
 def main() -> None:
@@ -65,7 +66,7 @@ def main() -> None:
     parser.add_argument("--pairs", type=int, default=300)
     options = parser.parse_args()
     if options.table == "policy":
-        print(policy_table(options.policy, options.pairs, judge))
+        print(policy_table(options.policy, options.pairs, reference_metrics))
     elif options.table == "ideal":
         ideal(options.pairs)
     else:

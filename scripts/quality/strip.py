@@ -6,11 +6,11 @@ from collections.abc import Callable
 import risnet
 from risnet.evaluation.metrics import Figures, verify
 from risnet.training import summary
-from tests.reference.spatial_strip import judge
+from tests.reference.spatial_strip import reference_metrics
 
 
-def policy_table(name: str, pairs: int, judge: Callable) -> str:
-    """A policy beside the phase gradient on unseen angle pairs, as `judge` sees them."""
+def policy_table(name: str, pairs: int, reference_metrics: Callable) -> str:
+    """A policy beside the phase gradient on unseen angle pairs, as a reference solver sees them."""
     policy = risnet.load_policy(name)
     goals = summary.unseen_goals(policy.spec, pairs, seed=1)
     columns = {}
@@ -18,11 +18,11 @@ def policy_table(name: str, pairs: int, judge: Callable) -> str:
         ("policy", summary.policy_designs(policy.spec, policy.network, goals)),
         ("phase gradient", summary.baseline_designs(policy.spec, goals)),
     ):
-        judged = [Figures(**judge(design)) for design in designs]
-        columns[title] = {f"{s.metric}, {s.name}": s.of(judged) for s in summary.STATISTICS}
+        verified = [Figures(**reference_metrics(design)) for design in designs]
+        columns[title] = {f"{s.metric}, {s.name}": s.of(verified) for s in summary.STATISTICS}
         columns[title]["error of the reported efficiency, maximum"] = max(
             abs(verify(design).efficiency - truth.efficiency)
-            for design, truth in zip(designs, judged, strict=True)
+            for design, truth in zip(designs, verified, strict=True)
         )
     return summary.format_summary(columns)
 
@@ -32,7 +32,7 @@ def main() -> None:
     parser.add_argument("--policy", default="strip")
     parser.add_argument("--pairs", type=int, default=300)
     options = parser.parse_args()
-    print(policy_table(options.policy, options.pairs, judge))
+    print(policy_table(options.policy, options.pairs, reference_metrics))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Design from a printed strip's table alone, and put the states on that board.
 
-python -m scripts.quality.table_only [--states N] [--oblique] [--boards NAME ...] [--judge]
+python -m scripts.quality.table_only [--states N] [--oblique] [--boards NAME ...] [--reference]
 """
 
 import argparse
@@ -19,7 +19,7 @@ from risnet.config.run import RunConfig
 from risnet.description.goal import in_plane
 from risnet.description.sheets import Cells, cells_of
 from risnet.evaluation.metrics import verify
-from tests.kinds.printed_strip.boards import BOARDS, TE, board, judge
+from tests.kinds.printed_strip.boards import BOARDS, TE, board, reference_metrics
 
 GOALS = ((0, 22), (0, 35), (0, 50), (0, 65), (20, -30), (-25, 10))
 """Incidence and target, in degrees."""
@@ -60,7 +60,7 @@ def state_loads(config: RunConfig, count: int) -> Cells:
 
 
 def write_table(path: Path, config: RunConfig, loads: Cells, angles_deg: tuple[int, ...]) -> None:
-    """The endless board's reflections, as a unit-cell simulation would give them."""
+    """The infinite array's reflections, as a unit-cell simulation would give them."""
     panel = config.surface.panel
     waves = in_plane(torch.tensor(angles_deg, dtype=torch.float64).deg2rad())
     lines = ["state,theta_deg,magnitude,phase_deg"]
@@ -96,7 +96,11 @@ def outcomes(
                 metrics = verify(design)
                 sheet = cells_of(loads.impedance[design.states], surface)
                 real = risnet.Design(surface.panel, sheet, design.incidence_deg, design.target_deg)
-                built = judge(real)["efficiency"] if independent else verify(real).efficiency
+                built = (
+                    reference_metrics(real)["efficiency"]
+                    if independent
+                    else verify(real).efficiency
+                )
                 results.append(Outcome(metrics.efficiency, *metrics.efficiency_range, built))
     return found
 
@@ -120,14 +124,19 @@ def main() -> None:
     parser.add_argument("--states", type=int, default=16)
     parser.add_argument("--oblique", action="store_true", help="add rows at 30° and 50°")
     parser.add_argument("--boards", nargs="+", choices=list(boards), default=list(boards))
-    parser.add_argument("--judge", action="store_true", help="use the tests' independent solver")
+    parser.add_argument(
+        "--reference", action="store_true", help="use the tests' independent solver"
+    )
     options = parser.parse_args()
     print("| board | gradient | optimize | gain | reported | in range | mean width | widest |")
     print("| --- " * 8 + "|")
     total: dict[str, list[Outcome]] = {}
     for name in options.boards:
         found = outcomes(
-            boards[name], options.states, oblique=options.oblique, independent=options.judge
+            boards[name],
+            options.states,
+            oblique=options.oblique,
+            independent=options.reference,
         )
         print(row(name, found), flush=True)
         total = {method: total.get(method, []) + results for method, results in found.items()}

@@ -51,7 +51,7 @@ def test_the_direct_path_is_friis(small, pattern, gain):
     assert abs(crossed) < 1e-15
 
 
-def test_circular_antennas_that_face_each_other_need_the_same_hand(small):
+def test_circular_antennas_that_face_each_other_need_the_same_handedness(small):
     sender = Antennas([0, 0, 5], polarization=[1, -1j, 0])
     receivers = Antennas([[0, 0, 15]] * 2, polarization=[[1, 1j, 0], [1, -1j, 0]])
     found = Channel(small, sender, receivers).direct.abs().flatten().tolist()

@@ -7,7 +7,7 @@ import pytest
 
 import risnet
 from tests.helpers import DATA
-from tests.reference.spatial_strip import judge_file
+from tests.reference.spatial_strip import solve_file
 
 METRICS = ("efficiency", "power_ratio", "floquet_db", "sidelobe_db")
 
@@ -17,7 +17,7 @@ def test_infer_then_evaluate(cli):
         "infer", "--target", "-35,0", "--incidence", "-1e1", "--out", "d.json", "--json"
     ).json
     assert (inferred["target_deg"], inferred["incidence_deg"]) == ([-35, 0], [-10, 0])
-    assert inferred["efficiency"] == pytest.approx(judge_file("d.json")["efficiency"], abs=0.005)
+    assert inferred["efficiency"] == pytest.approx(solve_file("d.json")["efficiency"], abs=0.005)
     evaluated = cli("evaluate", "d.json", "--json", "--plot", "d.svg").json
     assert [evaluated[key] for key in METRICS] == pytest.approx([inferred[key] for key in METRICS])
     assert "<svg" in Path("d.svg").read_text()

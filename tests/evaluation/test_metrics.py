@@ -16,14 +16,16 @@ from risnet.description.sheets import Harmonics
 from risnet.evaluation.response import floquet_orders, respond
 from risnet.models.plans import check_plans, surface_plan
 from tests.helpers import cell_design, gradient_design, random_complex, strip
-from tests.reference.spatial_strip import judge
+from tests.reference.spatial_strip import reference_metrics
 
 # From a third solver, a Galerkin method of moments with about 700 rooftops, for 43 cells of
 # Zs = jη clip(tan(π x sin θr / λ), −20, 2) on 10.6 λ at normal incidence in TM.
 REFERENCE = {22: (0.941, 0.999, -12.9, -16.8), 70: (0.668, 0.964, -3.9, -4.4)}
 
 
-@pytest.mark.parametrize("solver", [lambda design: vars(risnet.evaluate(design)), judge])
+@pytest.mark.parametrize(
+    "solver", [lambda design: vars(risnet.evaluate(design)), reference_metrics]
+)
 @pytest.mark.parametrize("target", REFERENCE)
 def test_reference_values(target, solver):
     x = (np.arange(43) - 21) * 10.6 / 43
@@ -45,7 +47,7 @@ def test_metrics_match_the_independent_solver(polarization, magnitude, incidence
     design = gradient_design(
         target, incidence, strip(polarization=polarization), magnitude=magnitude
     )
-    found, expected = risnet.evaluate(design), judge(design)
+    found, expected = risnet.evaluate(design), reference_metrics(design)
     assert found.converged
     for name, value in expected.items():
         assert getattr(found, name) == pytest.approx(value, abs=0.4 if "db" in name else 0.005)
@@ -65,7 +67,7 @@ def test_a_perfect_mirror(polarization, impedance):
 def test_shorts_beside_opens_match_the_independent_solver(polarization):
     design = cell_design([0, 0, 0, 1e9, 1e9, 1e9] * 7, 42, polarization=polarization)
     assert risnet.evaluate(design).efficiency == pytest.approx(
-        judge(design)["efficiency"], abs=0.02
+        reference_metrics(design)["efficiency"], abs=0.02
     )
 
 

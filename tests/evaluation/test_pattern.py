@@ -106,8 +106,8 @@ def test_half_a_turn_in_azimuth_negates_the_field_of_strips_and_plates_alike(une
     for design in (gradient_design(40.0, surface=strip(**SMALL), magnitude=0.9), uneven_plate):
         plain = risnet.pattern(design, [-25, 0, 25], 0, incidence_deg=15)
         seen = risnet.pattern(design, [25, 0, -25], 180, incidence_deg=15)
-        lit = risnet.pattern(design, [-25, 0, 25], 0, incidence_deg=(-15, 180))
-        for turned in (seen, lit):
+        illuminated = risnet.pattern(design, [-25, 0, 25], 0, incidence_deg=(-15, 180))
+        for turned in (seen, illuminated):
             np.testing.assert_allclose(turned.field_theta, -plain.field_theta, atol=1e-4)
             np.testing.assert_allclose(turned.field_phi, -plain.field_phi, atol=1e-4)
 

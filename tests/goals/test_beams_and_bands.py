@@ -12,7 +12,7 @@ from risnet.description.request import checked_goal
 from risnet.evaluation import robustness
 from risnet.evaluation.metrics import check_models, verify
 from risnet.evaluation.response import respond
-from risnet.models.sky_waves import SkyModel
+from risnet.models.prolate_waves import ProlateModel
 
 STRIP = ["surface=printed_strip", "surface.cells=16"]
 QUICK = ["optimize.starts=4", "optimize.steps=60", "optimize.polish_steps=20"]
@@ -67,7 +67,7 @@ def test_a_twin_of_the_beam_is_reported_on_both_sides_of_two_beamwidths(frequenc
     assert verify(made).floquet_db == pytest.approx(0, abs=1.5)
 
 
-def test_a_circular_wave_counts_only_the_hand_that_a_mirror_gives(monkeypatch):
+def test_a_circular_wave_counts_only_the_opposite_handedness(monkeypatch):
     made = risnet.design(
         "phase-gradient", 0.01, settings=["surface=printed_plate", "surface.cells=[4,4]"]
     )
@@ -75,7 +75,7 @@ def test_a_circular_wave_counts_only_the_hand_that_a_mirror_gives(monkeypatch):
         made.panel.changed("the test", polarization="rhcp")
     # Head on, Γx and Γy give (Γx + Γy) / 2 in the mirror's hand, whatever the cell.
     model, goal = check_models(made)[0], made.goal
-    assert isinstance(model, SkyModel)
+    assert isinstance(model, ProlateModel)
     toward, fields = torch.tensor([[math.sin(goal.target[0]), 0.0]]).double(), []
     for part, name in enumerate(("tm", "te")):
         monkeypatch.setattr(model, "panel", made.panel.model_copy(update={"polarization": name}))
@@ -98,7 +98,7 @@ def test_a_circular_wave_counts_only_the_hand_that_a_mirror_gives(monkeypatch):
         ({"target_deg": 20, "band_hz": [3.6e9, 3.4e9]}, "must rise"),
         ({"target_deg": 20, "band_hz": [3.4, 3.6]}, "must hold the surface's frequency"),
         ({"target_deg": 20, "feed": [0, 0, 0.05]}, "at least a wavelength"),
-        ({"target_deg": 20, "feed": {"position_m": [0, 0, 0.1], "gain_dbi": 30}}, "light a spot"),
+        ({"target_deg": 20, "feed": {"position_m": [0, 0, 0.1], "gain_dbi": 30}}, "make a spot"),
         ({"target_deg": 20, "feed": [0, 0.1, 1]}, "a line along y"),
         ({"target_deg": 20, "incidence_deg": 10, "feed": [0, 0, 1]}, "the feed sets"),
         ({"target_deg": 20, "focus_m": [0, 0, 1]}, "the focus sets"),

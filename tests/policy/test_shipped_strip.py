@@ -10,14 +10,16 @@ import risnet
 from risnet.config.composition import compose
 from risnet.files.policies.file import find_policy
 from risnet.graph import linear
-from tests.reference.spatial_strip import ETA, judge
+from tests.reference.spatial_strip import ETA, reference_metrics
 
 
 def test_quality_by_the_independent_solver(policy):
     random = np.random.default_rng(2)
     designs = list(policy.designs(random.uniform(-70, 70, 60), random.uniform(-30, 30, 60)))
-    judged = [judge(design, per_cell=14) for design in designs]
-    efficiency, power, floquet, sidelobe = (np.array([j[key] for j in judged]) for key in judged[0])
+    verified = [reference_metrics(design, per_cell=14) for design in designs]
+    efficiency, power, floquet, sidelobe = (
+        np.array([j[key] for j in verified]) for key in verified[0]
+    )
     assert efficiency.mean() >= 0.98
     assert np.quantile(efficiency, 0.1) >= 0.96
     assert np.median(floquet) <= -26

@@ -240,7 +240,7 @@ class FiniteBoard:
     def far_field(self, load_ohm, incidence, observation):
         """F in metres, for angles in radians; observation angles beyond ±π/2 are behind.
 
-        The echo width is k|F|², and a wide mirror gives F = Γ L cos θ in the mirror direction.
+        The echo width is k|F|², and a wide mirror gives F = Γ L cos θ in the specular direction.
         """
         n, load = self.cells, np.broadcast_to(load_ohm, self.cells) / ETA
         wave = np.exp(1j * incidence * np.arange(-self.degree, self.degree + 1))
@@ -277,7 +277,7 @@ def board_for(document, order=ORDER):
     )
 
 
-def judge(document, order=ORDER):
+def reference_metrics(document, order=ORDER):
     ohms = document["load_ohm"]
     loads = np.array(ohms["real"]) + 1j * np.array(ohms["imag"])
     incidence, target = document["incidence_deg"][0], document["target_deg"][0]

@@ -1,4 +1,4 @@
-"""An independent judge of plates: a dense method of moments in NumPy, sharing no code with risnet.
+"""An independent reference solver of plates: a dense method of moments in NumPy, sharing no code with risnet.
 
 It works in SI units with three-dimensional vectors. The static part of each potential integral is
 taken in closed form and the rest by Gauss quadrature, patch against patch.
@@ -159,8 +159,13 @@ class RooftopPlate:
         nodes, weights = _unit_rule(int(14 * sides.max()) + 30)
         theta, phi = np.pi / 2 * nodes, np.linspace(0, 2 * np.pi, 4 * len(nodes), endpoint=False)
         circle = np.stack([np.cos(phi), np.sin(phi)], 1)
-        sky = (np.sin(theta)[:, None, None] * circle).reshape(-1, 2)
-        power = pattern(sky).reshape(len(theta), -1).mean(1) @ (weights * np.sin(theta)) * np.pi / 4
+        far_grid = (np.sin(theta)[:, None, None] * circle).reshape(-1, 2)
+        power = (
+            pattern(far_grid).reshape(len(theta), -1).mean(1)
+            @ (weights * np.sin(theta))
+            * np.pi
+            / 4
+        )
         orders = source[:2] + np.arange(-200, 201)[:, None] * (target - source)[:2]
         area = self.size.prod()
         near = level(orders, 1)
@@ -168,11 +173,11 @@ class RooftopPlate:
             "efficiency": main / (4 * np.pi * area * sides.prod() * source[2] * target[2]),
             "power_ratio": power / (area * source[2]),
             "floquet_db": near if near is not None and near > -6 else level(orders, 2),
-            "sidelobe_db": level(np.concatenate([sky, target[:2] + circle / sides]), 1),
+            "sidelobe_db": level(np.concatenate([far_grid, target[:2] + circle / sides]), 1),
         }
 
 
-def judge(design, per_cell=3, dtype=np.complex128):
+def reference_metrics(design, per_cell=3, dtype=np.complex128):
     """The metrics of a risnet design of cells, from its public values alone."""
     panel, ohms = design.panel, ETA * design.sheet.impedance.numpy()
     plate = RooftopPlate(

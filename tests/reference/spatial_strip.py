@@ -77,23 +77,25 @@ def strip_metrics(echo_width, k, length, incidence_deg, target_deg):
     ti, tr = np.radians([incidence_deg, target_deg])
     si, sr = np.sin([ti, tr])
     beam = 2 * np.pi / (k * length)
-    sky = np.linspace(-np.pi / 2, np.pi / 2, 1501)
-    rim = [s for s in (sr - beam, sr + beam) if abs(s) < 1]
+    far_grid = np.linspace(-np.pi / 2, np.pi / 2, 1501)
+    boundary = [s for s in (sr - beam, sr + beam) if abs(s) < 1]
     reach = min(int(2 / abs(sr - si)) + 1, 3000) if sr != si else 0
     orders = sr + (sr - si) * np.arange(-reach, reach + 1)
     orders = orders[(np.abs(orders) < 1) & (np.abs(orders - sr) >= beam)]
-    angles = np.concatenate([[tr], sky, np.arcsin(rim), np.arcsin(orders)])
-    main, pattern, on_rim, on_orders = np.split(
-        echo_width(ti, angles), np.cumsum([1, len(sky), len(rim)])
+    angles = np.concatenate([[tr], far_grid, np.arcsin(boundary), np.arcsin(orders)])
+    main, pattern, on_boundary, on_orders = np.split(
+        echo_width(ti, angles), np.cumsum([1, len(far_grid), len(boundary)])
     )
-    sidelobes = np.concatenate([pattern[np.abs(np.sin(sky) - sr) >= beam], on_rim])
+    sidelobes = np.concatenate([pattern[np.abs(np.sin(far_grid) - sr) >= beam], on_boundary])
 
     counted = (np.abs(orders - sr) >= 2 * beam) | (on_orders > 10**-0.6 * main[0])
 
     def level(values):
         return 10 * np.log10(values.max() / main[0]) if len(values) else None
 
-    power = (pattern.sum() - (pattern[0] + pattern[-1]) / 2) * (sky[1] - sky[0]) / (2 * np.pi)
+    power = (
+        (pattern.sum() - (pattern[0] + pattern[-1]) / 2) * (far_grid[1] - far_grid[0]) / (2 * np.pi)
+    )
     return {
         "efficiency": main[0] / (k * length**2 * np.cos(ti) * np.cos(tr)),
         "power_ratio": power / (length * np.cos(ti)),
@@ -109,7 +111,7 @@ def solver_for(design, per_cell=20):
     return SpatialStrip(panel.frequency_hz, panel.size_m[0], ohms, panel.polarization, per_cell)
 
 
-def judge(design, per_cell=20):
+def reference_metrics(design, per_cell=20):
     solver, incidence, target = (
         solver_for(design, per_cell),
         design.incidence_deg[0],
@@ -123,7 +125,7 @@ def judge(design, per_cell=20):
     return metrics
 
 
-def judge_file(path):
+def solve_file(path):
     stored = json.loads(Path(path).read_text())
     ohms = stored["surface_impedance_ohm"]
     solver = SpatialStrip(

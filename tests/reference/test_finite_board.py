@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.reference.finite_board import FiniteBoard, board_for, judge
+from tests.reference.finite_board import FiniteBoard, board_for, reference_metrics
 from tests.reference.spatial_strip import ETA
 
 FREQUENCY = 3.5e9
@@ -55,7 +55,7 @@ def lossless(request):
     [("tm", 0.655, 0.906, -6.5), ("te", 0.609, 0.863, -5.2)],
 )
 def test_matches_finite_differences(polarization, efficiency, power_ratio, floquet_db):
-    metrics = judge(document(polarization, 43))
+    metrics = reference_metrics(document(polarization, 43))
     assert metrics["efficiency"] == pytest.approx(efficiency, abs=0.01)
     assert metrics["power_ratio"] == pytest.approx(power_ratio, abs=0.01)
     assert metrics["floquet_db"] == pytest.approx(floquet_db, abs=0.15)

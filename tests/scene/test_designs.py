@@ -130,8 +130,8 @@ def test_a_link_through_a_board_has_a_gradient():
 def test_a_panel_casts_a_shadow_and_its_back_is_metal():
     design = design_of("strip of elements")
     mirror = 0.3**2 / design.panel.wavelength_m
-    lit = around(design, PlaneWave("wave", polarization="te")).solve()
-    assert relative(lit.far_field([180, 0]), [0, -1j * mirror]) < 0.02
+    illuminated = around(design, PlaneWave("wave", polarization="te")).solve()
+    assert relative(illuminated.far_field([180, 0]), [0, -1j * mirror]) < 0.02
     for wave, back in (PlaneWave("wave", incidence_deg=180), 180), (PlaneWave("wave"), 0):
         found = around(design, wave).solve().far_field([back, 0]).norm()
         assert float(found) == pytest.approx(mirror, rel=0.02)

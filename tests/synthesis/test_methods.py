@@ -15,7 +15,7 @@ from risnet.kinds.strip import non_local
 from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
 from risnet.models.plans import surface_plan
 from tests.helpers import DATA, gradient_design, random_complex, strip
-from tests.reference.spatial_strip import ETA, judge, solver_for
+from tests.reference.spatial_strip import ETA, reference_metrics, solver_for
 
 K = 2 * math.pi
 
@@ -46,7 +46,7 @@ def test_the_diagonal_coupling_gives_a_periodic_sheets_fresnel_coefficient(polar
 
 @pytest.mark.parametrize(("target", "polarization"), [(10, "tm"), (70, "te")])
 def test_optimize(target, polarization):
-    found = judge(
+    found = reference_metrics(
         risnet.design("optimize", target, settings=[f"surface.polarization={polarization}"])
     )
     assert found["efficiency"] >= 0.97
@@ -73,14 +73,14 @@ def test_a_null_through_optimize(cli):
     design = risnet.load_design("d.json")
     main, null = solver_for(design).echo_width(0, np.radians([50, 40]))
     assert 10 * np.log10(null / main) <= -35
-    assert judge(design)["efficiency"] >= 0.93
+    assert reference_metrics(design)["efficiency"] >= 0.93
     assert design.nulls_deg == ((40, 0),)
     assert 10 ** (found["null_db"] / 20) == pytest.approx(np.sqrt(null / main), abs=0.005)
 
 
 def test_nulls_and_an_interferer_through_refine(cli):
-    quiet = ("--null", "-20", "--null", 5, "--interferer", "-10")
-    found = cli("infer", "--target", 35, "--refine", *quiet, "--out", "d.json", "--json").json
+    protected = ("--null", "-20", "--null", 5, "--interferer", "-10")
+    found = cli("infer", "--target", 35, "--refine", *protected, "--out", "d.json", "--json").json
     solver = solver_for(risnet.load_design("d.json"))
     main, *nulls = solver.echo_width(0, np.radians([35, -20, 5]))
     (leak,) = solver.echo_width(np.radians(-10), np.radians([35]))
@@ -94,12 +94,14 @@ def test_interference_equals_the_independent_solvers():
     solver, sines = solver_for(design, 10), (np.arange(120) + 0.5) / 60 - 1
     served = np.sin(np.radians(10))
     others = [s for s in sines if abs(s - served) >= 0.2]
-    sky = np.linspace(-np.pi / 2, np.pi / 2, 721)
+    far_grid = np.linspace(-np.pi / 2, np.pi / 2, 721)
     at_target, shares = [], []
     for sine in others:
-        pattern = solver.echo_width(np.arcsin(sine), np.append(sky, np.radians(35)))
+        pattern = solver.echo_width(np.arcsin(sine), np.append(far_grid, np.radians(35)))
         at_target.append(pattern[-1])
-        stray = pattern[:-1][np.abs(np.sin(sky) - sine) >= 0.2].sum() * (sky[1] - sky[0])
+        stray = pattern[:-1][np.abs(np.sin(far_grid) - sine) >= 0.2].sum() * (
+            far_grid[1] - far_grid[0]
+        )
         shares.append(stray / (2 * np.pi * 0.5 * np.sqrt(1 - sine**2)))
     (main,) = solver.echo_width(np.radians(10), np.radians([35]))
     metrics = risnet.evaluate(design)
@@ -157,9 +159,11 @@ def test_the_passive_non_local_design(incidence, target, polarization):
 
 
 def test_it_scatters_others_far_less_than_a_local_design(policy):
-    quiet, local = map(risnet.evaluate, (risnet.design("passive-nonlocal", 22), policy.design(22)))
-    assert quiet.nonspecular_db < local.nonspecular_db - 10
-    assert quiet.interference_db < local.interference_db - 2
+    protected, local = map(
+        risnet.evaluate, (risnet.design("passive-nonlocal", 22), policy.design(22))
+    )
+    assert protected.nonspecular_db < local.nonspecular_db - 10
+    assert protected.interference_db < local.interference_db - 2
 
 
 def test_a_local_matrix_equals_the_local_sheet():

@@ -17,7 +17,7 @@ from risnet.models.plans import surface_plan
 from risnet.synthesis.objective import Objective
 from risnet.synthesis.search import StateSearch
 from tests.helpers import DATA, TINY_RUN, random_complex, strip
-from tests.reference.spatial_strip import ETA, judge, judge_file
+from tests.reference.spatial_strip import ETA, reference_metrics, solve_file
 
 QUICK = ["optimize.starts=3", "optimize.steps=40", "optimize.moves=60", "optimize.polish_steps=30"]
 SMALL = ["surface.size_m=0.3", "surface.cells=12"]
@@ -78,7 +78,7 @@ def test_optimize_holds_only_the_cells_states(cli, cell, count, needed):
     ohms = ETA * (1 + reflection) / (1 - reflection)
     np.testing.assert_allclose(stored["surface_impedance_ohm"]["imag"], ohms.imag, rtol=1e-7)
     assert not any(stored["surface_impedance_ohm"]["real"])
-    truth = judge_file("d.json")["efficiency"]
+    truth = solve_file("d.json")["efficiency"]
     assert truth >= needed
     assert found["efficiency"] == pytest.approx(truth, abs=0.02)
 
@@ -124,7 +124,9 @@ def test_a_design_works_around_faulty_cells(tmp_path, cell, value):
         )
         for method in ("phase-gradient", "optimize")
     )
-    assert judge(optimum)["efficiency"] > judge(gradient)["efficiency"] + 0.03
+    assert (
+        reference_metrics(optimum)["efficiency"] > reference_metrics(gradient)["efficiency"] + 0.03
+    )
     optimum.save(tmp_path / "d.json")
     loaded = risnet.load_design(tmp_path / "d.json")
     held = {

@@ -7,7 +7,7 @@ from risnet.evaluation.metrics import check_models
 from risnet.evaluation.response import respond
 from risnet.synthesis import refine
 from tests.helpers import gradient_design, strip
-from tests.reference.spatial_strip import judge
+from tests.reference.spatial_strip import reference_metrics
 
 
 @pytest.mark.parametrize(("incidence", "target"), [(20, -65), (0, 3), (0, 0)])
@@ -20,8 +20,8 @@ def test_refinement_is_never_worse(policy, incidence, target):
 
 
 def test_refinement_mends_a_poor_design(policy):
-    found = judge(policy.refine(gradient_design(60)))
-    assert found["efficiency"] > 0.95 > 0.8 > judge(gradient_design(60))["efficiency"]
+    found = reference_metrics(policy.refine(gradient_design(60)))
+    assert found["efficiency"] > 0.95 > 0.8 > reference_metrics(gradient_design(60))["efficiency"]
     assert found["floquet_db"] < -26
 
 

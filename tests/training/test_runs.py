@@ -20,7 +20,7 @@ from risnet.training.module import PolicyTraining
 from risnet.training.summary import policy_designs, unseen_goals
 from tests.helpers import DATA, TINY_RUN
 from tests.kinds.printed_plate.plates import write_board
-from tests.reference.spatial_strip import judge
+from tests.reference.spatial_strip import reference_metrics
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*LeafSpec")]
 
@@ -196,4 +196,4 @@ def test_the_power_constraint_binds_on_cells_that_amplify(constraint, budget, lo
         module
     )
     for design in policy_designs(config, module.network, unseen_goals(config, 8)):
-        assert low < judge(design)["power_ratio"] < high
+        assert low < reference_metrics(design)["power_ratio"] < high

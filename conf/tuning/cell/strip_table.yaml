@@ -4,7 +4,7 @@ candidates: 24
 surface:
   model: elements
   patches: 4 # an inductive state's surface waves converge slowly in harmonics
-objective: # rounding makes lobes that no design avoids, and a high price would only cost efficiency
+objective: # rounding makes lobes that no design avoids, and a high weight would only cost efficiency
   floquet_weight: 0.1
   sidelobe_weight: 0.0
 trainer:

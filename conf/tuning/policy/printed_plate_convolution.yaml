@@ -1,5 +1,5 @@
 # @package policy
-kind: choosing # it first chooses the constant in the gradient's phase
+kind: choosing # it first chooses the constant in the phase gradient
 offsets: 8 # among this many
 channels: 48
 dilations: [1, 2, 1, 3, 1]

@@ -74,7 +74,7 @@ class CellModel(Settings):
         raise NotImplementedError
 
     def retuned(self, cells: Cells, panel: Panel, other: Panel) -> Cells:
-        """The same cells at another panel's frequency. An ideal cell has no dispersion."""
+        """The cells at another panel's frequency. An ideal cell has no dispersion."""
         return cells_of(cells.impedance, other)
 
     def scattered(self, cells: Cells, panel: Panel, factors: Tensor) -> Cells:

@@ -55,7 +55,7 @@ class DiscreteCell(CellModel):
 
     @model_serializer(mode="wrap")
     def _without_empty_corrections(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Only a calibrated cell has the key."""
+        """Leave `corrections` out of stored settings unless the cell is calibrated."""
         return {key: value for key, value in dump(self).items() if key != "corrections" or value}
 
     def nominal(self, panel: Panel) -> list[complex]:

@@ -25,8 +25,10 @@ _PHASE_SAMPLES = 4096
 
 @dataclass(frozen=True)
 class _Circle:
-    """As the reactance X/η runs through its range, Γ runs along a circle at an even pace in
-    the angle atan((X/η − resonance) / width), from `low` to `high`."""
+    """The circle that Γ traces as a varactor's reactance X/η runs through its range.
+
+    Γ moves evenly in the angle atan((X/η − resonance) / width), from `low` to `high`.
+    """
 
     resonance: float
     width: float

@@ -52,7 +52,7 @@ class _Several(CellModel):
         return replace(cells, impedance=self._joined(scattered))
 
     def biases(self, cells: Cells, panel: Panel, states: Tensor | None) -> dict[str, Tensor]:
-        """Those that all the loads have."""
+        """The bias quantities that all of a cell's loads have in common."""
         each = [
             model.biases(cells[own], panel, None if states is None else states[own])
             for model, own in self._slices()
@@ -80,7 +80,7 @@ class _Several(CellModel):
 
 
 class Varactors(_Several):
-    """Each load is a varactor that is free within its own range."""
+    """A cell whose loads are varactors, each free within its own range."""
 
     kind: Literal["varactors"] = "varactors"
     models: Annotated[tuple[SeriesVaractor, ...], Field(min_length=1)]
@@ -115,20 +115,20 @@ class Varactors(_Several):
 
 
 class Switches(_Several, LoadStates):
-    """Each load has a few states of its own. Loads on one bias are in states of the same index."""
+    """A cell whose loads each have a few states. Loads on one bias share a state index."""
 
     kind: Literal["switches"] = "switches"
     models: Annotated[tuple[Switch, ...], Field(min_length=1)]
 
     def loads(self, panel: Panel) -> list[complex]:
-        """Those of the load that has most."""
+        """The impedances of the load that has the most states."""
         return max((model.loads(panel) for model in self.models), key=len)
 
     def counts(self, panel: Panel) -> list[int]:
         return [len(model.loads(panel)) for model in self.models]
 
     def combinations(self, panel: Panel) -> Tensor:
-        """The states of the whole cell, as each load's, `(states, loads)`. The last is fastest."""
+        """Each load's state in each state of the cell, `(states, loads)`, last load fastest."""
         leaders, counts = panel.wiring.leaders, self.counts(panel)
         free = sorted(set(leaders))
         each = torch.tensor(list(itertools.product(*(range(counts[index]) for index in free))))
@@ -153,7 +153,7 @@ class Switches(_Several, LoadStates):
         return torch.stack(each, -1).flatten(-2)
 
     def in_states(self, states: Tensor, panel: Panel) -> Cells:
-        """An index past a load's last state stands for that one."""
+        """The cells in these states. An index past a load's last state means that state."""
 
         def impedance(model: LoadStates, own: Any) -> Tensor:
             last = len(model.loads(panel)) - 1
@@ -184,7 +184,7 @@ class Switches(_Several, LoadStates):
         return torch.view_as_complex(torch.stack(mixed, -2).flatten(-3, -2))
 
     def _nearest(self, phase: Tensor, panel: Panel) -> Tensor:
-        """Each load's state in the cell's state that reflects most along ψ + π, for E along it."""
+        """The loads' states that reflect most strongly with the phase ψ + π."""
         states, reflections = _cell_states(self, panel)
         wanted = torch.stack([phase.cos(), phase.sin()], -1).unflatten(-2, (-1, len(self.models)))
         each = [

@@ -16,7 +16,7 @@ from risnet.em.constants import IMPEDANCE
 from risnet.units import ComplexOhms, Henries, Ohms
 
 _OPEN = 1e-7
-"""It keeps an open circuit's impedance finite."""
+"""A small admittance that keeps an open circuit's impedance finite."""
 
 Resistance = Annotated[Ohms, Field(ge=0)]
 
@@ -48,7 +48,7 @@ def _passive(impedance: tuple[float, float]) -> tuple[float, float]:
 
 
 class ImpedanceStates(LoadStates):
-    """Any impedances, as (R, X). They hold at every frequency."""
+    """A load whose states are fixed impedances (R, X), which hold at every frequency."""
 
     kind: Literal["impedances"] = "impedances"
     impedance_ohm: Annotated[
@@ -73,7 +73,7 @@ class OnePortStates(LoadStates):
 
     @classmethod
     def of(cls, cell: TableCell) -> Self:
-        """The load whose reflections, referred to η, are a table's."""
+        """The load whose states have a table's reflections, referred to η."""
         step, table = (IMPEDANCE - 50) / (IMPEDANCE + 50), []
         for state in cell.table:
             given = np.array(state.magnitude) * np.exp(1j * np.radians(state.phase_deg))

@@ -27,7 +27,7 @@ class Prolates:
 
     @cached_property
     def series(self) -> np.ndarray:
-        """Their Legendre series, `(degrees, count)`, from the operator that they diagonalise."""
+        """The functions' Legendre series, `(degrees, count)`, as eigenvectors of their operator."""
         size, square = math.ceil(1.3 * self.reach) + self.count // 2 + 14, self.reach**2
         series = np.zeros((size, self.count))
         for parity in (0, 1):

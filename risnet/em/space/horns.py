@@ -39,7 +39,7 @@ def horn_pattern(polarization: Tensor, facing: Tensor, gain: float, directions: 
 
 @dataclass(frozen=True, eq=False)
 class HornBody(Body):
-    """It faces along its local x. `polarization` is a complex unit vector in the scene's axes."""
+    """A horn that faces its local x. `polarization` is a unit vector in the scene's axes."""
 
     gain: float
     polarization: Tensor

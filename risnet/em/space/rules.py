@@ -205,7 +205,7 @@ class Lattice:
         return self.step * np.arange(-reach, reach + 1.0)
 
     def correlation(self, first: Line, second: Line, sign: int) -> Array:
-        """As `Panels.correlation`."""
+        """The modes' correlation on the lattice's nodes; see `Panels.correlation`."""
         size = len(self.lags(first, second))
         length = fft.next_fast_len(size, real=True)
         one = fft.rfft(self._spread(first), length, axis=0)

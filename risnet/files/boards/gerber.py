@@ -19,7 +19,7 @@ from risnet.files.text.decoding import read_text
 MOST_BYTES = 16 * 2**20
 
 _STEPS = 16
-"""Along a quarter of a circle."""
+"""The number of straight segments in a quarter of a circle."""
 
 Point = tuple[float, float]
 

@@ -168,7 +168,7 @@ class Tracing:
         return {"polygon_m": outline} | ({"holes_m": holes} if holes else {})
 
     def _clipped(self, points: np.ndarray) -> np.ndarray:
-        """What nearly reaches the window's edge lies on it."""
+        """The points, with any that nearly reach the window's edge moved onto it."""
         near = np.abs(points) > self._halves - 2 * 10.0**-_DIGITS
         return np.where(near, np.sign(points) * self._halves, points)
 

@@ -12,7 +12,7 @@ MOST_BYTES = 64 * 2**20
 
 
 def read_calibration(path: PathLike) -> CalibrationValue:
-    """Read and check one."""
+    """Read and validate a calibration file."""
     values = open_document(parse_json(read_text(path, MOST_BYTES), path), FORMAT, VERSION, path)
     if isinstance(values.get("surface"), dict):
         values["surface"] = located(values["surface"], path)
@@ -20,7 +20,7 @@ def read_calibration(path: PathLike) -> CalibrationValue:
 
 
 def write_calibration(path: PathLike, calibration: CalibrationValue) -> None:
-    """Write one atomically."""
+    """Write a calibration file atomically."""
     values = calibration.model_dump(mode="json")
     values["surface"] = made_portable(values["surface"], path)
     write_text(path, format_json({"format": FORMAT, "version": VERSION} | values))

@@ -33,17 +33,17 @@ _PLACES = [
 ]
 _COLUMNS = ["beam", *_PLACES, "frequency_hz", "s21_db", "s21_phase_deg"]
 _REQUIRED = "beam", "incidence_deg", "toward_deg", "s21_db"
-_LOUDEST_DB = 300
+_HIGHEST_DB = 300
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 
 Entry = tuple[str, str, Sequence[float], np.ndarray, np.ndarray]
-"""Where it stands, its beam, the `_PLACES`, and its frequencies with their S21."""
+"""A reading's place in its file, its beam, its `_PLACES`, and its frequencies and S21."""
 
 
 def read_readings(
     path: PathLike, beams: list[str], commands: np.ndarray, surface: Surface
 ) -> Readings:
-    """Read and check them all. `beams` labels the rows of `commands`."""
+    """Read and validate all readings. `beams` labels the rows of `commands`."""
     entries = list(
         _from_folder(as_path(path)) if as_path(path).is_dir() else _from_table(path, surface)
     )
@@ -122,8 +122,8 @@ def _positive(text: str, units: dict[str, float], size: float) -> float:
 
 def _level(text: str) -> float:
     value = parse_number(re.sub(r"(?i)\s*dBm?$", "", text.strip()))
-    if abs(value) > _LOUDEST_DB:
-        raise ValueError(f"{text} dB is beyond ±{_LOUDEST_DB}")
+    if abs(value) > _HIGHEST_DB:
+        raise ValueError(f"{text} dB is beyond ±{_HIGHEST_DB}")
     return value
 
 

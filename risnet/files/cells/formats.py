@@ -76,7 +76,7 @@ def _read(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) -> l
 
 
 def _workbook(origin: Origin, source: CellSource, notes: Notes, *, alone: bool) -> list[Counted]:
-    """Each sheet with a table counts as a file. `cell.select={sheet:NAME}` picks one."""
+    """A workbook's samples. Each sheet counts as a file, and `cell.select` may pick one."""
     path = origin.path
     sheets = workbook_sheets(path, read_bytes(path, MOST_BYTES))
     wanted = [
@@ -179,6 +179,6 @@ def _mapped(header: list[str], names: dict[int | str, str | None]) -> list[str]:
 
 
 def _is_meant(key: int | str, number: int, title: str) -> bool:
-    """By its number from 1, or by its title with or without the unit."""
+    """Whether a key names a column, by its number from 1 or by its title."""
     bare = re.sub(r"\s*[\[(][^\[(]*[\])]$", "", title)
     return str(key).casefold() in (str(number), title.casefold(), bare.casefold().lstrip("$"))

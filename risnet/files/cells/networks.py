@@ -105,7 +105,7 @@ def _references(
 
 
 def _parameters(path: Path, network: TouchstoneData) -> dict[str, str]:
-    """From CST's `Parameters = {…}` or its side file, or HFSS's list under `Variables:`."""
+    """A file's parameters, from CST's `Parameters = {…}` or HFSS's `Variables:`."""
     found: dict[str, str] = {}
     listed = False
     for row, text in network.comments:

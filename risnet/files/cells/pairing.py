@@ -38,7 +38,7 @@ def join_parts(samples: list[Sample], notes: Notes) -> list[Sample]:
 
 
 def _joined(samples: list[Sample]) -> list[Sample]:
-    """Files pair by their names without the part's, or, if the names differ, by their rows."""
+    """Join magnitudes and phases from separate files, by file name or else by row."""
     origins = {origin: _without_part(origin) for origin in {sample.origin for sample in samples}}
     sides = [
         {origins[sample.origin].label for sample in samples if sample.part in side}

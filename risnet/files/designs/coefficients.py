@@ -25,7 +25,7 @@ class StoredCoefficients(Settings):
 
 
 def encode_coefficients(coefficients: Coefficients) -> dict[str, Any]:
-    """As plain containers."""
+    """The coefficients X_j as plain containers, for JSON."""
     axes = [torch.arange(count) - count // 2 for count in coefficients.JE.shape]
     return {
         "orders": torch.cartesian_prod(*axes).tolist(),

@@ -116,7 +116,7 @@ def beam_row(design: DesignValue, metrics: Metrics) -> dict[str, Any]:
 
 
 def _further_goals(design: DesignValue) -> dict[str, Any]:
-    """With the feed's keys beside the others, since arrays and tables do not nest."""
+    """A design's further goals as flat keys, since arrays and tables do not nest."""
     values = design.further_goals()
     feed = values.pop("feed", {})
     return values | {f"feed_{key}": value for key, value in feed.items()}

@@ -12,7 +12,7 @@ from risnet.description.cells import Cell, DiscreteCell, Faults
 from risnet.description.design import GOAL_KEYS, DesignValue, Origin
 from risnet.description.feed import Feed
 from risnet.description.geometry import Panel
-from risnet.description.goal import as_direction, quiet_directions
+from risnet.description.goal import as_direction, null_directions
 from risnet.description.request import checked_goal, require_plane_wave
 from risnet.description.sheets import Cells, Coefficients, NonLocal, Sheet, cells_of, panel_axes
 from risnet.description.wiring import Wiring
@@ -85,7 +85,7 @@ def read_design(path: PathLike) -> DesignValue:
         goal = _goal(record)
         states = None if record.states is None else _per_cell(record.states, "states", record)
         for target in goal["targets_deg"] or [goal["target_deg"]]:
-            nulls = quiet_directions(record.nulls_deg, "null", target, record)
+            nulls = null_directions(record.nulls_deg, "null", target, record)
         require_plane_wave(record.feed, record.interferers_deg)
         design = DesignValue(
             record.panel,
@@ -93,7 +93,7 @@ def read_design(path: PathLike) -> DesignValue:
             origin=record.origin,
             notes=record.notes,
             nulls_deg=nulls,
-            interferers_deg=quiet_directions(
+            interferers_deg=null_directions(
                 record.interferers_deg, "interferer", goal["incidence_deg"], record
             ),
             cell=record.cell,

@@ -20,7 +20,7 @@ from risnet.files.text.documents import open_document
 FORMAT = "risnet-network"
 VERSION = 1
 MOST_BYTES = 2 * 2**30
-"""Of the file, and of its arrays once unpacked."""
+"""The largest size of the file, and of its arrays once unpacked."""
 
 
 def read_archive(path: PathLike) -> NetworkData:

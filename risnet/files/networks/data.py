@@ -10,7 +10,7 @@ from risnet.errors import InputError
 from risnet.files.touchstone import require_few_ports
 
 _SAME_FREQUENCY = 2e-6
-"""Relative. Solvers print frequencies with seven digits."""
+"""The relative tolerance of equal frequencies. Solvers print seven digits."""
 _MOST_LISTED = 8
 
 
@@ -28,7 +28,7 @@ class NetworkData:
         incidence_deg: (θ, φ, ψ) of K plane waves, `(K, 3)`; ψ is 0 for TM and 90 for TE.
         scattering: the far field that 1 V/m of each scatters with all ports matched,
             `(F, K, 2, θ, φ)`.
-        unit_cell: (a, b, c, squares) of the endless panel's Γ = a + b / (c + Z_load), `(F, 4)`.
+        unit_cell: (a, b, c, squares) of the infinite array's Γ = a + b / (c + Z_load), `(F, 4)`.
     """
 
     frequency_hz: np.ndarray
@@ -47,7 +47,7 @@ class NetworkData:
 
     @classmethod
     def checked(cls, arrays: Mapping[str, Any], source: object) -> Self:
-        """From arrays by name, which may lack the axis of a lone frequency."""
+        """A validated network from named arrays. One frequency needs no axis of its own."""
         try:
             return cls(**_consistent({k: v for k, v in arrays.items() if v is not None}))
         except InputError as error:
@@ -59,7 +59,7 @@ class NetworkData:
         return self.s.shape[-1]
 
     def index_of(self, frequency_hz: float | None) -> int:
-        """Where a frequency is held; None stands for the middle one. Nothing is interpolated."""
+        """The index of a frequency that the network holds; None stands for the middle one."""
         if frequency_hz is None:
             return len(self.frequency_hz) // 2
         if (index := find_frequency(self.frequency_hz, frequency_hz)) is None:

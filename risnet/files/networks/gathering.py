@@ -97,7 +97,7 @@ def _paired(named: list[Path] | None, found: list[Path]) -> list[Path]:
 
 
 def _interpolated(network: NetworkData, frequencies_hz: Sequence[float]) -> NetworkData:
-    """With S at any of these that lie between two close samples, as CST's monitors do."""
+    """The network, with S interpolated at any pattern's frequency between close samples."""
     for frequency in frequencies_hz if network.patterns is None else ():
         known = network.frequency_hz
         if find_frequency(known, frequency) is not None or not min(known) < frequency < max(known):
@@ -202,7 +202,7 @@ def _in_front(far: FarField, like: "FarField | NetworkData | None") -> FarField:
 
 
 def _stated(far: FarField, network: NetworkData) -> np.ndarray | None:
-    """A file's frequencies. One in CST's name is in the project's unit, which it does not give."""
+    """A far-field file's frequencies. CST's names give one without its unit."""
     if far.frequency_hz is not None or not (named := _NAMED_FREQUENCY.search(far.path.name)):
         return far.frequency_hz
     own, known = unit_size(named[2] or "", FREQUENCY_UNITS), network.frequency_hz

@@ -22,7 +22,7 @@ class Element:
 
 
 def read_elements(path: Path, text: str) -> list[Element]:
-    """From either form."""
+    """The sources that a solver's metadata lists, in XML or JSON."""
     try:
         if text.lstrip().startswith("<"):
             return list(map(_from_xml, ElementTree.fromstring(text.strip()).iter("Source")))

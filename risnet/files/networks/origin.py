@@ -20,7 +20,7 @@ ORIGINS = ("common", "port")
 _ALIKE = 0.8
 """A ratio of disagreements above which neither origin is the clear one."""
 _ONE_PLACE, _FAR = 0.01, 0.5
-"""In wavelengths: the span of ports that lie together, and an offset that is worth undoing."""
+"""The span of ports that lie together, and the least offset to correct, in wavelengths."""
 
 
 def about_origin(network: NetworkData, origin: str | None) -> NetworkData:

@@ -146,7 +146,7 @@ def _files(table: Table, rows: list[Row], column: int) -> list[Path]:
 
 
 def _file(holder: Path, name: str) -> Path:
-    """It lies relative to the file that names it. HFSS leaves out the suffix."""
+    """The path of a file, relative to the table that names it. HFSS leaves out the suffix."""
     path = holder.parent / name.replace("\\", "/")
     return path if path.suffix else path.with_suffix(".ffd")
 

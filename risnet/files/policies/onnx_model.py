@@ -20,7 +20,7 @@ from risnet.policy.spec import PolicySpec
 
 
 class _Controller(nn.Module):
-    """From angles in degrees to what sets the cells, in real numbers."""
+    """A policy in real arithmetic, from angles in degrees to the cells' settings."""
 
     def __init__(self, spec: PolicySpec, net: nn.Module) -> None:
         super().__init__()

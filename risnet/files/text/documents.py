@@ -49,7 +49,7 @@ def parse_json(text: str, source: PathLike) -> Any:
 
 
 def format_json(document: dict[str, Any]) -> str:
-    """One top-level key to a line, so that long arrays do not bury the rest."""
+    """JSON with one top-level key to a line, so that long arrays do not bury the rest."""
     lines = (
         f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
         for key, value in document.items()

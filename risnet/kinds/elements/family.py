@@ -48,7 +48,7 @@ _HOPELESS = 0.5
 _SIZE = len(FAMILY)
 
 Rows = dict[tuple[float, float], list[tuple[complex, complex]]]
-"""By (θ, φ) in radians, each state's Γ at normal incidence and there."""
+"""For each (θ, φ) in radians, each state's Γ at normal incidence and at that angle."""
 
 
 def family_for(panel: Panel, lattice: Lattice, cell: Cell | None) -> tuple[Element, ...]:
@@ -80,15 +80,15 @@ def oblique_reflections(
     angles: tuple[float, float],
     polarization: str,
 ) -> Tensor:
-    """The co-polar Γ, `(M, S)`, at (θ, φ) in radians of endless arrays with the Γ `normal` at 0."""
+    """The infinite arrays' co-polar Γ, `(M, S)`, at (θ, φ), given their Γ at the normal."""
     law, part = Calibration.of(lattice, elements), FIELD_PARTS.index(polarization)
-    patterns, bare = lattice.patterns(elements, elements.new_tensor([angles]))
+    patterns, structural = lattice.patterns(elements, elements.new_tensor([angles]))
     gain = (patterns[:, 0, part] * law.conductance.rsqrt()[:, None])[:, None, :, None]
     loads = loads_for(normal, law.background, law.strength)[..., None, None]
-    matrix = law.scaled(lattice.endless(elements, *angles))[:, None]
+    matrix = law.scaled(lattice.periodic(elements, *angles))[:, None]
     matrix = matrix + loads * torch.eye(len(lattice.ports))
     currents = linear.solve(matrix, 2 * gain.expand(*matrix.shape[:-1], 1))
-    return bare[:, :, part] + (gain * currents).sum((-2, -1)) / math.cos(angles[0])
+    return structural[:, :, part] + (gain * currents).sum((-2, -1)) / math.cos(angles[0])
 
 
 @lru_cache(maxsize=16)
@@ -114,7 +114,7 @@ def _agreeing(panel: Panel, lattice: Lattice, cell: TableCell) -> tuple[Element,
 
 
 def _rows(panel: Panel, cell: TableCell) -> Rows:
-    """Those for the panel's wave, in the planes that it can be lit in."""
+    """A table's oblique rows in the panel's polarisation and planes of incidence."""
     rows: Rows = defaultdict(list)
     for state in cell.table:
         for row in state.oblique:

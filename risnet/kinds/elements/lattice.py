@@ -2,7 +2,7 @@
 
 Lengths are in units of 1/k, so a wave's tangential wave vector is (u, v), and admittances are in
 units of 1/η. An element is an aperture in a metal top, whose unknown is its voltage, or metal on
-a bare substrate, whose unknown is its current. Both obey (Z + z) i = 2 g a and scatter Γ₀ a + g i,
+a plain substrate, whose unknown is its current. Both obey (Z + z) i = 2 g a and scatter Γ₀ a + g i,
 so one set of formulas serves both, with Z an admittance for apertures.
 """
 
@@ -81,8 +81,8 @@ class Lattice:
         ]
         return torch.stack(parts, -2), 2 * passed - 1
 
-    def endless(self, elements: Tensor, theta: float, phi: float) -> Tensor:
-        """Z of the endless array under one plane wave, `(M, ports, ports)`: a Floquet series."""
+    def periodic(self, elements: Tensor, theta: float, phi: float) -> Tensor:
+        """Z of the infinite array under one plane wave, `(M, ports, ports)`: a Floquet series."""
         sine, axes = max(math.sin(theta), _OFF_NORMAL), []
         for pitch, own in zip(self.pitch, (math.cos(phi), math.sin(phi)), strict=True):
             count = pitch and math.ceil(_PAST_CUTOFF * self._cutoff(pitch) * pitch / math.tau) + 1

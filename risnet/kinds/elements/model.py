@@ -24,9 +24,9 @@ from risnet.graph.krylov import Convergence
 from risnet.graph.lattice import LatticeCoupling
 from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import WAVE, solve_waves
-from risnet.kinds.elements.bare import IncidentWaves, Sums
 from risnet.kinds.elements.lattice import Element, Lattice, tabulated
-from risnet.models.model import Light, Radiation, SurfaceModel, squared
+from risnet.kinds.elements.structural import IncidentWaves, Sums
+from risnet.models.model import IncidentField, Radiation, SurfaceModel, squared
 from risnet.models.ports import PORT, loaded_by
 
 _EDGE_LOSS, _EDGE_GAIN = 0.6, 0.15
@@ -36,19 +36,19 @@ _REMEMBERED, _FEW_DIRECTIONS = 4, 4096
 
 
 @dataclass(frozen=True)
-class Sky:
-    """What a strip and a plate do differently.
+class FarFieldGrid:
+    """The far-field grid of a strip or a plate, with its conventions of polarisation.
 
     Attributes:
         grid: (u, v) of the quadrature, `(A, B, 2)`, in rows that share u.
-        weights, rim: as a `SurfaceModel`'s.
+        weights, boundary: as a `SurfaceModel`'s.
         leaving: (θ, φ) that a scattered wave's polarisations refer to, from its (u, v).
         arriving: likewise for an incident wave, from its (θ, φ).
     """
 
     grid: Tensor
     weights: Tensor
-    rim: Tensor
+    boundary: Tensor
     leaving: Callable[[Tensor], Tensor]
     arriving: Callable[[Tensor], Tensor]
 
@@ -58,7 +58,7 @@ class Calibration:
     """Each board's law Γ = background + strength / (1 + z), once its Z is scaled and shifted.
 
     Attributes:
-        conductance: what a port of the endless array radiates at normal incidence, `(M,)`.
+        conductance: what a port of the infinite array radiates at normal incidence, `(M,)`.
         reactance: the rest of its Z, `(M, ports, ports)`.
     """
 
@@ -69,11 +69,11 @@ class Calibration:
 
     @classmethod
     def of(cls, lattice: Lattice, elements: Tensor) -> "Calibration":
-        """For elements as `tabulated` gives them."""
-        patterns, bare = lattice.patterns(elements, elements.new_zeros(1, 2))
+        """The laws of some elements, as `tabulated` gives them."""
+        patterns, structural = lattice.patterns(elements, elements.new_zeros(1, 2))
         gain = patterns[:, 0, lattice.ports[0], 0]
-        reactance = lattice.endless(elements, 0.0, 0.0).imag
-        return cls(bare[:, 0, 0], 2 * gain**2 / squared(gain), squared(gain), reactance)
+        reactance = lattice.periodic(elements, 0.0, 0.0).imag
+        return cls(structural[:, 0, 0], 2 * gain**2 / squared(gain), squared(gain), reactance)
 
     def scaled(self, impedance: Tensor) -> Tensor:
         """Z, `(M, ports, ports)`, in the units of the law."""
@@ -101,23 +101,25 @@ class ElementModel(SurfaceModel):
 
     elements: Tensor
     gains: Tensor
-    sky_angles: Tensor
+    grid_angles: Tensor
 
     def __init__(
         self,
         panel: Panel,
         lattice: Lattice,
         members: Sequence[Element],
-        sky: Sky,
+        far_grid: FarFieldGrid,
         samples: int,
         convergence: Convergence,
     ) -> None:
         law, mutual = _ports(lattice, tuple(members))
-        coupling, directions = LatticeCoupling(mutual, convergence), sky.grid.flatten(0, 1)
-        super().__init__(panel, coupling.rows, samples, (directions, sky.weights), sky.rim)
+        coupling, directions = LatticeCoupling(mutual, convergence), far_grid.grid.flatten(0, 1)
+        super().__init__(
+            panel, coupling.rows, samples, (directions, far_grid.weights), far_grid.boundary
+        )
         self.lattice, self.coupling = lattice, coupling
-        self.leaving, self.arriving = sky.leaving, sky.arriving
-        self.sky_shape = sky.grid.shape[0], sky.grid.shape[1]
+        self.leaving, self.arriving = far_grid.leaving, far_grid.arriving
+        self.grid_shape = far_grid.grid.shape[0], far_grid.grid.shape[1]
         self.polarization = FIELD_PARTS.index(panel.polarization)
         edges = sum(1 / side for side in panel.wavelengths if side)
         self.edge_allowance = -math.expm1(-_EDGE_LOSS * edges), _EDGE_GAIN * edges
@@ -126,13 +128,16 @@ class ElementModel(SurfaceModel):
         self.graph = FeedbackGraph(dict.fromkeys(("source", "ports")), loop)
         self.register_buffer("elements", tabulated(members), persistent=False)
         self.register_buffer("gains", law.conductance.rsqrt(), persistent=False)
-        self.register_buffer("sky_angles", sky.leaving(directions), persistent=False)
+        self.register_buffer("grid_angles", far_grid.leaving(directions), persistent=False)
         self.store("two_ports", panel.two_ports(math.prod(lattice.shape)))
         self.store("background", law.background)
         self.store("strength", law.strength)
         for name, value in zip(
             ("sky_patterns", "sky_bare", "sky_x", "sky_y"),
-            (*self.patterns(self.sky_angles), *self.phases(sky.grid[:, 0, 0], sky.grid[..., 1])),
+            (
+                *self.patterns(self.grid_angles),
+                *self.phases(far_grid.grid[:, 0, 0], far_grid.grid[..., 1]),
+            ),
             strict=True,
         ):
             self.store(name, value)
@@ -146,8 +151,8 @@ class ElementModel(SurfaceModel):
         for known, found in self._recent if few else ():
             if known.dtype == angles.dtype and known.equal(angles):
                 return found
-        patterns, bare = self.lattice.patterns(self.elements, angles)
-        found = patterns * self.gains[:, None, None, None], bare
+        patterns, structural = self.lattice.patterns(self.elements, angles)
+        found = patterns * self.gains[:, None, None, None], structural
         if few and not torch.is_inference_mode_enabled():
             self._recent = [(angles, found), *self._recent[: _REMEMBERED - 1]]
         return found
@@ -170,36 +175,38 @@ class ElementModel(SurfaceModel):
         reflection = Cells(impedance).reflection
         return loads_for(reflection, self.stored("background"), self.stored("strength"))
 
-    def light(self, incidence: Tensor, part: int | None = None) -> tuple[IncidentWaves, Tensor]:
+    def illumination(
+        self, incidence: Tensor, part: int | None = None
+    ) -> tuple[IncidentWaves, Tensor]:
         """Plane waves (θ, φ) in radians, `(..., K, 2)`, and G₂₁, `(..., M, unknowns, K)`.
 
         `part` is 0 for TM and 1 for TE, and the panel's own by default.
         """
         part = self.polarization if part is None else part
         angles = self.arriving(self.cast(incidence))
-        patterns, bare = self.patterns(angles)
+        patterns, structural = self.patterns(angles)
         theta, phi = angles.unbind(-1)
         x, y = self.phases(-theta.sin() * phi.cos(), -theta.sin() * phi.sin())
         cells = (x[..., None] * y[..., None, :]).flatten(-2)[..., None, :, None, :]
         drive = 2 * patterns[..., part, :, None] * cells
-        return IncidentWaves(angles, bare[..., part], part), drive.flatten(-2).mT
+        return IncidentWaves(angles, structural[..., part], part), drive.flatten(-2).mT
 
     def forward(
         self, sheet: Sheet, incidence: Tensor, *, plain: bool = False
     ) -> "ElementRadiation":
-        waves, drive = self.light(incidence)
+        waves, drive = self.illumination(incidence)
         return ElementRadiation(self, waves, self.currents(sheet, drive, plain=plain))
 
-    def under(self, sheet: Sheet, light: Light) -> "ElementRadiation":
-        waves, drive = self.drive(light)
+    def under(self, sheet: Sheet, illumination: IncidentField) -> "ElementRadiation":
+        waves, drive = self.drive(illumination)
         return ElementRadiation(self, waves, self.currents(sheet, drive))
 
-    def summed(self, light: Light) -> tuple[Sums, Tensor]:
-        amplitudes = self.cast(light.amplitudes)
+    def summed(self, illumination: IncidentField) -> tuple[Sums, Tensor]:
+        amplitudes = self.cast(illumination.amplitudes)
         parts = (0, 1) if self.panel.sides == 2 else (self.polarization,)
-        lit = [self.light(light.incidence, part) for part in parts]
-        drive = torch.stack([drive @ amplitudes[:, waves.part] for waves, drive in lit]).sum(0)
-        return Sums([waves for waves, _ in lit], amplitudes), drive
+        driven = [self.illumination(illumination.incidence, part) for part in parts]
+        drive = torch.stack([drive @ amplitudes[:, waves.part] for waves, drive in driven]).sum(0)
+        return Sums([waves for waves, _ in driven], amplitudes), drive
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
         if not isinstance(sheet, Cells):
@@ -210,7 +217,7 @@ class ElementModel(SurfaceModel):
         return loaded_by(loads.tile(len(self.lattice.ports)))
 
     def currents(self, sheet: Sheet, drive: Tensor, *, plain: bool = False) -> Tensor:
-        """Those of the ports under a G₂₁, both `(..., M, unknowns, K)`."""
+        """The ports' currents under a drive G₂₁, both `(..., M, unknowns, K)`."""
         node, source = self.constitutive(sheet), BlockMatrix({(PORT, WAVE): drive})
         return solve_waves(self.graph, "ports", node, source, plain=plain).currents("ports")[PORT]
 
@@ -225,7 +232,7 @@ class ElementModel(SurfaceModel):
         assert isinstance(radiation, ElementRadiation)
         return radiation.fields(directions)
 
-    def updates(self, cells: Cells, incidence: Tensor | Light) -> "ElementUpdates | None":
+    def updates(self, cells: Cells, incidence: Tensor | IncidentField) -> "ElementUpdates | None":
         if len(self.lattice.ports) > 1:
             return None
         return ElementUpdates(self, cells.impedance.flatten(), incidence)
@@ -254,12 +261,12 @@ class ElementRadiation:
     def toward(self, directions: Tensor) -> Tensor:
         return squared(self.fields(directions)).sum(-2).mean(-3)
 
-    def sky(self) -> Tensor:
+    def far_grid(self) -> Tensor:
         stored = self.model.stored
         rows = torch.einsum("ux,...axyk->...uayk", stored("sky_x"), self._grid())
         spectra = torch.einsum("uvy,...uayk->...uvak", stored("sky_y"), rows).flatten(-4, -3)
         sent = self._sent(
-            spectra, self.model.sky_angles, stored("sky_patterns"), stored("sky_bare")
+            spectra, self.model.grid_angles, stored("sky_patterns"), stored("sky_bare")
         )
         return squared(sent).sum(-2).mean(-3)
 
@@ -267,9 +274,11 @@ class ElementRadiation:
         shape = self.model.lattice.shape
         return self.currents.unflatten(-2, (-1, *shape)) / math.prod(shape)
 
-    def _sent(self, spectra: Tensor, angles: Tensor, patterns: Tensor, bare: Tensor) -> Tensor:
-        """The ports' field plus the bare board's, from the spectra `(..., M, P, ports, K)`."""
-        field = self.waves.reflected(self.model.panel, angles, bare)
+    def _sent(
+        self, spectra: Tensor, angles: Tensor, patterns: Tensor, structural: Tensor
+    ) -> Tensor:
+        """The ports' field plus the structural one, from spectra `(..., M, P, ports, K)`."""
+        field = self.waves.reflected(self.model.panel, angles, structural)
         for pattern, spectrum in zip(patterns.unbind(-1), spectra.unbind(-2), strict=True):
             field = field + pattern[..., None] * spectrum[..., None, :]
         return field
@@ -278,15 +287,21 @@ class ElementRadiation:
 class ElementUpdates:
     """See `Updates`. With one port to a cell, a change has rank one on every board."""
 
-    def __init__(self, model: ElementModel, impedance: Tensor, incidence: Tensor | Light) -> None:
+    def __init__(
+        self, model: ElementModel, impedance: Tensor, incidence: Tensor | IncidentField
+    ) -> None:
         self.model = model
         self.impedance = impedance.clone()
         self.loads = model.loads(impedance)
         matrix = self.loads.diag_embed() - model.coupling.dense()
         self.response = linear.solve(matrix, torch.eye(len(impedance)).to(matrix).expand_as(matrix))
         self.waves: IncidentWaves | Sums
-        lit = model.drive(incidence) if isinstance(incidence, Light) else model.light(incidence)
-        self.waves, drive = lit
+        driven = (
+            model.drive(incidence)
+            if isinstance(incidence, IncidentField)
+            else model.illumination(incidence)
+        )
+        self.waves, drive = driven
         self.currents = self.response @ drive
 
     def trials(self, cells: Tensor, impedance: Tensor) -> ElementRadiation:

@@ -10,7 +10,7 @@ from risnet.graph.krylov import Convergence
 from risnet.graph.lattice import LARGEST_DENSE
 from risnet.kinds.elements.family import family_for
 from risnet.kinds.elements.lattice import Element, Lattice
-from risnet.kinds.elements.model import ElementModel, Sky
+from risnet.kinds.elements.model import ElementModel, FarFieldGrid
 from risnet.models.kind import Shape
 from risnet.models.model import Plan
 
@@ -27,13 +27,13 @@ class Recipe:
     """An `ElementModel`'s arguments.
 
     Attributes:
-        sky: makes the panel's sky for a number of samples per beamwidth.
+        far_grid: makes the panel's far-field grid for a number of samples per beamwidth.
         whole: whether all the members are solved, rather than the first.
     """
 
     panel: Panel
     lattice: Lattice
-    sky: Callable[[Panel, int], Sky]
+    far_grid: Callable[[Panel, int], FarFieldGrid]
     samples: int
     residual: float
     whole: bool
@@ -46,9 +46,11 @@ class Recipe:
 
     def build(self) -> ElementModel:
         """The model."""
-        sky = self.sky(self.panel, self.samples)
+        far_grid = self.far_grid(self.panel, self.samples)
         convergence = Convergence(self.residual, _SLOW_RESIDUAL)
-        return ElementModel(self.panel, self.lattice, self.solved, sky, self.samples, convergence)
+        return ElementModel(
+            self.panel, self.lattice, self.solved, far_grid, self.samples, convergence
+        )
 
     def plan(self) -> "ElementPlan":
         """The model's plan."""
@@ -69,7 +71,7 @@ class ElementPlan(Plan):
 
     @property
     def recipe(self) -> Recipe:
-        """That argument."""
+        """The plan's one argument, which is its `Recipe`."""
         (recipe,) = self.arguments
         assert isinstance(recipe, Recipe)
         return recipe
@@ -90,11 +92,15 @@ def lattice_of(panel: Panel, shape: Shape, ports: tuple[int, ...]) -> Lattice:
 
 
 def design_recipe(
-    panel: Panel, lattice: Lattice, sky: Callable[[Panel, int], Sky], samples: int, residual: float
+    panel: Panel,
+    lattice: Lattice,
+    far_grid: Callable[[Panel, int], FarFieldGrid],
+    samples: int,
+    residual: float,
 ) -> Recipe:
-    """The whole family, before any cell has narrowed it."""
+    """The recipe for the whole family of boards, before any cell has narrowed it."""
     members = family_for(panel, lattice, None)
-    return Recipe(panel, lattice, sky, samples, residual, whole=True, members=members)
+    return Recipe(panel, lattice, far_grid, samples, residual, whole=True, members=members)
 
 
 def checks_of(design: Recipe, samples: int) -> list[Plan]:

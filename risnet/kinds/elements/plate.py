@@ -1,4 +1,4 @@
-"""What a plate of elements answers."""
+"""The `Kind` of a plate of coupled elements."""
 
 import math
 
@@ -6,12 +6,12 @@ import torch
 
 from risnet.description.geometry import Panel, Resolution
 from risnet.errors import InputError
-from risnet.kinds.elements.model import Sky
+from risnet.kinds.elements.model import FarFieldGrid
 from risnet.kinds.elements.plans import Recipe, caveat_for, checks_of, design_recipe, lattice_of
 from risnet.kinds.plate.kind import AnyPlate
+from risnet.models.far_field_grid import pattern_samples, plate_angles, plate_grid
 from risnet.models.kind import Shape
 from risnet.models.model import Plan
-from risnet.models.sky import pattern_samples, plate_angles, plate_sky
 
 MOST_CELLS = 128 * 128
 MOST_CELLS_PER_SIDE = 512
@@ -57,12 +57,12 @@ def _recipe(panel: Panel, shape: Shape, resolution: Resolution) -> Recipe:
             "units, metres and hertz, or use surface.model=sheet"
         )
     lattice = lattice_of(panel, shape, (0, 1))
-    return design_recipe(panel, lattice, _sky, _DESIGN_SAMPLES, resolution.residual)
+    return design_recipe(panel, lattice, _far_field_grid, _DESIGN_SAMPLES, resolution.residual)
 
 
-def _sky(panel: Panel, samples: int) -> Sky:
-    grid, (_, weights), rim = plate_sky(panel, samples, panel.wavelengths)
-    return Sky(grid, weights, rim, plate_angles, torch.clone)
+def _far_field_grid(panel: Panel, samples: int) -> FarFieldGrid:
+    grid, (_, weights), boundary = plate_grid(panel, samples, panel.wavelengths)
+    return FarFieldGrid(grid, weights, boundary, plate_angles, torch.clone)
 
 
 KIND = ElementPlate()

@@ -1,4 +1,4 @@
-"""What a strip of elements answers."""
+"""The `Kind` of a strip of coupled elements."""
 
 from collections.abc import Sequence
 
@@ -10,14 +10,14 @@ from risnet.description.goal import in_plane, tangential
 from risnet.em.constants import FIELD_PARTS
 from risnet.errors import InputError
 from risnet.evaluation.metrics import check_models
-from risnet.kinds.elements.model import Sky
+from risnet.kinds.elements.model import FarFieldGrid
 from risnet.kinds.elements.plans import Recipe, caveat_for, checks_of, design_recipe, lattice_of
 from risnet.kinds.strip.interference import interference
 from risnet.kinds.strip.kind import AnyStrip
 from risnet.kinds.strip.model import CHECK_SAMPLES
+from risnet.models.far_field_grid import strip_angles, strip_grid
 from risnet.models.kind import Shape
 from risnet.models.model import Plan
-from risnet.models.sky import strip_angles, strip_sky
 
 MOST_CELLS = 1024
 MOST_WAVELENGTHS = 512
@@ -40,7 +40,7 @@ class ElementStrip(AnyStrip):
         return checks_of(_recipe(panel, shape, resolution), CHECK_SAMPLES)
 
     def interference(self, designs: Sequence[DesignValue]) -> list[dict[str, float | None]]:
-        """On the nominal board, which depends on the designs' cell."""
+        """The interference figures on the nominal board, which depends on the designs' cell."""
         model = check_models(designs[0])[0]
         return [vars(interference(model, [design])[0]) for design in designs]
 
@@ -53,12 +53,12 @@ def _recipe(panel: Panel, shape: Shape, resolution: Resolution) -> Recipe:
             "Check the units, metres and hertz, or use surface.model=sheet"
         )
     lattice = lattice_of(panel, shape, (FIELD_PARTS.index(panel.polarization),))
-    return design_recipe(panel, lattice, _sky, _DESIGN_SAMPLES, resolution.residual)
+    return design_recipe(panel, lattice, _far_field_grid, _DESIGN_SAMPLES, resolution.residual)
 
 
-def _sky(panel: Panel, samples: int) -> Sky:
-    _, (directions, weights), rim = strip_sky(panel, samples, panel.wavelengths[0])
-    return Sky(directions[:, None], weights, rim, _leaving, _arriving)
+def _far_field_grid(panel: Panel, samples: int) -> FarFieldGrid:
+    _, (directions, weights), boundary = strip_grid(panel, samples, panel.wavelengths[0])
+    return FarFieldGrid(directions[:, None], weights, boundary, _leaving, _arriving)
 
 
 def _leaving(directions: Tensor) -> Tensor:

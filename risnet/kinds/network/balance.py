@@ -17,13 +17,13 @@ MOST_EXCESS = 0.15
 """What diffraction and radiation to the back can explain, as a share of the intercepted power."""
 
 _RIDGE = 0.1
-"""It bounds the waves into the ports to about those that passive loads return."""
+"""A regularisation that bounds the ports' waves to about what passive loads return."""
 _TINY_BOARD = 2.2
 """A resonant board of less than a wavelength can return this many times what falls on it."""
 _STEEPEST = 0.45
 """cos θ of the most oblique wave that is checked."""
 _FARTHEST, _STEP = 4 * np.pi, 0.2
-"""In radians: the search for the origin along z."""
+"""The reach and the step of the search for the origin along z, in radians."""
 
 
 @dataclass(frozen=True, eq=False)

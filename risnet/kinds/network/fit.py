@@ -35,16 +35,16 @@ from risnet.memory import require_memory
 from risnet.models.ports import PortMatrices
 
 _MARGINS = (0.1, 0.4, 1.0, 2.0)
-"""In wavelengths beyond the rim. A wider one is tried while the patterns fit badly."""
+"""Margins beyond the board, in wavelengths. A wider one is tried if patterns fit badly."""
 _GOOD_FIT, _WORTHWHILE = 0.003, 0.8
 _WIDEST_GAP = 0.75
-"""From any direction to the nearest sample, in Nyquist steps."""
+"""The largest distance from any direction to a pattern's sample, in Nyquist steps."""
 _REACTANCES = 12
 _BALANCE_RIDGE = 0.15
 """Loss and radiation to the back spoil the balance of the waves that the ports feel less."""
 _LEAST_RESISTANCE = 1e-4
 _DIFFRACTION = 0.5
-"""In radians: how much wider than it is a board acts."""
+"""How much wider than its outline a board acts, in radians."""
 _DEAF = 0.05
 """The share of a port's resistance that a wave must reach for the cell to be derived from it."""
 
@@ -109,7 +109,7 @@ class Fit:
         return waves.T @ self.opened[1] / math.sqrt(self.waves.aperture)
 
     def unit_cell(self, axis: int) -> UnitCell:
-        """The file's, or else the mean cell for E along an axis, if the ports feel that.
+        """The file's unit cell, or else the mean cell for E along an axis that the ports feel.
 
         With equal loads the currents nearly follow the drive v, which makes the impedance
         vᴴ Z v / vᴴ v and the strength vᵀ v. A cell that is open absorbs little, which fixes its Γ.
@@ -143,7 +143,7 @@ class Fit:
 
     @cached_property
     def balance(self) -> Balance | None:
-        """That of the waves whose scattering is given."""
+        """The energy balance of the incident waves whose scattering is given."""
         known, incidence, waves = self.known_waves, self.network.incidence_deg, self.waves
         if self.scattered is None or known is None or incidence is None:
             return None
@@ -172,8 +172,8 @@ class Fit:
         return self.balance.correction() if self.balance and unbalanced else None
 
     def matrices(self) -> PortMatrices:
-        """In the order of the panel's cells."""
-        (impedance, patterns), direct = self.opened, self._stand_in()
+        """The port matrices, in the order of the panel's cells."""
+        (impedance, patterns), structural = self.opened, self._stand_in()
         if self.scattered is not None and (known := self.known_waves) is not None:
             reference = np.diag(self.network.reference_ohm[self.index]) / IMPEDANCE
             closed, drive = torch.tensor(impedance + reference), torch.tensor(patterns.T @ known)
@@ -182,9 +182,9 @@ class Fit:
                 origin, turn = self.correction
                 opened = opened * np.exp(1j * (turn - self.balance.sources @ origin))
             opened = opened - patterns @ linear.solve(closed, drive).numpy()
-            direct = _imposed(direct, known, opened, RIDGE)
+            structural = _imposed(structural, known, opened, RIDGE)
         order = layout_of(self.network).ports.ravel()
-        parts = impedance[np.ix_(order, order)], patterns[:, order], direct
+        parts = impedance[np.ix_(order, order)], patterns[:, order], structural
         return PortMatrices(*(torch.tensor(np.ascontiguousarray(part)) for part in parts))
 
     def _stand_in(self) -> np.ndarray:
@@ -285,8 +285,10 @@ def _require_covered(waves: PatternBasis, directions: np.ndarray) -> None:
         )
 
 
-def _imposed(direct: np.ndarray, given: np.ndarray, wanted: np.ndarray, ridge: float) -> np.ndarray:
+def _imposed(
+    structural: np.ndarray, given: np.ndarray, wanted: np.ndarray, ridge: float
+) -> np.ndarray:
     """The least change of T for which T · given = wanted, with its reciprocal counterpart."""
     inverse = pseudo_inverse(given, ridge)
-    change = (wanted - direct @ given) @ inverse
-    return direct + change + change.T - change.T @ given @ inverse
+    change = (wanted - structural @ given) @ inverse
+    return structural + change + change.T - change.T @ given @ inverse

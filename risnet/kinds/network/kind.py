@@ -1,4 +1,4 @@
-"""What a network answers, as a plate or as a strip."""
+"""The `Kind` of an imported network, as a plate or as a strip."""
 
 import math
 from functools import lru_cache
@@ -24,10 +24,10 @@ from risnet.kinds.network.waves import strip_part
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.strip.kind import AnyStrip
 from risnet.kinds.strip.model import CHECK_SAMPLES
+from risnet.models.far_field_grid import pattern_samples
 from risnet.models.kind import Arrangement, Kind, Shape
 from risnet.models.model import Plan
 from risnet.models.ports import SHARP, PortMatrices, PortModel, port_plan, require_port_resolution
-from risnet.models.sky import pattern_samples
 
 _CONFIGS = {1: "network_strip", 2: "network"}
 _ONE_AXIS = 10
@@ -61,7 +61,7 @@ class PortArrangement(Arrangement):
 
 
 class AnyNetwork(Kind):
-    """Each port has a load. The file fixes the size, the cells and the frequencies."""
+    """A network with a load at each port. Its file fixes the size, cells and frequencies."""
 
     name = "network"
     arrangement = PortArrangement()
@@ -97,7 +97,7 @@ class AnyNetwork(Kind):
         return sorted(_network(panel).frequency_hz.tolist())
 
     def frequencies_in(self, panel: Panel, low: float, high: float) -> list[float]:
-        """All of its own, which must include both ends."""
+        """The network's own frequencies in a band, which must include both ends."""
         network = _network(panel)
         low, high = (network.frequency_hz[network.index_of(end)] for end in (low, high))
         return [one for one in self.known_frequencies(panel) if low <= one <= high]

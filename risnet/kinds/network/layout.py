@@ -11,12 +11,12 @@ from risnet.errors import InputError
 from risnet.files.networks.data import NetworkData
 
 MOST_WAVELENGTHS = (200, 16)
-"""Along a side of a strip and of a plate, with the rim."""
+"""The longest side of a strip and of a plate in wavelengths, with the board's rim."""
 
 _SAME_LINE = 0.01
 _MIRRORED = 0.02
 _NEAR_PLANE = 0.125
-"""All three in wavelengths."""
+"""The three tolerances of the ports' positions are in wavelengths."""
 _MOST_LOADS = 4
 
 

@@ -27,7 +27,7 @@ from risnet.models.ports import PortMatrices, PortModel
 from risnet.synthesis.optimize import OptimizeSettings
 
 _SETTINGS = 128
-"""How many of a varactor's settings each port tries before the gradient takes over."""
+"""How many of a varactor's settings each port tries before gradient ascent takes over."""
 _SWEEPS = 12
 _SMALL_SEARCH = 256
 """Few ports are cheap, and get this many starts over their number if that is more."""
@@ -134,7 +134,7 @@ class LinkModel(PortModel):
 
 
 def best_link(model: LinkModel, cell: CellModel, settings: OptimizeSettings, seed: int) -> Link:
-    """From random starts, give each port in turn its best load. Varactors then climb together."""
+    """The best loads by coordinate ascent from random starts, and then by gradient ascent."""
     panel, generator = model.panel, torch.Generator().manual_seed(seed)
     if isinstance(cell, TableCell):
         raise InputError("a link has no reflections to match a table to. Use cell=impedances")

@@ -120,7 +120,7 @@ def matrix_report(network: NetworkData, index: int) -> NetworkReport:
 
 @lru_cache(maxsize=64)
 def report_of(network: NetworkData, index: int) -> NetworkReport:
-    """All the checks."""
+    """Every check of a network at one frequency."""
     report = matrix_report(network, index)
     if network.patterns is None:
         return report

@@ -14,9 +14,9 @@ from risnet.files.networks.data import NetworkData
 from risnet.graph import linear
 from risnet.kinds.network.waves import PatternBasis
 from risnet.memory import require_memory
+from risnet.models.far_field_grid import signed_field
 from risnet.models.kind import kind_of
 from risnet.models.ports import PortModel, PortRadiation
-from risnet.models.sky import signed_field
 
 REFERENCE_OHM = 50.0
 
@@ -35,18 +35,20 @@ def sampled(surface: Surface, frequencies_hz: Sequence[float]) -> NetworkData:
     theta = np.linspace(0, 90, steps + 1)
     phi = np.arange(4 * steps) * 90 / steps if plate else np.array([0.0, 180.0])
     angles = np.stack(np.meshgrid(theta, phi, indexing="ij"), -1).reshape(-1, 2)
-    lit = angles[len(phi) - 1 :].copy() if plate else angles[1:, :1] * _sides(angles[1:]) * [1, 0]
-    lit[0, 1] = 0
+    arrival = (
+        angles[len(phi) - 1 :].copy() if plate else angles[1:, :1] * _sides(angles[1:]) * [1, 0]
+    )
+    arrival[0, 1] = 0
     turns = {"tm": 0.0, "te": 90.0}
     turns = turns if plate else {surface.polarization: turns[surface.polarization]}
-    incidence = np.concatenate([np.insert(lit, 2, psi, 1) for psi in turns.values()])
+    incidence = np.concatenate([np.insert(arrival, 2, psi, 1) for psi in turns.values()])
     ports = math.prod(surface.shape)
     require_memory(
         len(panels) * (48 * len(angles) * (len(incidence) + ports) + 48 * ports**2),
         f"a network of {ports:,} ports at {len(panels)} frequencies",
         "Export fewer frequencies.",
     )
-    found = [_at_frequency(panel, surface.shape, list(turns), angles, lit) for panel in panels]
+    found = [_at_frequency(panel, surface.shape, list(turns), angles, arrival) for panel in panels]
     s, patterns, scattering = (np.stack(part) for part in zip(*found, strict=True))
     units = [panel.unit_cell for panel in panels]
     centres = surface.cell_centres(torch.zeros((), dtype=torch.float64)) * surface.wavelength_m
@@ -78,7 +80,7 @@ def _sides(angles: np.ndarray) -> np.ndarray:
 
 @torch.no_grad()
 def _at_frequency(
-    panel: Panel, shape: tuple[int, int], waves: list[str], angles: np.ndarray, lit: np.ndarray
+    panel: Panel, shape: tuple[int, int], waves: list[str], angles: np.ndarray, arrival: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """S, the patterns `(N, 2, P)` and the scattering `(K, 2, P)`."""
     units = PatternBasis(panel.wavelength_m, panel.size_m, 0, 0)
@@ -96,7 +98,7 @@ def _at_frequency(
         ports = model.matrices()
         received, impedance = ports.patterns.mT @ sources, IMPEDANCE * ports.impedance
         per_ampere[int(polarization == "te")] = signs * received.mT / units.per_current
-        scattered = model(cells_of(matched, panel), torch.tensor(lit).deg2rad()).waves
+        scattered = model(cells_of(matched, panel), torch.tensor(arrival).deg2rad()).waves
         for part in scattered.split(max(1, _CHUNK // len(angles) // 4), -1):
             field = signed_field(PortRadiation(model, part.contiguous()), panel, toward)
             fields.append(

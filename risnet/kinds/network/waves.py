@@ -15,10 +15,13 @@ from risnet.em.far_field.prolates import Prolates
 from risnet.em.quadrature import gauss
 from risnet.models.circle_waves import CircleModel, harmonic_count
 from risnet.models.ports import PortMatrices, PortModel
-from risnet.models.sky_waves import PARTS, SkyModel, probe_matrix, sky_parts
+from risnet.models.prolate_waves import PARTS, ProlateModel, grid_parts, probe_matrix
 
 RIDGE = 1e-8
-"""Relative to the largest squared singular value. It keeps amplitudes fit for single precision."""
+"""The fit's regularisation, relative to the largest squared singular value.
+
+It keeps the amplitudes small enough for single precision.
+"""
 
 
 def normal_factors(matrix: np.ndarray, ridge: float = RIDGE) -> tuple[np.ndarray, bool]:
@@ -44,7 +47,7 @@ class PatternBasis:
         radius: that of the sphere which holds the sources, in radians.
         per_current: from a port's far field per ampere to the model's P.
         per_wave: from the far field of 1 V/m to the model's T.
-        aperture: T over this is Γ cos θ in the mirror direction.
+        aperture: T over this is Γ cos θ in the specular direction.
     """
 
     per_current: complex
@@ -107,11 +110,11 @@ class PatternBasis:
 
 
 class PlatePatternBasis(PatternBasis):
-    """Those of `SkyModel`."""
+    """A plate's basis of far fields, which is that of `ProlateModel`."""
 
     @cached_property
     def bases(self) -> tuple[Prolates, Prolates]:
-        """Along u and v."""
+        """The prolate bases along u and v."""
         return Prolates(self.reaches[0]), Prolates(self.reaches[1])
 
     @property
@@ -128,7 +131,7 @@ class PlatePatternBasis(PatternBasis):
 
     def probe(self, angles: np.ndarray) -> np.ndarray:
         given, (u, v) = torch.tensor(angles), (basis.cosine_series() for basis in self.bases)
-        return probe_matrix(u, v, sky_parts(given), given).numpy()
+        return probe_matrix(u, v, grid_parts(given), given).numpy()
 
     def weights(self, angles: np.ndarray) -> np.ndarray:
         return (np.cos(angles[:, 0]) > -1e-9) * np.abs(np.sin(angles[:, 0])).clip(min=0.02)
@@ -143,11 +146,11 @@ class PlatePatternBasis(PatternBasis):
         return np.kron(np.kron(spectra[0], spectra[1]), share / 2 * swap)
 
     def model(self, panel: Panel, ports: PortMatrices, samples: int) -> PortModel:
-        return SkyModel(panel, ports, samples, self.bases)
+        return ProlateModel(panel, ports, samples, self.bases)
 
 
 class StripPatternBasis(PatternBasis):
-    """Those of `CircleModel`. Only the plane y = 0 counts, and in it one `part`: θ or φ."""
+    """A strip's basis, as in `CircleModel`: one `part`, θ or φ, in the plane y = 0."""
 
     part = 0
 

@@ -1,8 +1,9 @@
-"""The self-coupling G₂₂ of a plate's rooftop currents, applied by FFT.
+"""The self-coupling G₂₂ of a plate's rooftop basis functions, applied by FFT.
 
-Galerkin testing gives −G = jk (⟨f, G₀ f'⟩ − ⟨∇·f, G₀ ∇·f'⟩ / k²), for the electric current and,
-by duality, for the magnetic one. On equal patches it depends only on the offset between two
-rooftops, so it is a 2 × 2 matrix of convolutions.
+In the method of moments, Galerkin testing gives −G = jk (⟨f, G₀ f'⟩ − ⟨∇·f, G₀ ∇·f'⟩ / k²), for the
+electric current and, by duality, for the magnetic one (Glisson and Wilton, IEEE Trans. Antennas
+Propag. 28, 1980). On equal patches it depends only on the offset between two rooftops, so it is a 2
+× 2 matrix of convolutions.
 """
 
 import math

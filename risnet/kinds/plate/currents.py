@@ -94,7 +94,7 @@ class Plate(ComplexModule):
         """G₃₂ to the far field F toward `(..., A, B, 2)`; each row of B shares sin θ cos φ.
 
         F is in volt metres: the RCS is 4π |F|² / λ², and a large mirror gives |F| = area · cos θ.
-        Rows make a whole sky cheap. For unrelated directions, take B = 1.
+        Rows make a hemisphere cheap. For unrelated directions, take B = 1.
         """
         probes = self._probes(observation, {ELECTRIC: -0.5, MAGNETIC: 0.5})
         return BlockMatrix({(WAVE, name): probe for name, probe in probes.items()})

@@ -1,4 +1,4 @@
-"""What the ideal plate answers, and what every plate shares."""
+"""The `Kind` of the ideal plate, and what every plate shares."""
 
 from risnet.description.geometry import Panel
 from risnet.kinds.plate import model

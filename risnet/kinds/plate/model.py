@@ -15,8 +15,8 @@ from risnet.graph.operators import BlockMatrix
 from risnet.graph.waves import solve_waves
 from risnet.kinds.plate.coupling import Mesh
 from risnet.kinds.plate.currents import Plate
-from risnet.models.model import Light, Plan, SurfaceModel, squared
-from risnet.models.sky import is_large, pattern_samples, plate_angles, plate_sky
+from risnet.models.far_field_grid import is_large, pattern_samples, plate_angles, plate_grid
+from risnet.models.model import IncidentField, Plan, SurfaceModel, squared
 
 Counts = tuple[int, int]
 
@@ -38,17 +38,17 @@ _BYTES_PER_UNKNOWN = 2500
 
 
 class PlateModel(SurfaceModel):
-    """A plate on one mesh, with a fixed probe across the sky, a grid of `sky_shape`."""
+    """A plate on one mesh, with a fixed far-field grid of `grid_shape`."""
 
     tolerance = 0.02
 
     def __init__(self, panel: Panel, patches: Counts, samples: int, convergence: Convergence):
-        grid, sky, rim = plate_sky(panel, samples, panel.wavelengths)
+        grid, far_grid, boundary = plate_grid(panel, samples, panel.wavelengths)
         mesh = Mesh((panel.size_m[0], panel.size_m[1]), patches)
-        super().__init__(panel, mesh.unknowns, samples, sky, rim)
-        self.sky_shape = grid.shape[0], grid.shape[1]
+        super().__init__(panel, mesh.unknowns, samples, far_grid, boundary)
+        self.grid_shape = grid.shape[0], grid.shape[1]
         self.plate = Plate(panel.wavenumber, mesh, panel.polarization, convergence)
-        self.sky_probe = self.plate.probe_coupling(plate_angles(grid))
+        self.grid_probe = self.plate.probe_coupling(plate_angles(grid))
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
         if isinstance(sheet, Cells):
@@ -64,13 +64,15 @@ class PlateModel(SurfaceModel):
         solution = self.plate.solve(self.constitutive(sheet), self.cast(incidence))
         return PlateRadiation(self, solution)
 
-    def under(self, sheet: Sheet, light: Light) -> "PlateRadiation":
-        node, source = self.constitutive(sheet), self.drive(light)
+    def under(self, sheet: Sheet, illumination: IncidentField) -> "PlateRadiation":
+        node, source = self.constitutive(sheet), self.drive(illumination)
         solution = solve_waves(self.plate.graph, "plate", node, source)
         return PlateRadiation(self, solution)
 
-    def summed(self, light: Light) -> BlockMatrix:
-        return self.plate.summed_coupling(self.cast(light.incidence), self.cast(light.amplitudes))
+    def summed(self, illumination: IncidentField) -> BlockMatrix:
+        return self.plate.summed_coupling(
+            self.cast(illumination.incidence), self.cast(illumination.amplitudes)
+        )
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,8 @@ class PlateRadiation:
     def toward(self, directions: Tensor) -> Tensor:
         return squared(self.field(directions)).sum(-2)
 
-    def sky(self) -> Tensor:
-        return squared(self._field(self.model.sky_probe)).sum(-2)
+    def far_grid(self) -> Tensor:
+        return squared(self._field(self.model.grid_probe)).sum(-2)
 
     def _field(self, probe: BlockMatrix) -> Tensor:
         return self.model.plate.far_field(self.solution, probe) / math.prod(self.model.panel.size_m)

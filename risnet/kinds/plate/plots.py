@@ -18,7 +18,7 @@ from risnet.evaluation.response import measure, radiate
 from risnet.kinds.elements.model import ElementModel
 from risnet.kinds.plate.model import PlateModel
 from risnet.models.model import Radiation
-from risnet.models.sky_waves import SkyModel
+from risnet.models.prolate_waves import ProlateModel
 from risnet.plots.canvas import FLOOR_DB, legend_above, over_ideal_db
 from risnet.plots.picture import Picture
 
@@ -32,9 +32,9 @@ _DISC_FLOOR_DB = -40.0
 def draw_pattern(axes: Axes, design: DesignValue) -> None:
     """The reflected pattern with the Floquet orders marked; 0 dB is an ideal aperture's beam."""
     model, goal = check_models(design)[1], design.goal
-    assert isinstance(model, PlateModel | SkyModel | ElementModel)
-    levels = over_ideal_db(_radiation(design).sky(), goal).numpy().reshape(model.sky_shape)
-    grid = model.sky_directions.mT.unflatten(1, model.sky_shape).numpy()
+    assert isinstance(model, PlateModel | ProlateModel | ElementModel)
+    levels = over_ideal_db(_radiation(design).far_grid(), goal).numpy().reshape(model.grid_shape)
+    grid = model.grid_directions.mT.unflatten(1, model.grid_shape).numpy()
     scale = {"vmin": _DISC_FLOOR_DB, "vmax": max(0.0, levels.max())}
     image = axes.pcolormesh(*grid, levels, shading="gouraud", rasterized=True, **scale)
     for theta in (30, 60):

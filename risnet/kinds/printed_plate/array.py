@@ -34,19 +34,19 @@ class Array:
 
     @property
     def unknowns(self) -> int:
-        """Those of one class."""
+        """The number of unknowns in one symmetry class."""
         return sum(self.count(one, self.class_of((1, 1))) for one in self.basis.functions)
 
     def class_of(self, parity: Parity) -> Parity:
-        """The class that a class of the bare board couples to."""
+        """The metal's symmetry class that a class of the substrate couples to."""
         return parity[0] * self.cell.symmetric[0], parity[1] * self.cell.symmetric[1]
 
     def parities_of(self, own: Parity) -> list[Parity]:
-        """The classes of the bare board that couple to one of the metal's."""
+        """The substrate's symmetry classes that couple to a class of the metal."""
         return [parity for parity in CLASSES if self.class_of(parity) == own]
 
     def functions(self, own: Parity) -> list[Function]:
-        """Those that have unknowns in a class."""
+        """The macro basis functions that have unknowns in a symmetry class."""
         return [one for one in self.basis.functions if self.count(one, own)]
 
     def pieces(self, function: Function, own: Parity) -> list[tuple[int, Fold, Fold]]:
@@ -131,18 +131,18 @@ class Sampled:
         ]
 
     def parities(self, piece: int) -> list[Parity]:
-        """Those that a piece has parts of."""
+        """The symmetry classes that a piece of a macro basis function has parts in."""
         x, y = ((sign,) if sign else (1, -1) for sign in self.array.basis.parities[piece])
         return list(itertools.product(x, y))
 
     def spectra(self, piece: int, parity: Parity) -> list[Tensor]:
-        """Those of one part of a piece, `(κx, κy)` for each channel."""
+        """The spectra of one class's part of a piece, `(κx, κy)` for each channel."""
         (x, y), signs = self._waves, (part_parity(part, parity) for part in self.parts)
         moments = self.array.basis.moments[piece]
         return [x[a].mT @ grid @ y[b] for grid, (a, b) in zip(moments, signs, strict=True)]
 
     def family(self, function: Function, parity: Parity, depths: Depths) -> Family:
-        """What a class of the bare board sees of one function's unknowns."""
+        """One macro basis function's unknowns as a source for a class of the substrate."""
         terms, basis = [], self.array.cell.basis
         channels = depths.channels(basis.faces, basis.sources)
         for piece, *folds in self.array.pieces(function, self.array.class_of(parity)):
@@ -204,7 +204,7 @@ def _wave(phase: Tensor, parity: int) -> Tensor:
 
 
 def _combinations(count: int, parity: int, second: int) -> Tensor:
-    """Those of a `Fold`, `(cells, combinations)`."""
+    """The even or odd combinations of cells in a `Fold`, `(cells, combinations)`."""
     places = count - abs(second)
     found = torch.eye(places, dtype=torch.complex128)
     if parity:

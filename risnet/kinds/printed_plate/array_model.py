@@ -29,12 +29,12 @@ from risnet.graph.waves import WAVE
 from risnet.kinds.printed_plate.scanning import grating_orders
 from risnet.kinds.printed_plate.solver import PlateSolver
 from risnet.memory import require_memory
-from risnet.models.model import Light
+from risnet.models.model import IncidentField
 from risnet.models.ports import PORT, PortMatrices, PortRadiation, PortUpdates, behind, loaded_by
-from risnet.models.sky_waves import PARTS, SkyModel, sky_parts
+from risnet.models.prolate_waves import PARTS, ProlateModel, grid_parts
 
 _FIXED_PARTS = 2 + PARTS
-"""Jx and Jy on the top face, which radiate through the layers, and then those of `SkyModel`."""
+"""Jx and Jy on the top face, which radiate through the layers, and then those of `ProlateModel`."""
 _MOST_UPDATED = 1024
 _WAVES_AT_ONCE = 256
 
@@ -57,7 +57,7 @@ class _Ports:
         }
 
 
-class ArrayModel(SkyModel):
+class ArrayModel(ProlateModel):
     """The graph holds the waves of the loads. The structural scattering joins them afterward.
 
     Args:
@@ -104,7 +104,7 @@ class ArrayModel(SkyModel):
     def parts(self, angles: Tensor) -> Tensor:
         through = self._through_layers(angles)
         elements = through @ self._interpolated("elements", angles).mT
-        return torch.cat([elements, through, sky_parts(angles)], -1)
+        return torch.cat([elements, through, grid_parts(angles)], -1)
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
         if not isinstance(sheet, Loads):
@@ -114,7 +114,7 @@ class ArrayModel(SkyModel):
         return loaded_by(seen.unflatten(-1, (-1, self.loads)).mT.flatten(-2))
 
     def matrices(self) -> PortMatrices:
-        """`direct` leaves out the structural scattering, which `excitation` adds."""
+        """The ports, with a `structural` of zero: `excitation` adds that scattering."""
         count, waves = self.unknowns, self.graph.edges["probe", "ports"][WAVE, PORT]
         require_memory(
             16 * (8 * count**2 + 3 * waves.rows**2), f"a matrix of {count:,} ports", "Use fewer."
@@ -132,24 +132,29 @@ class ArrayModel(SkyModel):
         waves, radiation = self.excitation(self.cast(incidence))
         return radiation(self._scattered(sheet, waves, plain).waves)
 
-    def under(self, sheet: Sheet, light: Light) -> PortRadiation:
-        waves, radiation = self.excitation(light)
+    def under(self, sheet: Sheet, illumination: IncidentField) -> PortRadiation:
+        waves, radiation = self.excitation(illumination)
         return radiation(self._scattered(sheet, waves, False).waves)
 
-    def summed(self, light: Light) -> tuple[Tensor, Tensor]:
+    def summed(self, illumination: IncidentField) -> tuple[Tensor, Tensor]:
         pieces = (
-            self.cast(one).split(_WAVES_AT_ONCE) for one in (light.incidence, light.amplitudes)
+            self.cast(one).split(_WAVES_AT_ONCE)
+            for one in (illumination.incidence, illumination.amplitudes)
         )
         each = [
-            (lit.arriving(incidence) @ part, lit._structural(incidence) @ part)
+            (model.arriving(incidence) @ part, model._structural(incidence) @ part)
             for incidence, amplitudes in zip(*pieces, strict=True)
-            for lit, part in zip(map(self.lit_by, ("tm", "te")), amplitudes.unbind(1), strict=True)
+            for model, part in zip(
+                map(self.in_polarization, ("tm", "te")), amplitudes.unbind(1), strict=True
+            )
         ]
         waves, structural = (torch.stack(parts).sum(0) for parts in zip(*each, strict=True))
         return waves, structural
 
-    def excitation(self, incidence: Tensor | Light) -> tuple[Tensor, Callable[[Tensor], Any]]:
-        if isinstance(incidence, Light):
+    def excitation(
+        self, incidence: Tensor | IncidentField
+    ) -> tuple[Tensor, Callable[[Tensor], Any]]:
+        if isinstance(incidence, IncidentField):
             waves, structural = self.drive(incidence)
         else:
             waves, structural = self.arriving(incidence), self._structural(incidence)
@@ -161,11 +166,11 @@ class ArrayModel(SkyModel):
 
         return waves, radiation
 
-    def updates(self, cells: Cells, incidence: Tensor | Light) -> PortUpdates | None:
+    def updates(self, cells: Cells, incidence: Tensor | IncidentField) -> PortUpdates | None:
         return super().updates(cells, incidence) if self.unknowns <= _MOST_UPDATED else None
 
     def _two_ports(self, termination: Tensor, susceptance: Tensor) -> Tensor:
-        """From each commanded load to what the graph sees, in the order (ix, iy, load)."""
+        """The two-ports from each commanded load to the graph's, in the order (ix, iy, load)."""
         count = math.prod(self.cells)
         own, shunt = termination.repeat(count), 1j * susceptance.repeat(count)
         a, b, c, d = self.panel.two_ports(count * self.loads)
@@ -175,7 +180,7 @@ class ArrayModel(SkyModel):
     def _through_layers(self, angles: Tensor) -> Tensor:
         """How Jx and Jy on the top face show along θ and φ, `(..., 2, 2)`."""
         return (
-            self.stack.plane_wave(angles[..., 0].cos())[1][..., None] * sky_parts(angles)[..., :2]
+            self.stack.plane_wave(angles[..., 0].cos())[1][..., None] * grid_parts(angles)[..., :2]
         )
 
     def _interpolated(self, name: str, angles: Tensor) -> Tensor:
@@ -191,7 +196,7 @@ class ArrayModel(SkyModel):
         return torch.complex(*pairs.unbind(-1))
 
     def _structural(self, incidence: Tensor) -> Tensor:
-        """Its amplitudes, `(..., functions of u and v, _FIXED_PARTS, K)`."""
+        """The structural scattering's amplitudes, `(..., functions, _FIXED_PARTS, K)`."""
         (theta, phi), (along_tm, along_te) = incidence.unbind(-1), self.panel.jones
         tm, te = self.stack.plane_wave(theta.cos())[0][..., None].unbind(-2)
         radial = torch.stack([phi.cos(), phi.sin()], -1) * along_tm
@@ -199,7 +204,7 @@ class ArrayModel(SkyModel):
         cosine, specular = theta.cos()[..., None], tangential(incidence)
         current = (1 - tm) * radial + (1 - te) * cosine * across
         field = (1 + tm) * cosine * radial + (1 + te) * across
-        bare = (
+        structural = (
             self._aperture(specular, self.halves) * torch.cat([-current, field], -1)[..., None, :]
         )
         driving = self._through_layers(incidence)
@@ -210,7 +215,7 @@ class ArrayModel(SkyModel):
         first = orders.new_tensor((self.pitch * (1 - np.array(self.cells)) / 2).tolist())
         sheets = sheets * (orders @ first).cos()[:, None] / -self.pitch.prod()
         metal = self._aperture(specular[..., None, :] + orders, halves) * sheets[..., None, :]
-        return torch.cat([metal.sum(-3), bare], -1).movedim(-3, -1)
+        return torch.cat([metal.sum(-3), structural], -1).movedim(-3, -1)
 
     def _aperture(self, beams: Tensor, halves: list[float]) -> Tensor:
         """The amplitudes `(..., functions of u and v, 1)` of a rectangle's beams toward (u, v)."""

@@ -62,7 +62,7 @@ class Basis:
 
     @cached_property
     def areas(self) -> Array:
-        """Those of the triangles."""
+        """The triangles' areas."""
         return _areas(self.corners)
 
     @cached_property
@@ -170,7 +170,7 @@ class _Builder:
         return function
 
     def add_via(self, index: int, *, loaded: bool) -> int:
-        """Its walls' functions. The last is the load's, if it has one."""
+        """Add the basis functions of a via's walls. The last is its load's, if it has one."""
         artwork, faces = self.mesh.artwork, self.faces
         via, caps = artwork.vias[index], {faces[i]: i for i in artwork.junctions(index)}
         span, rim = via.faces(len(artwork.layers)), artwork.rim(via)
@@ -204,7 +204,7 @@ class _Builder:
     def basis(
         self, ports: list[int], crossing: list[tuple[np.ndarray, np.ndarray]], wavenumber: float
     ) -> Basis:
-        """All that was added, in electrical lengths."""
+        """The basis of all the functions that were added, in electrical lengths."""
         count, elements = len(self.anchors), [*self.metal, *self.loads]
         used = sorted({layer for layer, _ in elements})
         fans = [[e[[0, i, i + 1]] for i in range(1, len(e) - 1)] for _, e in elements]
@@ -285,7 +285,7 @@ def _diagonal(blocks: Array) -> sparse.csr_array:
 
 
 def _through_fans(areas: Array, counts: list[int]) -> sparse.csr_array:
-    """From the currents out of the elements' sides to those out of their triangles'.
+    """The map from the currents out of the elements' sides to those out of the triangles'.
 
     A triangle's are ordered by the opposite corner. The currents across an element's diagonals are
     those that leave its charge uniform.

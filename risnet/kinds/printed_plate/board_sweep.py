@@ -22,10 +22,10 @@ from risnet.kinds.printed_plate.cell_sweep import lagrange
 from risnet.kinds.printed_plate.reflection import board_of, periodic_ports, wavenumbers
 from risnet.kinds.printed_plate.solver import PlateSolver
 from risnet.models.ports import PortMatrices, behind
-from risnet.models.sky_waves import PARTS
+from risnet.models.prolate_waves import PARTS
 
 _TURN = 1.1
-"""In radians: how far the phase across the board may move from one node to the next."""
+"""How far the phase across the board may move between solved frequencies, in radians."""
 _CELL_ERROR = 2e-3
 """What interpolation may miss of the terminated infinite array's scattering."""
 _CANDIDATES = 0.8 * np.exp(2j * np.pi * np.arange(12) / 12)
@@ -48,7 +48,7 @@ def swept_ports(
     terms = [(w, node, 0) for w, node in zip(lagrange(near, solver.wavenumber), near, strict=True)]
     terms += [(1.0, own, solver.level), (-1.0, own, 0)] * bool(solver.level)
     ends, distances = torch.tensor(termination).repeat(math.prod(solver.cells)), _distances(solver)
-    impedance, patterns, direct = torch.zeros(3, dtype=torch.cdouble)
+    impedance, patterns, structural = torch.zeros(3, dtype=torch.cdouble)
     for weight, node, level in (term for term in terms if term[0]):
         source = replace(solver, wavenumber=node, level=level)
         ports = _terminated(source, termination, solved)
@@ -56,10 +56,10 @@ def swept_ports(
         delay = torch.exp(1j * (node - solver.wavenumber) * distances)
         impedance = impedance + weight * delay * ports.impedance
         patterns = patterns + _converted(weight * u, v, ports.patterns)
-        direct = direct + _converted(weight * u, v, _converted(u, v, ports.direct).mT)
+        structural = structural + _converted(weight * u, v, _converted(u, v, ports.structural).mT)
     one = torch.ones_like(ends)
     return behind(
-        PortMatrices(impedance, patterns, direct), torch.stack([0 * one, one, one, -ends])
+        PortMatrices(impedance, patterns, structural), torch.stack([0 * one, one, one, -ends])
     )
 
 
@@ -103,7 +103,7 @@ def _plan(panel: Panel) -> tuple[tuple[float, ...], tuple[complex, ...]]:
 
 
 def _spread(swept: Sequence[float], own: float, step: float) -> tuple[float, ...]:
-    """Those of the sweep that lie nearest to even steps from its own to each end."""
+    """The sweep's frequencies that lie nearest to even steps from its own to each end."""
     places = (
         np.linspace(own, end, 1 + math.ceil(abs(end - own) / step)) for end in (swept[0], swept[-1])
     )
@@ -121,21 +121,21 @@ def _terminated(
     termination: tuple[complex, ...],
     solved: Callable[[PlateSolver], PortMatrices],
 ) -> PortMatrices:
-    """The ports as an admittance in series with each termination sees them."""
+    """The ports' matrices as an admittance in series with each termination sees them."""
     ends = torch.tensor(termination, dtype=torch.cdouble).repeat(math.prod(solver.cells))
     one = torch.ones_like(ends)
     return behind(solved(solver), torch.stack([ends, one, one, 0 * one]))
 
 
 def _distances(solver: PlateSolver) -> Tensor:
-    """In metres, between the loads' cells."""
+    """The distances between the loads' cells, in metres."""
     axes = (p * fourier.offsets(n) for p, n in zip(solver.board.pitch_m, solver.cells, strict=True))
     centres = torch.cartesian_prod(*axes).repeat_interleave(len(solver.board.loads), 0)
     return torch.cdist(centres, centres)
 
 
 def _conversions(source: PlateSolver, target: PlateSolver) -> list[Tensor]:
-    """From one's prolate amplitudes to the other's, along x and y."""
+    """The maps between two solvers' prolate amplitudes, along x and y."""
     ratio = target.wavenumber / source.wavenumber
     return [
         new.fit[1] @ torch.from_numpy(legendre.legval(ratio * new.fit[0].numpy(), old.series).T)

@@ -23,7 +23,7 @@ from risnet.kinds.printed_plate.periodic import PeriodicCell, electrical_stack, 
 _WIDEST = 1.15
 """The ratio of the frequencies at the ends of one interpolation."""
 _CLEARANCE = 0.35
-"""In κ, between the slowest guided wave and the nearest evanescent Floquet order."""
+"""The least gap in κ between the slowest guided wave and an evanescent Floquet order."""
 _DEPENDENT = 1e-7
 
 
@@ -90,7 +90,7 @@ class CellSweep:
         ]
 
     def ports(self, wavenumber: float) -> PeriodicPorts:
-        """Those between the nodes."""
+        """The infinite array's ports at a wavenumber between the solved ones."""
         weights = torch.tensor(lagrange(self.nodes, wavenumber), dtype=torch.cdouble) / wavenumber
         parts: list[Tensor] = [
             torch.stack(each, -1) @ weights for each in zip(*self.reduced, strict=True)

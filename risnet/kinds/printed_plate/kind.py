@@ -1,4 +1,4 @@
-"""What the printed plate answers."""
+"""The `Kind` of the printed plate."""
 
 import math
 

@@ -27,13 +27,13 @@ from risnet.kinds.printed_plate.short_range import OFFSETS
 from risnet.progress import steps
 
 Parity = tuple[int, int]
-"""That of Jx along x and that of Jy along y. It is 0 along an axis that is no mirror."""
+"""A symmetry class: the parity of Jx along x and of Jy along y, or 0 without a mirror."""
 
 _PHASES = ((0.0, 0.0), (0.25, 0.2), (0.5, -0.7), (1.0, 0.0), (0.0, 1.0), (0.9, 0.6))
 """The arrays' Bloch wave vectors, as shares of the Brillouin zone."""
 _ENDED_PHASES = ((0.1, 0.15), (0.35, -0.4))
 _LINE_WEIGHT = 0.3
-"""That of the currents that a line carries in from other cells, against those of the loads."""
+"""The weight of currents that a line carries in from other cells, against the loads'."""
 _CHARGE_LENGTH = 0.4
 """The share of the pitch over which a charge counts as much as the current that brings it."""
 
@@ -72,19 +72,19 @@ class MacroBasis:
 
     @classmethod
     def of(cls, arrays: Mapping[str, Tensor], tolerance: float) -> Self:
-        """Those functions of `macro_basis` that hold the currents to a tolerance."""
+        """The functions of `macro_basis` that suffice to hold the currents to a tolerance."""
         labels, moments, near, ports = (arrays[name] for name in cls.__dataclass_fields__)
         kept = labels[:, 3].real > tolerance
         return cls(labels[kept].real, moments[kept], near[kept][:, kept], ports[kept])
 
     @property
     def parities(self) -> list[Parity]:
-        """Those of the pieces."""
+        """The symmetry class of each piece."""
         return [(round(x), round(y)) for x, y in self.labels[:, :2].tolist()]
 
     @property
     def functions(self) -> list[Function]:
-        """In the order of their pieces."""
+        """The macro basis functions, in the order of their pieces."""
         found, piece = [], 0
         while piece < len(self.labels):
             axis = round(float(self.labels[piece, 2]))
@@ -210,7 +210,7 @@ def _leading(
 
 
 def _moments(cell: PeriodicCell, amplitudes: Array, top: float) -> Array:
-    """Each point's source is shared among the nodes as they would interpolate a wave at it."""
+    """The sources as moments on a grid of nodes, by polynomial interpolation."""
     counts = (8 + top * cell.pitch / 2).astype(int)
     channels = []
     for points, weights in cell.basis.channels:

@@ -57,7 +57,7 @@ DENSITIES = (
     Density(1.6, 1.0, 3.0, 1),
     Density(2.0, 1.0, 6.0, 0),
 )
-"""From the finest down. The second is the usual one, and the later ones serve intricate cells."""
+"""Mesh densities from the finest down. The second is usual; intricate cells take later."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +135,7 @@ def _mesh(artwork: Artwork, size: float, index: int) -> CellMesh:
 
 
 def _free_edges(artwork: Artwork, outline: Geometry, size: float) -> Array:
-    """Those of the infinite array's metal in and near the cell, with the metal on their left."""
+    """The edges of the infinite array's metal in and near the cell, with metal on the left."""
     if outline.is_empty:
         return np.zeros((0, 2, 2))
     lines = segments(areas(outline.simplify(artwork.grid)).boundary)
@@ -247,7 +247,7 @@ class _Bands:
 
     @staticmethod
     def _pieces(corners: Array, *each: np.ndarray) -> Iterator[Array]:
-        """Each corner on a free edge moves inward, along a side that is not free if it has one."""
+        """An element's bands. A corner on a free edge moves inward along an inner side."""
         rails, rest = [], []
         for corner, touching, leaves, arrives, ahead, back in zip(corners, *each, strict=True):
             if not touching:
@@ -273,7 +273,10 @@ class _Bands:
         ]
 
     def _steps(self, starts: Array, ends: Array) -> Array:
-        """From each start to its cuts, `(sides, count, 2)`. A narrow gap takes thinner bands."""
+        """The steps from each side's start to its cuts, `(sides, count, 2)`.
+
+        A narrow gap takes thinner bands.
+        """
         offsets = feet(starts, self.edges)[0]
         distances, along = np.linalg.norm(offsets, axis=-1), self.edges[:, 1] - self.edges[:, 0]
         facing = cross(along, offsets) > 0.5 * np.linalg.norm(along, axis=-1) * distances

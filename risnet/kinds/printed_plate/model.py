@@ -18,11 +18,11 @@ from risnet.kinds.printed_plate.reflection import board_of, cell_problem, load_a
 from risnet.kinds.printed_plate.scanning import ScannedArray
 from risnet.kinds.printed_plate.solver import PlateSolver
 from risnet.memory import require_memory
+from risnet.models.far_field_grid import pattern_samples
 from risnet.models.kind import Shape
 from risnet.models.model import Plan
 from risnet.models.ports import SHARP, PortMatrices, port_plan, require_port_resolution
-from risnet.models.sky import pattern_samples
-from risnet.models.sky_waves import SkyModel
+from risnet.models.prolate_waves import ProlateModel
 
 MOST_CELLS = 128 * 128
 MOST_WAVELENGTHS = 64
@@ -44,7 +44,7 @@ def design_plan(panel: Panel, shape: Shape, resolution: Resolution) -> Plan:
 
 
 def check_plans(panel: Panel, shape: Shape, resolution: Resolution) -> list[Plan]:
-    """The design's own solve of the board, a finer one, and a third unless that is too large."""
+    """The verifying models: the design's own, a finer one, and a third if it fits."""
     levels = range(2 + (has_edges(panel) and _fits(panel, 2)))
     samples = pattern_samples(panel)
     return [_plan(panel, resolution, level, samples, _CHECK_RESIDUAL) for level in levels]
@@ -123,7 +123,7 @@ def array_model(panel: Panel, level: int, samples: int, residual: float) -> Arra
 
 @lru_cache(maxsize=64)
 def _fits(panel: Panel, level: int) -> bool:
-    """All frequencies of a sweep take the model of the panel's own."""
+    """Whether a board can be solved with its edges. A sweep follows its own frequency."""
     if panel.sweep:
         return _fits(panel.at(panel.sweep.own_hz, "the sweep"), level)
     return solver_of(panel, level).fits
@@ -145,10 +145,10 @@ def _ports(solver: PlateSolver) -> PortMatrices:
     return PortMatrices(**cached(problem, solve))
 
 
-def _with_edges(panel: Panel, level: int, samples: int) -> SkyModel:
+def _with_edges(panel: Panel, level: int, samples: int) -> ProlateModel:
     solver = solver_of(panel, level)
     ports = _swept(panel, solver) if panel.sweep else _ports(solver)
-    return SkyModel(panel, ports, samples, solver.bases)
+    return ProlateModel(panel, ports, samples, solver.bases)
 
 
 _swept = lru_cache(maxsize=2)(partial(swept_ports, solved=_ports))

@@ -15,11 +15,14 @@ from torch import Tensor
 from risnet.em.quadrature import Array, gauss
 
 SPAN = 2e7
-"""A table's largest distance over its smallest."""
+"""The ratio of a radial table's largest distance to its smallest."""
 
 _RULES = ((0.5, 2, 2, 3), (0.2, 4, 2, 4), (0.08, 6, 3, 6), (-1.0, 10, 3, 7))
-"""From which separation over the outer triangle's length each rule serves, and its points along
-and across that triangle, and along each side of the inner one."""
+"""The quadrature rules by separation, in units of the outer triangle's length.
+
+Each gives its least separation, its points along and across that triangle, and those along each
+side of the inner one.
+"""
 _SAMPLES = 60_000
 
 

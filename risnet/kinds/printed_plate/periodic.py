@@ -1,4 +1,8 @@
-"""The infinite array of one cell, by the method of moments. Lengths are electrical."""
+"""The infinite array of one cell, by the periodic method of moments. Lengths are electrical.
+
+The mixed-potential integral equation (Michalski and Mosig, IEEE Trans. Antennas Propag. 45, 1997)
+is tested with its own basis functions, and its kernels are summed over Floquet orders.
+"""
 
 import cmath
 import math
@@ -44,11 +48,11 @@ def electrical_stack(board: PlateBoard, wavenumber: float) -> tuple[Stack, list[
 
 
 def ports_from(form: Tensor, stack: Stack, theta: float) -> PeriodicPorts:
-    """From the response of `PeriodicCell.system`, in which the loads are shorted."""
-    bare = stack.plane_wave(torch.tensor(math.cos(theta), dtype=torch.float64))[0]
+    """The array's ports, from the response of `PeriodicCell.system` with shorted loads."""
+    structural = stack.plane_wave(torch.tensor(math.cos(theta), dtype=torch.float64))[0]
     impedance = linear.solve(form[2:, 2:], torch.eye(len(form) - 2, dtype=form.dtype))
     sent = form[:2, 2:] @ impedance
-    opened = bare.diag() + form[:2, :2] - sent @ form[2:, :2]
+    opened = structural.diag() + form[:2, :2] - sent @ form[2:, :2]
     return PeriodicPorts(opened, sent, impedance @ form[2:, :2], impedance)
 
 
@@ -109,7 +113,7 @@ class PeriodicCell:
         return ports_from(leaving.mT @ linear.solve_scaled(matrix, drives), self.stack, theta)
 
     def system(self, theta: float, phi: float) -> tuple[Tensor, Tensor, Tensor]:
-        """Z/η under that wave; the drives of TM, TE and each load; and what currents give them."""
+        """Z/η for a wave from (θ, φ), the drives of TM, TE and each load, and their probes."""
         cos, sin, cosine = math.cos(phi), math.sin(phi), math.cos(theta)
         bloch, joined = math.sin(theta) * np.array([cos, sin]), (True, True)
         factors = self.stack.plane_wave(torch.tensor(cosine, dtype=torch.float64))[1]

@@ -23,7 +23,7 @@ def board_of(panel: Panel) -> PlateBoard:
 
 
 def wavenumbers(frequencies_hz: tuple[float, ...]) -> tuple[float, ...]:
-    """Each as `Panel.wavenumber` rounds it."""
+    """The wavenumbers of some frequencies, rounded as `Panel.wavenumber` is."""
     return tuple(2 * math.pi / (SPEED_OF_LIGHT / one) for one in frequencies_hz)
 
 

@@ -19,11 +19,11 @@ from risnet.kinds.printed_plate.periodic import PeriodicCell
 from risnet.kinds.printed_plate.short_range import Split
 from risnet.progress import steps
 
-SKY_POINTS = 65
-"""Along each side of the tables over the directions (θ cos φ, θ sin φ), from −90° to 90°."""
+GRID_POINTS = 65
+"""The points along each side of the tables over (θ cos φ, θ sin φ), from −90° to 90°."""
 
 _REACH = 5
-"""In cells. What acts over less is smooth in the Bloch wave vector, and is interpolated."""
+"""The range in cells within which couplings are interpolated over the Brillouin zone."""
 _ENTRIES = 2_000_000
 _GRAZING = math.radians(89.9)
 _ORDER_MARGIN = 2.3
@@ -58,7 +58,7 @@ class ScannedArray:
             structural: that which a unit field along x and y drives, `(O, 2, 2, n, n)`.
         """
         zone = torch.cartesian_prod(*(torch.fft.fftfreq(n).double() for n in periods))
-        side = torch.linspace(-1, 1, SKY_POINTS).double() * math.pi / 2
+        side = torch.linspace(-1, 1, GRID_POINTS).double() * math.pi / 2
         angles = torch.cartesian_prod(side, side)
         theta = angles.norm(dim=-1, keepdim=True).clamp(min=1e-9)
         sines = angles / theta * theta.clamp(max=_GRAZING).sin()
@@ -70,7 +70,7 @@ class ScannedArray:
         mutual = torch.cat([self._admittance(part) for part in steps(parts, "scanning the array")])
         each = [self._radiating(part, orders) for part in sines.split(size)]
         elements, structural = (
-            torch.cat(part).movedim(0, -1).unflatten(-1, (SKY_POINTS, -1))
+            torch.cat(part).movedim(0, -1).unflatten(-1, (GRID_POINTS, -1))
             for part in zip(*each, strict=True)
         )
         return {
@@ -82,7 +82,7 @@ class ScannedArray:
 
     @cached_property
     def termination(self) -> Tensor:
-        """Each load's Z/η, with which the array reflects most nearly as its bare layers do."""
+        """Each load's Z/η with which the array reflects most nearly as it does without metal."""
         normal = torch.full((1, 2), 1e-3).double()
         (matrix,), (fold,) = self._matrix(normal)
         drives = fold.mH @ torch.cat([self._fields(normal)[0], self.basis.ports], -1)

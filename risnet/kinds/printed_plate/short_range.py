@@ -46,7 +46,7 @@ class Split:
         return self.slowest + 6.9 * self._width
 
     def window(self, squares: Tensor) -> Tensor:
-        """Its value by κ²."""
+        """The share of the kernel that is summed in the spectrum, by κ²."""
         return torch.erfc((squares.real.abs().sqrt() - self.slowest) / self._width - 3.7) / 2
 
     @property
@@ -82,7 +82,7 @@ def short_range(basis: Basis, stack: Stack, split: Split, pitch: Array) -> list[
 
 
 class _Triangles:
-    """Those of a cell that lies `shift` from the first."""
+    """The triangles of a cell that lies `shift` from the first."""
 
     def __init__(self, basis: Basis, shift: Array) -> None:
         self.corners = basis.corners + shift

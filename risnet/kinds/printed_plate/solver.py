@@ -26,32 +26,32 @@ from risnet.em.layered import Stack
 from risnet.files.port_cache import cached
 from risnet.graph import linear
 from risnet.kinds.printed_plate.array import Array, Sampled
-from risnet.kinds.printed_plate.bare import BareBoard
 from risnet.kinds.printed_plate.macro_basis import MacroBasis, Parity, macro_basis
 from risnet.kinds.printed_plate.periodic import PeriodicCell, electrical_stack
 from risnet.kinds.printed_plate.reflection import cell_problem, periodic_cell
 from risnet.kinds.printed_plate.sources import CLASSES, Depths, FarField, Space
 from risnet.kinds.printed_plate.splines import graded
+from risnet.kinds.printed_plate.substrate import FiniteSubstrate
 from risnet.models.ports import PortMatrices
-from risnet.models.sky_waves import PARTS
+from risnet.models.prolate_waves import PARTS
 from risnet.progress import task
 
-_MOST_BARE_UNKNOWNS, _MOST_METAL_UNKNOWNS = 7500, 10_500
-"""Those of one class, up to which a board is solved with its edges."""
+_MOST_SUBSTRATE_UNKNOWNS, _MOST_METAL_UNKNOWNS = 7500, 10_500
+"""The most unknowns in one symmetry class with which a board is solved with its edges."""
 _MOST_IN_DOUBLE = 1000
 _PER_FEATURE = 8
 """The macro basis functions that each load or via is reckoned to take, before any solve."""
 _TOLERANCES = (0.3, 0.1, 0.03, 0.01)
-"""Those of the macro basis functions by level, from the second on unless the board is too large."""
+"""The macro basis functions' tolerances. Level 0 takes the second if the board fits."""
 _STEPS = (0.95, 0.8, 0.65)
-"""The coarse mesh's, by level, in radians of the slowest wave."""
+"""The coarse mesh's step at each level, in radians of the slowest guided wave."""
 _EDGE_STEP, _EDGE_GROWTH = 5.0, 3.0
 """The step at the board's edge times the largest κ, and its growth from there."""
 _MARGIN = 1.1
-"""Between the board and the end of the period, in radians of the slowest wave."""
+"""The gap from the board to the end of the period, in radians of the slowest guided wave."""
 
 Keep = Callable[[Parity, Callable[[], dict[str, Tensor]]], dict[str, Tensor]]
-"""It gives the result of one class of symmetry: one that was stored, or else that of a solve."""
+"""A cache for one symmetry class: it returns the stored result, or solves and stores it."""
 _Couplings = tuple[Tensor, Callable[[Parity], Tensor]]
 
 
@@ -81,7 +81,7 @@ class PlateSolver:
         x, y = (Prolates(half + self.wavenumber * self.board.thickness_m) for half in self.halves)
         return x, y
 
-    def bare_board(self, *, infinite: bool) -> BareBoard:
+    def substrate(self, *, infinite: bool) -> FiniteSubstrate:
         """The ground and the dielectrics, on the coarse mesh."""
         stack, first = self.stack, _EDGE_STEP / self._top
         step = _STEPS[self.level] / stack.slowest
@@ -96,7 +96,7 @@ class PlateSolver:
         faces = electrical_stack(self.board, self.wavenumber)[1]
         drawn = [face for face, one in zip(faces, self.board.stack, strict=False) if one.metal_m]
         powers = 1 + int(turn + self.level / 2)
-        return BareBoard(self._depths, drawn, halves, self.halves, powers, infinite)
+        return FiniteSubstrate(self._depths, drawn, halves, self.halves, powers, infinite)
 
     @cached_property
     def array(self) -> Array:
@@ -112,7 +112,7 @@ class PlateSolver:
             _PER_FEATURE * features * math.prod(self.cells) / 2 ** sum(board.artwork.symmetric)
         )
         return (
-            self.bare_board(infinite=True).unknowns <= _MOST_BARE_UNKNOWNS
+            self.substrate(infinite=True).unknowns <= _MOST_SUBSTRATE_UNKNOWNS
             and expected <= _MOST_METAL_UNKNOWNS
             and self._array(self.level + 1).unknowns <= _MOST_METAL_UNKNOWNS
         )
@@ -120,7 +120,7 @@ class PlateSolver:
     @property
     def memory(self) -> float:
         """Roughly the bytes that `ports` takes."""
-        return 32.0 * (self.array.unknowns + self.bare_board(infinite=True).unknowns) ** 2
+        return 32.0 * (self.array.unknowns + self.substrate(infinite=True).unknowns) ** 2
 
     def macro_cell(self, tolerance: int) -> tuple[PeriodicCell, MacroBasis]:
         """The cell, with its macro basis functions for one of the `_TOLERANCES`."""
@@ -153,32 +153,33 @@ class PlateSolver:
         # So far the ports are shorted.
         impedance = linear.solve(form[total:, total:], torch.eye(count, dtype=form.dtype))
         patterns = form[:total, total:] @ impedance
-        direct = form[:total, :total].addmm_(patterns, form[:total, total:].mT, alpha=-1)
+        structural = form[:total, :total].addmm_(patterns, form[:total, total:].mT, alpha=-1)
         scale = -0.5 / (self.wavenumber**2 * math.prod(self.board.size_of(self.cells)))
-        return PortMatrices(impedance, (scale + 0j) ** 0.5 * patterns, scale * direct)
+        return PortMatrices(impedance, (scale + 0j) ** 0.5 * patterns, scale * structural)
 
     def _class_form(
         self, own: Parity, far: FarField, loads: Tensor, couplings: Callable[[], _Couplings]
     ) -> dict[str, Tensor]:
-        """The form between one class's waves and, after them, its shorted loads."""
+        """The bilinear form between one symmetry class's waves and then its shorted loads."""
         (offsets, respond), array = couplings(), self.array
         matrix = array.matrix(
             offsets.to(torch.cfloat) if len(loads) > _MOST_IN_DOUBLE else offsets, own
         )
-        radiating, size, drives, bare = Sampled(array, far.points, far.points), len(matrix), [], []
+        radiating, size = Sampled(array, far.points, far.points), len(matrix)
+        drives, structural = [], []
         for parity in array.parities_of(own):
             families = (radiating.family(one, parity, self._depths) for one in array.functions(own))
             sent = [far.amplitudes(family, parity, PARTS).mT for family in families]
             answer = respond(parity)
             matrix -= answer[:size, :size]
             drives.append(torch.cat(sent or [answer[:0, size:]]) - answer[:size, size:])
-            bare.append(answer[size:, size:].clone())
+            structural.append(answer[size:, size:].clone())
             del answer
         form = linear.symmetric_form(matrix, torch.cat([*drives, loads], -1).to(matrix)).to(
             torch.cdouble
         )
         waves = len(form) - loads.shape[-1]
-        form[:waves, :waves] += torch.block_diag(*bare)
+        form[:waves, :waves] += torch.block_diag(*structural)
         return {"form": form}
 
     @property
@@ -218,7 +219,7 @@ class PlateSolver:
 
         It returns the form between a class's unknowns and, after them, its waves.
         """
-        finite, infinite = (self.bare_board(infinite=flag) for flag in (False, True))
+        finite, infinite = (self.substrate(infinite=flag) for flag in (False, True))
         slowest, reach, basis = self.stack.slowest, max(6.0, self._pitch), array.cell.basis
         opened = (spectral.contour(2 * half, slowest, self._top, reach) for half in self.halves)
         periodic, exact = (
@@ -236,7 +237,7 @@ class PlateSolver:
         ]
         offsets = alone[0] - alone[1] + self._exact(array, exact)
 
-        def answer(board: BareBoard, space: Space, metal: Sampled, parity: Parity) -> Tensor:
+        def answer(board: FiniteSubstrate, space: Space, metal: Sampled, parity: Parity) -> Tensor:
             own, drives = board.families(parity, metal.points), []
             for function in array.functions(array.class_of(parity)):
                 source = metal.family(function, parity, self._depths)
@@ -269,7 +270,7 @@ class PlateSolver:
 
 @lru_cache(maxsize=4)
 def _macro_basis(board: PlateBoard, wavenumber: float, top: float) -> dict[str, Tensor]:
-    """It serves every size and level of a board."""
+    """A cell's macro basis functions, cached for every size and level of its board."""
     problem = cell_problem(board, wavenumber) | {"macro": top}
     return cached(
         problem,

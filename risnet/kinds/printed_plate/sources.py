@@ -1,6 +1,6 @@
 """Families of currents on a board, and their couplings through air within one class of symmetry.
 
-The bare board is symmetric about both axes, so its currents fall into four classes that do not
+The substrate is symmetric about both axes, so its currents fall into four classes that do not
 couple. A class is named by the parity of Jx along x and that of Jy along y. Lengths are electrical.
 """
 
@@ -82,11 +82,11 @@ class Depths:
         self.degree = 8 + int(5 * (top * stack.height) ** 0.5)
 
     def profile(self, sheets: Array | float = 0.0, density: Array | float = 0.0) -> Profile:
-        """That of sheets on the faces, and of a density at the points `inside`."""
+        """The profile in z of sheets on the faces, and of a density at the points `inside`."""
         return np.concatenate([sheets + 0 * self.faces, (density * self.weights).ravel()])
 
     def sheet(self, face: int) -> Profile:
-        """That of one face."""
+        """The profile in z of a sheet on one face."""
         return self.profile(np.eye(len(self.faces))[face])
 
     def channels(self, faces: Sequence[int], sources: Sequence[Source]) -> list[dict[str, Profile]]:
@@ -153,7 +153,7 @@ class Space:
         return self._kernels[key]
 
     def kernels(self, faces: Sequence[int], sources: Sequence[Source]) -> list[Tensor]:
-        """Those between faces and between sources, as `Sampled.offsets` takes them."""
+        """The kernels between faces and between sources, as `Sampled.offsets` takes them."""
 
         def between(first: dict[str, Profile], second: dict[str, Profile]) -> Tensor:
             parts = (part for part in first if part in second)
@@ -186,7 +186,7 @@ class Space:
         self._products.clear()
 
     def _product(self, axis: int, left: Tensor, right: Tensor) -> Tensor:
-        """Those of two sets of spectra, with the rule's weights, `(left, right, nodes)`."""
+        """The products of two sets of spectra, with the rule's weights, `(left, right, nodes)`."""
         if (key := (axis, left, right)) not in self._products:
             self._products[key] = ((left[:, None] * right) @ self.rules[axis].weights).to(
                 torch.cfloat

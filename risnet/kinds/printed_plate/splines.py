@@ -21,7 +21,7 @@ DEGREE = 2
 
 @dataclass(frozen=True, eq=False)
 class Functions:
-    """Each function's Legendre series on each interval, `(functions, intervals, DEGREE + 1)`."""
+    """Piecewise polynomials as Legendre series, `(functions, intervals, DEGREE + 1)`."""
 
     edges: Array
     series: Array

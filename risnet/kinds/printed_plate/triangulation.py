@@ -18,7 +18,7 @@ from risnet.em.quadrature import Array
 
 _SMOOTHING = 3
 _CLEARANCE = 0.45
-"""Between an inner point and an outline, in elements."""
+"""The least distance from an inner point to an outline, in element sizes."""
 _RIGHT_ANGLE = 0.45
 """The largest cosine that still counts as that of a rectangle's corner."""
 
@@ -46,7 +46,7 @@ def segments(geometry: Geometry) -> Array:
 
 
 def feet(points: Array, lines: Array) -> tuple[Array, Array]:
-    """From each point to its nearest on each segment, `(P, S, 2)`, and how far along that is."""
+    """The vector from each point to each segment, `(P, S, 2)`, and how far along it ends."""
     along, offsets = lines[:, 1] - lines[:, 0], points[:, None] - lines[:, 0]
     shares = ((offsets * along).sum(-1) / (along**2).sum(-1)).clip(0, 1)
     return shares[..., None] * along - offsets, shares
@@ -95,7 +95,7 @@ def triangulate(
 
 
 def _delaunay_edges(points: Array, region: Geometry) -> np.ndarray:
-    """Those within a region, as pairs of indices."""
+    """The Delaunay edges within a region, as pairs of indices."""
     # Far corners keep the hull, where Qhull joins points that are nearly in line, off the outline.
     frame = 4 * np.abs(points).max() * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
     corners = Delaunay(np.concatenate([points, frame])).simplices

@@ -1,4 +1,4 @@
-"""What the printed strip answers."""
+"""The `Kind` of the printed strip."""
 
 from risnet.description.geometry import Panel, Resolution
 from risnet.kinds.printed_strip import model

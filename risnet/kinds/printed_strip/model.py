@@ -15,10 +15,10 @@ from risnet.files.port_cache import cached
 from risnet.kinds.printed_strip.solver import StripSolver, wave_count
 from risnet.kinds.strip.model import CHECK_SAMPLES
 from risnet.models.circle_waves import CircleModel
+from risnet.models.far_field_grid import strip_angles
 from risnet.models.kind import Shape
 from risnet.models.model import Plan
 from risnet.models.ports import PortMatrices, require_port_resolution
-from risnet.models.sky import strip_angles
 
 MOST_CELLS = 1024
 MOST_WAVELENGTHS = 200
@@ -44,12 +44,12 @@ def check_plans(panel: Panel, shape: Shape, resolution: Resolution) -> list[Plan
 
 
 def unit_cells(panel: Panel, incidence: Tensor) -> list[UnitCell]:
-    """The endless board under plane waves (θ, φ) in radians, `(K, 2)`."""
+    """The infinite array under plane waves (θ, φ) in radians, `(K, 2)`."""
     return _solver(panel, _CELL_ORDER).unit_cells(strip_angles(tangential(incidence)))
 
 
 def unit_cell(panel: Panel) -> UnitCell:
-    """The same at normal incidence, solved once."""
+    """The infinite array at normal incidence, solved once."""
     return _normal_cell(_solver(panel, _CELL_ORDER))
 
 
@@ -82,7 +82,7 @@ def _board(panel: Panel) -> StripBoard:
 
 
 def _width(panel: Panel) -> float:
-    """The whole board's, in wavelengths."""
+    """The whole board's width in wavelengths."""
     return (panel.size_m[0] + 2 * _board(panel).rim_m) / panel.wavelength_m
 
 

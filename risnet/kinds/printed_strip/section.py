@@ -1,8 +1,8 @@
 """A board's cross-section along z in spectral elements. Lengths are electrical, so k = 1.
 
 There are three regions, each with nodes of its own: the air below the ground, the substrate, and
-the air above. In the air z is turned into the complex plane, where every outgoing wave decays, so
-the mesh can end without reflecting.
+the air above. In the air z is stretched into the complex plane, where every outgoing wave decays.
+That is a perfectly matched layer (Chew and Weedon, Microw. Opt. Technol. Lett. 7, 1994).
 """
 
 import cmath
@@ -25,7 +25,7 @@ _NEAR_GROWTH, _FAR_GROWTH = 6.0, 2.5
 _FAR = 0.15
 """The distance from which an element must also follow a wave."""
 _LONGEST_INSIDE = 1.0
-"""In radians of the substrate's own wave."""
+"""The longest element in the substrate, in radians of the wave in it."""
 _GROUND_COARSENING = 30.0
 """The ground's only edges are the board's ends, which no load resonates with."""
 

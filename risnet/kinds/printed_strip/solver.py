@@ -1,4 +1,4 @@
-"""Solve a printed strip, finite or endless, for its ports.
+"""Solve a printed strip, finite or periodic, by spectral elements and recursive doubling.
 
 The one field component along y, E for TE and ηH for TM, obeys a scalar equation. `section`
 resolves it along z. Along x a slice far thinner than any feature is doubled until it spans a
@@ -25,13 +25,13 @@ from risnet.models.circle_waves import harmonic_count
 from risnet.models.ports import PortMatrices
 
 _TIE = 1e7
-"""A tie's stiffness, times the smallest feature."""
+"""The stiffness of a penalty constraint, or tie, times the smallest feature."""
 _FINEST, _REFINEMENT = 1e-3, 4.0
 """The smallest element over the smallest feature, and its fall with each further order."""
 _LEAST_LOSS = 3e-6
-"""Without any, a piece whose width is a round number of wavelengths is a singular cavity."""
+"""The least loss tangent. Without loss, a piece of whole wavelengths is a singular cavity."""
 _OPEN_END = 30.0
-_ENDLESS_REACH = 1000.0
+_PERIODIC_REACH = 1000.0
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,16 @@ class StripSolver:
         return PortMatrices(
             sampled.impedance,
             transform @ sampled.patterns,
-            transform @ sampled.direct @ transform.mT,
+            transform @ sampled.structural @ transform.mT,
         )
 
     def unit_cells(self, incidence: Tensor) -> list[UnitCell]:
-        """The endless board under a plane wave from each of the angles `(K,)`, in radians."""
+        """The infinite array under a plane wave from each of the angles `(K,)`, in radians."""
         px, py = self.board.pitch_m
         count, period = len(incidence), self.wavenumber * px
         # The wave that arrives, and the one that the reflection is observed with.
         cell = _Slices(
-            self, self._section(_ENDLESS_REACH), torch.cat([-incidence, incidence])
+            self, self._section(_PERIODIC_REACH), torch.cat([-incidence, incidence])
         ).cell()
         matrix, nodes, found = cell.moved(-period / 2), cell.nodes, []
         for index, angle in enumerate(incidence.tolist()):
@@ -88,7 +88,7 @@ class StripSolver:
             aperture = px * math.cos(angle)
             found.append(
                 UnitCell(
-                    open_circuit=complex(ports.direct[1, 0]) / aperture,
+                    open_circuit=complex(ports.structural[1, 0]) / aperture,
                     strength=complex(ports.patterns[1, 0]) ** 2 / aperture,
                     impedance=complex(ports.impedance[0, 0]),
                     squares=px / py if self.polarization == "tm" else py / px,
@@ -113,8 +113,12 @@ class StripSolver:
         return cross_section(height, index, self.order, self.finest, reach)
 
     def _reduce(self, form: Tensor, waves: int) -> PortMatrices:
-        """From the form between waves and ports to the ports' impedance and the far field."""
-        direct, toward, driven = form[:waves, :waves], form[:waves, waves:], form[waves:, :waves]
+        """The ports' impedance and far fields, from the form between waves and ports."""
+        structural, toward, driven = (
+            form[:waves, :waves],
+            form[:waves, waves:],
+            form[waves:, :waves],
+        )
         own, load = form[waves:, waves:], 1j * self.wavenumber * self.board.pitch_m[1]
         if self.polarization == "tm":
             # A load Z adds load · Z/η to its port's entry, and the form gives the H field.
@@ -123,9 +127,9 @@ class StripSolver:
             # It adds load · η/Z, and the form as it stands has the ports shorted.
             inverse = linear.solve(own, torch.eye(len(own), dtype=own.dtype))
             toward = toward @ inverse
-            direct = direct - toward @ driven
+            structural = structural - toward @ driven
             scale, impedance, gain = 0.5j / self.wavenumber, load * inverse, load
-        return PortMatrices(impedance, (scale * gain) ** 0.5 * toward, scale * direct)
+        return PortMatrices(impedance, (scale * gain) ** 0.5 * toward, scale * structural)
 
 
 def wave_count(wavenumber: float, board: StripBoard, cells: int) -> int:
@@ -135,7 +139,7 @@ def wave_count(wavenumber: float, board: StripBoard, cells: int) -> int:
 
 
 class _Slices:
-    """The stretches of a board, lit by plane waves that arrive from `angles` off the normal."""
+    """The stretches of a board, under plane waves that arrive from `angles` off the normal."""
 
     def __init__(self, solver: StripSolver, section: Section, angles: Tensor) -> None:
         self.solver, self.section, self.sines = solver, section, angles.sin()

@@ -120,7 +120,7 @@ class HarmonicStrip(Strip):
 
 
 class LargeStrip(HarmonicStrip):
-    """The paper's large-surface form: each harmonic radiates as an endless sheet would.
+    """The paper's large-surface form: each harmonic radiates as an infinite sheet would.
 
     The self-coupling is diagonal. That is exact for a periodic surface and ignores the edges.
     """

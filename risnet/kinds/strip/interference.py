@@ -17,12 +17,12 @@ _SAMPLES_PER_BEAMWIDTH = 8
 
 @dataclass(frozen=True)
 class Interference:
-    """Both figures cover all incidences at least λ/L in sine from the served one.
+    """A strip's response to all incidences at least λ/L in sine from the served one.
 
     Attributes:
         interference_db: the most that any of them sends to the target, relative to an equally
             strong wave at the served incidence.
-        nonspecular_db: the power that they scatter into z > 0 at least λ/L from their own mirror
+        nonspecular_db: the power that they scatter into z > 0 at least λ/L from their own specular
             directions, over the power that they deliver, with equal waves from all angles.
     """
 
@@ -32,19 +32,21 @@ class Interference:
 
 @torch.no_grad()
 def interference(model: SurfaceModel, designs: Sequence[DesignValue]) -> list[Interference]:
-    """Light like designs from every angle, with one factorisation each."""
+    """Solve designs of one shape for every incidence, with one factorisation each."""
     (sheets, goals), width = stacked(designs), model.panel.wavelengths[0]
     served = tangential(goals.incidence)[:, :1]
     grid = 2 * fourier.centres(math.ceil(2 * _SAMPLES_PER_BEAMWIDTH * width), served)
-    others, rim = (grid - served).abs() * width >= 1, served + model.rim[:, 0]
-    sines = torch.cat([served, rim.clamp(-1, 1), grid.expand_as(others)], -1)
+    others, boundary = (grid - served).abs() * width >= 1, served + model.boundary[:, 0]
+    sines = torch.cat([served, boundary.clamp(-1, 1), grid.expand_as(others)], -1)
     radiation = model(sheets, in_plane(sines.asin()))
     at_target = radiation.toward(tangential(goals.target)[:, None])[:, 0]
-    leaks = at_target[:, 1:] * torch.cat([rim.abs() < 1, others], -1) / (at_target[:, :1] + 1e-100)
+    leaks = (
+        at_target[:, 1:] * torch.cat([boundary.abs() < 1, others], -1) / (at_target[:, :1] + 1e-100)
+    )
 
-    stray = (model.sky_directions[:, :1] - grid).abs() * width >= 1
+    stray = (model.grid_directions[:, :1] - grid).abs() * width >= 1
     # Equal steps in sine weight each incidence by cos θ, as equal waves from all angles do.
-    weights = model.sky_weights[:, None] * stray / (1 - grid**2).sqrt()
-    shares = (radiation.sky()[..., -len(grid) :] * weights).sum(-2) * others
+    weights = model.grid_weights[:, None] * stray / (1 - grid**2).sqrt()
+    shares = (radiation.far_grid()[..., -len(grid) :] * weights).sum(-2) * others
     mean = shares.sum(-1, keepdim=True) / others.sum(-1, keepdim=True).clamp(min=1)
     return list(map(Interference, peaks_db(leaks), peaks_db(mean)))

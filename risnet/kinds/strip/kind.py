@@ -1,4 +1,4 @@
-"""What the ideal strip answers, and what every strip shares."""
+"""The `Kind` of the ideal strip, and what every strip shares."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,7 @@ class AnyStrip(Kind):
         first = designs[0]
         arguments = first.panel, first.sheet.shape, first.resolution or Resolution()
         model = self.interference_plan(*arguments).shared()
-        # Each design has a whole sky for each incidence, and small batches stay in the cache.
+        # Each design has a whole pattern for each incidence, and small batches stay in the cache.
         batches = (designs[start : start + _BATCH] for start in range(0, len(designs), _BATCH))
         return [vars(found) for batch in batches for found in interference(model, batch)]
 

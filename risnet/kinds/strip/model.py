@@ -19,8 +19,8 @@ from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
 from risnet.kinds.strip.rooftops import RooftopStrip
 from risnet.kinds.strip.skeleton import Skeleton, most_angles, skeleton_for
 from risnet.kinds.strip.updates import CellUpdates
-from risnet.models.model import Light, Plan, Radiation, SurfaceModel, squared
-from risnet.models.sky import polarized, strip_angles, strip_sky
+from risnet.models.far_field_grid import polarized, strip_angles, strip_grid
+from risnet.models.model import IncidentField, Plan, Radiation, SurfaceModel, squared
 
 _MODES_PER_WAVELENGTH = 12
 _MODES_PER_CELL = 3
@@ -37,13 +37,13 @@ _Basis = type[HarmonicStrip | RooftopStrip]
 
 
 class StripModel(SurfaceModel):
-    """A strip in either basis, with a fixed probe across the sky."""
+    """A strip in either basis, with a fixed far-field grid."""
 
     def __init__(self, panel: Panel, strip: Strip, unknowns: int, samples: int) -> None:
-        angles, sky, rim = strip_sky(panel, samples, panel.wavelengths[0])
-        super().__init__(panel, unknowns, samples, sky, rim)
+        angles, far_grid, boundary = strip_grid(panel, samples, panel.wavelengths[0])
+        super().__init__(panel, unknowns, samples, far_grid, boundary)
         self.strip = strip
-        self.sky_probe = strip.probe_coupling(angles)
+        self.grid_probe = strip.probe_coupling(angles)
 
     def constitutive(self, sheet: Sheet) -> Constitutive:
         if isinstance(sheet, Cells):
@@ -62,20 +62,22 @@ class StripModel(SurfaceModel):
         between = self.strip(node, skeleton.angles, skeleton.angles) / self.strip.length
         return _SweptRadiation(self, skeleton, skeleton.shares(angles)(between.mT).mT)
 
-    def under(self, sheet: Sheet, light: Light) -> "StripRadiation":
-        node, source = self.constitutive(sheet), self.drive(light)
+    def under(self, sheet: Sheet, illumination: IncidentField) -> "StripRadiation":
+        node, source = self.constitutive(sheet), self.drive(illumination)
         solution = solve_waves(self.strip.graph, "strip", node, source)
         return StripRadiation(self, solution)
 
-    def summed(self, light: Light) -> BlockMatrix:
-        each = self.strip.source_coupling(strip_angles(tangential(self.cast(light.incidence))))
-        amplitudes = self.cast(light.part(self.panel.polarization))
+    def summed(self, illumination: IncidentField) -> BlockMatrix:
+        each = self.strip.source_coupling(
+            strip_angles(tangential(self.cast(illumination.incidence)))
+        )
+        amplitudes = self.cast(illumination.part(self.panel.polarization))
         return BlockMatrix({key: block.dense() @ amplitudes for key, block in each.items()})
 
-    def updates(self, cells: Cells, incidence: Tensor | Light) -> CellUpdates | None:
+    def updates(self, cells: Cells, incidence: Tensor | IncidentField) -> CellUpdates | None:
         if not isinstance(self.strip, RooftopStrip):
             return None
-        if isinstance(incidence, Light):
+        if isinstance(incidence, IncidentField):
             source = self.drive(incidence)
         else:
             source = self.strip.source_coupling(strip_angles(tangential(incidence)))
@@ -94,8 +96,8 @@ class _Radiation:
     def toward(self, directions: Tensor) -> Tensor:
         return squared(self._at(strip_angles(self.model.cast(directions))))
 
-    def sky(self) -> Tensor:
-        return self.toward(self.model.sky_directions)
+    def far_grid(self) -> Tensor:
+        return self.toward(self.model.grid_directions)
 
     def _at(self, angles: Tensor) -> Tensor:
         raise NotImplementedError
@@ -103,13 +105,13 @@ class _Radiation:
 
 @dataclass(frozen=True)
 class StripRadiation(_Radiation):
-    """That of solved currents."""
+    """The radiation of a strip's solved currents."""
 
     solution: Solution
 
-    def sky(self) -> Tensor:
+    def far_grid(self) -> Tensor:
         strip = self.model.strip
-        return squared(strip.far_field(self.solution, self.model.sky_probe)) / strip.length**2
+        return squared(strip.far_field(self.solution, self.model.grid_probe)) / strip.length**2
 
     def _at(self, angles: Tensor) -> Tensor:
         strip = self.model.strip
@@ -118,7 +120,7 @@ class StripRadiation(_Radiation):
 
 @dataclass(frozen=True)
 class _SweptRadiation(_Radiation):
-    """That of many incidences, from their `fields` toward a skeleton's angles, `(..., W, K)`."""
+    """The radiation under many incidences, from `fields` at a skeleton's angles."""
 
     skeleton: Skeleton
     fields: Tensor
@@ -149,7 +151,7 @@ def check_plans(panel: Panel, shape: tuple[int, int], resolution: Resolution) ->
 
 
 def sharper(panel: Panel, shape: tuple[int, int], resolution: Resolution) -> Resolution:
-    """At least half as many harmonics again as the automatic choice."""
+    """A resolution with at least half as many harmonics again as the automatic choice."""
     if resolution.patches or resolution.self_coupling == "diagonal":
         return resolution
     modes = max(_unknowns(panel, shape, Resolution()) * 3 // 2 | 1, resolution.modes or 0)

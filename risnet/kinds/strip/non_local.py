@@ -21,7 +21,7 @@ _CHANNELS = (ELECTRIC, MAGNETIC)
 _OHMIC_LOSS = 1e-3
 """A resistance in units of η that keeps weakly radiating currents from growing without bound."""
 _TAPER = 1.0
-"""The price of answering other incidences, against efficiency."""
+"""The weight of the response to other incidences, against efficiency."""
 
 
 def modal_coupling(strip: Strip, highest: int) -> Tensor:

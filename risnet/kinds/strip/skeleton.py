@@ -32,7 +32,7 @@ class Skeleton:
         self._inverse = linear.solve(own, torch.eye(count).to(own)).real.contiguous()
 
     def shares(self, angles: Tensor) -> RealDense:
-        """From values at the W own angles to those at `(..., P)`."""
+        """The interpolation from the skeleton's W angles to any others, `(..., P)`."""
         # The weakest modes have large coefficients, so the two factors must stay apart.
         return RealDense((self._waves(angles) @ self._modes) @ self._inverse)
 

@@ -62,7 +62,9 @@ def test_a_plates_ports_radiate_the_power_that_they_take():
     # With Γ₀ = 1 for the wave and −1 for the board, the bare board's field cancels.
     radiation = ElementRadiation(model, waves, currents)
     taken = -(currents.mH @ model.coupling(currents)).real / 12
-    assert float(radiation.sky()[:, 0] @ model.sky_weights) == pytest.approx(float(taken), rel=2e-3)
+    assert float(radiation.far_grid()[:, 0] @ model.grid_weights) == pytest.approx(
+        float(taken), rel=2e-3
+    )
 
 
 @pytest.mark.parametrize("polarization", ["tm", "te"])
@@ -111,8 +113,8 @@ def test_a_plates_far_field_has_the_sheets_conventions(polarization):
 def test_every_member_is_reciprocal(size, shape):
     model, cells, phi = family_on(size, shape), random_cells(*shape), 40 * (shape[1] > 1)
     there, back = (
-        model(cells, radians(lit)).fields(tangential(radians(seen)))[:, 0, 0].abs()
-        for lit, seen in (((20, 0), (50, phi)), ((-50, phi), (-20, 0)))
+        model(cells, radians(arrival)).fields(tangential(radians(seen)))[:, 0, 0].abs()
+        for arrival, seen in (((20, 0), (50, phi)), ((-50, phi), (-20, 0)))
     )
     torch.testing.assert_close(there, back)
 
@@ -138,8 +140,8 @@ def test_rank_one_updates_equal_a_new_solve():
         updates.accept(torch.tensor(cell), impedance[cell, 0])
     values = random_cells(8, magnitude=0.5).impedance
     changed = torch.where(torch.eye(8, dtype=torch.bool), values, impedance[:, 0])[..., None]
-    expected = model(Cells(changed), incidence, plain=True).sky()
-    torch.testing.assert_close(updates.trials(torch.arange(8), values).sky(), expected)
+    expected = model(Cells(changed), incidence, plain=True).far_grid()
+    torch.testing.assert_close(updates.trials(torch.arange(8), values).far_grid(), expected)
 
 
 @pytest.mark.parametrize("pitch", [0.1, 0.3, 0.4, 0.475])

@@ -1,4 +1,4 @@
-"""Short dipoles along x above an endless ground, from their closed forms."""
+"""Short dipoles along x above an infinite ground, from their closed forms."""
 
 from dataclasses import dataclass
 

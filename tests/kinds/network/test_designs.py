@@ -45,12 +45,12 @@ def test_designs_have_the_efficiency_of_the_closed_form(tmp_path, dipoles, shape
     assert found[1] > 1.1 * found[0]
 
 
-def test_a_batch_has_each_designs_own_sky(tmp_path):
+def test_a_batch_has_each_designs_own_far_field(tmp_path):
     settings = stored(tmp_path / "panel.npz", Dipoles(GRID).arrays())
     designs = [risnet.design("phase-gradient", target, settings=settings) for target in (9, 30, 50)]
     model, (sheets, goals) = check_models(designs[0])[1], stacked(designs)
     radiation = model(sheets, torch.stack([goals.incidence, goals.target], -2))
-    assert radiation.sky().allclose(radiation.toward(model.sky_directions.expand(3, -1, -1)))
+    assert radiation.far_grid().allclose(radiation.toward(model.grid_directions.expand(3, -1, -1)))
 
 
 def test_results_name_each_port(cli):
@@ -167,8 +167,8 @@ def test_the_report_finds_the_dipoles_loss(tmp_path):
 def test_openems_confirms_a_design_on_its_panel_with_vias():
     verdict = json.loads((VIAS / "verdict.json").read_text())
     design = risnet.load_design(VIAS / "design.json")
-    judged = np.array(verdict["load_ohm"]["real"]) + 1j * np.array(verdict["load_ohm"]["imag"])
-    assert design.load_ohm.flatten().numpy() == pytest.approx(judged.ravel(), rel=1e-4)
+    verified = np.array(verdict["load_ohm"]["real"]) + 1j * np.array(verdict["load_ohm"]["imag"])
+    assert design.load_ohm.flatten().numpy() == pytest.approx(verified.ravel(), rel=1e-4)
     assert risnet.evaluate(design).efficiency == pytest.approx(verdict["efficiency"], abs=0.02)
     settings = ["surface=network", f"surface.network.path={VIAS / 'panel.npz'}"]
     settings += ["cell.capacitance_f=[0.1pF,2.5pF]", "cell.inductance_h=0"]

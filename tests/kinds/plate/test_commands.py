@@ -9,7 +9,7 @@ import risnet
 from risnet.description.goal import tangential
 from risnet.kinds.pictures import design_figure
 from tests.helpers import FREQUENCY
-from tests.reference.rooftop_plate import judge
+from tests.reference.rooftop_plate import reference_metrics
 
 SMALL = ["surface=plate", "surface.cells=[6,4]", "surface.size_m=[0.15,0.1]"]
 
@@ -31,7 +31,7 @@ def test_optimize_beats_the_phase_gradient_as_the_independent_solver_sees_it(cli
     for method in ("phase-gradient", "optimize"):
         arguments = "--method", method, "--target", "60,30", "--out", "d.json", "--json"
         reported = cli("design", *arguments, *SMALL, *quick).json["efficiency"]
-        truth[method] = judge(risnet.load_design("d.json"), 5)["efficiency"]
+        truth[method] = reference_metrics(risnet.load_design("d.json"), 5)["efficiency"]
         assert reported == pytest.approx(truth[method], abs=0.03)
     assert truth["optimize"] > 1.15 * truth["phase-gradient"]
 

@@ -21,12 +21,12 @@ def only_iterate(monkeypatch):
     monkeypatch.setattr(krylov, "_MOST_FALLBACK_ENTRIES", 0)
 
 
-def sky_and_gradient(model, cells, plain=False):
+def pattern_and_gradient(model, cells, plain=False):
     impedance = cells.impedance.clone().requires_grad_()
     solution = model.plate.solve(
         model.constitutive(Cells(impedance)), model.cast(WAVES), plain=plain
     )
-    field = model.plate.far_field(solution, model.sky_probe)
+    field = model.plate.far_field(solution, model.grid_probe)
     probe = model.cast(random_complex(*field.shape[-3:]))
     return field.detach(), torch.autograd.grad((field * probe).real.sum(), impedance)[0]
 
@@ -39,19 +39,21 @@ def assert_same(results, expected, tolerance):
 @pytest.mark.parametrize("magnitude", [0.5, 0.95, 1.0, 1.1])
 def test_iteration_equals_the_plain_graph_with_its_gradients(only_iterate, magnitude):
     model, cells = model_of(plate(5, 4, "te")), random_cells(2, 5, 4, magnitude=magnitude)
-    assert_same(sky_and_gradient(model, cells), sky_and_gradient(model, cells, True), 1e-6)
+    assert_same(pattern_and_gradient(model, cells), pattern_and_gradient(model, cells, True), 1e-6)
 
 
 def test_single_precision_stops_where_it_must(only_iterate):
     model, cells = model_of(plate(5, 4)), random_cells(5, 4)
-    expected = sky_and_gradient(model, cells, True)
-    assert_same(sky_and_gradient(model.float(), cells), expected, 1e-3)
+    expected = pattern_and_gradient(model, cells, True)
+    assert_same(pattern_and_gradient(model.float(), cells), expected, 1e-3)
 
 
 def test_shorts_and_open_circuits_among_other_cells(only_iterate):
     model, cells = model_of(plate(5, 4)), random_cells(5, 4)
     cells.impedance[:2, 1], cells.impedance[2, :2] = 0, 1e9
-    assert_same(sky_and_gradient(model, cells)[:1], sky_and_gradient(model, cells, True)[:1], 1e-6)
+    assert_same(
+        pattern_and_gradient(model, cells)[:1], pattern_and_gradient(model, cells, True)[:1], 1e-6
+    )
 
 
 @pytest.mark.parametrize(("side", "factorised"), [(4, True), (10, False)])
@@ -80,7 +82,7 @@ def test_a_failed_iteration_is_factorised_if_it_fits(monkeypatch):
     monkeypatch.setattr(PlateCoupling, "largest_dense", 0)
     model, cells = model_of(plate(5, 4)), random_cells(2, 5, 4)
     model.plate.coupling.convergence = Convergence(1e-9, most_iterations=4)
-    assert_same(sky_and_gradient(model, cells), sky_and_gradient(model, cells, True), 1e-9)
+    assert_same(pattern_and_gradient(model, cells), pattern_and_gradient(model, cells, True), 1e-9)
 
 
 def test_a_slow_solve_settles_for_the_looser_residual():

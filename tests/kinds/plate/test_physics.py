@@ -13,7 +13,7 @@ from risnet.evaluation.metrics import Figures, check_models
 from risnet.evaluation.response import respond
 from scripts.benchmarks.plate import strip_gap
 from tests.kinds.plate.plates import design_of, model_of, plate, radians, random_cells
-from tests.reference.rooftop_plate import judge
+from tests.reference.rooftop_plate import reference_metrics
 
 both = pytest.mark.parametrize("polarization", ["tm", "te"])
 few = settings(max_examples=6)
@@ -32,7 +32,7 @@ def test_the_same_mesh_equals_the_independent_solver(polarization, incidence):
     surface = plate(7, 5, polarization, OBLONG)
     design = design_of(surface, random_cells(7, 5), incidence, (50.0, -20.0))
     ours = Figures.of(respond(check_models(design)[0], design.sheet, design.goal))
-    theirs = judge(design, (5, 3))
+    theirs = reference_metrics(design, (5, 3))
     assert ours.efficiency == pytest.approx(theirs["efficiency"], rel=3e-3)
     assert ours.power_ratio == pytest.approx(theirs["power_ratio"], rel=3e-3)
     # Each solver searches its own samples, and a peak can lie where the rim meets the horizon.
@@ -99,10 +99,10 @@ def test_a_quarter_turn_and_duality_change_nothing(incidence, target, seed):
     torch.testing.assert_close(response.power_ratio, expected.power_ratio, atol=0, rtol=2e-3)
 
 
-def test_the_sky_grid_equals_its_directions_one_by_one():
+def test_the_far_field_grid_equals_its_directions_one_by_one():
     model = model_of(plate(5, 3))
     radiation = model(random_cells(2, 5, 3), radians((0, 0), (20, 70), (-50, 10)))
-    torch.testing.assert_close(radiation.sky(), radiation.toward(model.sky_directions))
+    torch.testing.assert_close(radiation.far_grid(), radiation.toward(model.grid_directions))
 
 
 def test_a_constant_smooth_sheet_is_one_opaque_cell():

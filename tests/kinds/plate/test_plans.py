@@ -9,7 +9,7 @@ from risnet.description.geometry import Resolution
 from risnet.description.sheets import Cells
 from risnet.models.plans import check_plans, design_plan, sharper, surface_plan
 from tests.kinds.plate.plates import design_of, plate, random_cells
-from tests.reference.rooftop_plate import judge
+from tests.reference.rooftop_plate import reference_metrics
 
 
 def mesh(plan):
@@ -70,6 +70,6 @@ def test_a_strips_settings_are_refused():
 @pytest.mark.filterwarnings("ignore:this design's figures have not converged")
 def test_reported_figures_hold_on_another_mesh_of_another_solver(surface, cells, per_cell):
     design = design_of(surface, cells, (10.0, 40.0), (25.0, 20.0))
-    metrics, truth = risnet.evaluate(design), judge(design, per_cell)
+    metrics, truth = risnet.evaluate(design), reference_metrics(design, per_cell)
     assert metrics.efficiency == pytest.approx(truth["efficiency"], abs=0.02)
     assert metrics.power_ratio == pytest.approx(truth["power_ratio"], abs=0.02)

@@ -14,7 +14,7 @@ from risnet.policy.convolution import ConvolutionSettings
 from risnet.synthesis.phase_gradient import phase_gradient
 from scripts.quality.plate import steep_goals
 from tests.kinds.plate.plates import model_of, plate
-from tests.reference.rooftop_plate import judge
+from tests.reference.rooftop_plate import reference_metrics
 
 CELL = ContinuousCell(magnitude=0.95, reactance=(-1000, 1000))
 GOALS = Goal.from_degrees([(0, 0), (20, 100), (-9, 7)], [(50, 70), (41, 200), (33, -20)])
@@ -94,7 +94,7 @@ def test_the_shipped_policy_beats_the_phase_gradient(shipped, side, count, gain)
 
 def test_the_independent_solver_confirms_a_shipped_design(shipped):
     design = shipped.resized((12, 10)).design((60, 30))
-    truth = judge(design, 3, np.complex64)["efficiency"]
+    truth = reference_metrics(design, 3, np.complex64)["efficiency"]
     assert risnet.evaluate(design).efficiency == pytest.approx(truth, abs=0.03)
     assert truth > 0.8
 

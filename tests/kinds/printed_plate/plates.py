@@ -30,7 +30,7 @@ TWO_LOADS = [
 ]
 
 
-def judged_designs():
+def openems_designs():
     """Each stored design's name, the design, and its efficiency in openEMS."""
     for name, stored in json.loads((DATA / "openems_plates.json").read_text())["designs"].items():
         panel = ModelledPanel(

@@ -144,7 +144,7 @@ def test_the_shipped_policy_on_eight_by_eight_cells(cli):
 
 
 @pytest.mark.slow
-def test_the_module_counts_one_hand_as_evaluate_does():
+def test_the_module_counts_one_handedness_as_evaluate_does():
     panel = risnet.panel([*TWO_LOADS, "surface.polarization=rhcp"])
     controls = torch.rand(panel.shape, generator=torch.Generator().manual_seed(0))
     found = risnet.evaluate(panel.design(controls, (30, 20)))

@@ -42,8 +42,8 @@ def test_the_operators_equal_the_dense_form_with_its_gradients(iterated):
     for plain in (False, True):
         loads = random_loads(surface, 2)
         impedance = loads.impedance.requires_grad_()
-        sky = model(loads, WAVES, plain=plain).sky()
-        found.append((sky, *torch.autograd.grad(sky.square().sum(), impedance)))
+        far_grid = model(loads, WAVES, plain=plain).far_grid()
+        found.append((far_grid, *torch.autograd.grad(far_grid.square().sum(), impedance)))
     torch.testing.assert_close(*found, atol=1e-6, rtol=1e-6)
 
 
@@ -55,8 +55,8 @@ def test_its_impedance_matrix_is_passive_and_reciprocal_and_updates_as_a_new_sol
     changed = loads.impedance.clone()
     changed.view(-1)[3] = 0.1j
     trial = model.updates(loads, WAVES).trials(torch.tensor([3]), changed.view(-1)[3:4])
-    expected = model(replace(loads, impedance=changed), WAVES).sky()
-    torch.testing.assert_close(trial.sky()[0], expected, atol=1e-5, rtol=1e-4)
+    expected = model(replace(loads, impedance=changed), WAVES).far_grid()
+    torch.testing.assert_close(trial.far_grid()[0], expected, atol=1e-5, rtol=1e-4)
 
 
 def test_it_follows_a_cast_and_a_move(iterated):

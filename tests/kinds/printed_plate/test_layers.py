@@ -18,7 +18,7 @@ from risnet.kinds.printed_plate import model as printed
 from risnet.kinds.printed_plate import reflection
 from risnet.kinds.printed_plate.mesh import mesh_at
 from risnet.kinds.printed_plate.periodic import PeriodicCell
-from risnet.models.sky_waves import SkyModel
+from risnet.models.prolate_waves import ProlateModel
 from scripts.quality.cells import best_shift, solved, stored_cells
 
 FREQUENCY, WAVENUMBER = 3.5e9, 73.354576
@@ -78,7 +78,7 @@ def finite(board, cells, edges=True):
     if not edges:
         return printed.array_model(panel, 0, 2, 1e-6)
     solver = printed.solver_of(panel, 0)
-    return SkyModel(panel, solver.ports(), 2, solver.bases)
+    return ProlateModel(panel, solver.ports(), 2, solver.bases)
 
 
 def reactances(cells, seed=0):

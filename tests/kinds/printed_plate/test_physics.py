@@ -23,9 +23,9 @@ from risnet.kinds.printed_plate.mesh import mesh_at
 from risnet.kinds.printed_plate.model import solver_of
 from risnet.kinds.printed_plate.periodic import PeriodicCell
 from risnet.models.plans import surface_plan
-from risnet.models.sky_waves import SkyModel
+from risnet.models.prolate_waves import ProlateModel
 from tests.helpers import DATA, random_complex
-from tests.kinds.printed_plate.plates import SMALL, TWO_LOADS, judged_designs
+from tests.kinds.printed_plate.plates import SMALL, TWO_LOADS, openems_designs
 
 PALACE = json.loads((DATA / "palace_cell.json").read_text())
 
@@ -61,7 +61,7 @@ def test_eight_by_eight_cells_against_openems():
     """The quality script adds the larger boards."""
     found = {
         name: (risnet.evaluate(design).efficiency, truth)
-        for name, design, truth in judged_designs()
+        for name, design, truth in openems_designs()
         if name.startswith("8_")
     }
     assert len(found) == 9
@@ -73,7 +73,7 @@ def test_a_lossless_board_conserves_power_in_both_polarisations():
     surface = compose(TWO_LOADS).surface
     lossless = surface.changed("", board=surface.board.model_dump() | {"loss_tangent": 0})
     solver = solver_of(lossless.panel, 0)
-    model = SkyModel(lossless, solver.ports(), 2, solver.bases)
+    model = ProlateModel(lossless, solver.ports(), 2, solver.bases)
     incidence = torch.tensor([[0.5, 0.7]], dtype=torch.float64)
     waves = model(random_loads(surface, 0), incidence).waves
     theta, weights = (math.pi * torch.from_numpy(part) for part in gauss(24))
@@ -120,7 +120,7 @@ def test_turning_the_drawing_turns_the_pattern():
     assert turned.kind.served_plane(turned) == pytest.approx(math.pi / 2)
 
 
-def test_gradients_and_the_sky():
+def test_gradients_and_the_far_field_grid():
     surface = compose(SMALL).surface
     loads, model = random_loads(surface), surface_plan(surface).shared()
     goal = Goal.from_degrees((10, 0), (40, 25))
@@ -132,7 +132,7 @@ def test_gradients_and_the_sky():
     assert torch.autograd.gradcheck(figures, loads.impedance.requires_grad_(), fast_mode=True)
     pair = replace(loads, impedance=torch.stack([loads.impedance, 2 * loads.impedance]))
     radiation = model(pair, torch.tensor([[0.1, 0.0], [0.5, 1.0], [0.2, 3.0]]).double())
-    torch.testing.assert_close(radiation.sky(), radiation.toward(model.sky_directions))
+    torch.testing.assert_close(radiation.far_grid(), radiation.toward(model.grid_directions))
 
 
 @given(st.floats(0.3, 70), st.floats(-1, 1))

@@ -46,14 +46,14 @@ SMALL = {
 }
 
 
-def judge(design):
+def reference_metrics(design):
     """The four metrics from the solver that shares no code with risnet."""
     document = design.panel.model_dump(mode="json") | {
         "incidence_deg": design.incidence_deg,
         "target_deg": design.target_deg,
         "load_ohm": encode_complex(IMPEDANCE * design.sheet.impedance[:, 0]),
     }
-    return finite_board.judge(document)
+    return finite_board.reference_metrics(document)
 
 
 def with_capacitances(settings, farads, target, incidence=0.0):

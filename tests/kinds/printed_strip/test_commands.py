@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import risnet
 from risnet.training import summary
 from tests.helpers import DATA, TINY_RUN
-from tests.kinds.printed_strip.boards import SMALL, judge
+from tests.kinds.printed_strip.boards import SMALL, reference_metrics
 from tests.reference import finite_board
 
 BOARD = SMALL["tm"]
@@ -52,9 +52,10 @@ def test_the_shipped_policy_as_the_independent_solver_sees_it():
     policy = risnet.load_policy("printed_strip")
     goals = summary.unseen_goals(policy.spec, 100, seed=7)
     designs = summary.policy_designs(policy.spec, policy.network, goals)
-    ours = [judge(design) for design in designs]
+    ours = [reference_metrics(design) for design in designs]
     gradient = [
-        judge(design)["efficiency"] for design in summary.baseline_designs(policy.spec, goals)
+        reference_metrics(design)["efficiency"]
+        for design in summary.baseline_designs(policy.spec, goals)
     ]
     assert np.mean([one["efficiency"] for one in ours]) > 1.15 * np.mean(gradient)
     for name, limit in (("floquet_db", -24), ("sidelobe_db", -12)):
@@ -85,7 +86,9 @@ def test_refining_and_resizing(cli):
 def test_a_file_that_a_user_wrote(cli):
     Path("d.json").write_text(json.dumps(WRITTEN))
     found = cli("evaluate", "d.json", "--json").json
-    assert found["efficiency"] == pytest.approx(finite_board.judge(WRITTEN)["efficiency"], abs=1e-3)
+    assert found["efficiency"] == pytest.approx(
+        finite_board.reference_metrics(WRITTEN)["efficiency"], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -155,7 +158,7 @@ def test_a_sweep_solves_the_board_at_each_frequency(cli):
     (point,) = cli("evaluate", "d.json", "--sweep", "3.7GHz", "--json").json["sweep"]
     omega, farads = 2 * np.pi * 3.7e9, np.array(document["bias"]["capacitance_f"])
     loads = {"real": [1] * 9, "imag": list(omega * 0.45e-9 - 1 / (omega * farads))}
-    truth = finite_board.judge(document | {"frequency_hz": 3.7e9, "load_ohm": loads})
+    truth = finite_board.reference_metrics(document | {"frequency_hz": 3.7e9, "load_ohm": loads})
     assert point["efficiency"] == pytest.approx(truth["efficiency"], abs=1e-3)
 
 
@@ -175,7 +178,7 @@ def test_tolerances_spread_as_the_independent_solver_finds(cli):
         "evaluate", "d.json", "--permittivity-tolerance", 0.04, "--trials", 2, "--json"
     ).json
     truth = [
-        finite_board.judge(
+        finite_board.reference_metrics(
             document | {"board": document["board"] | {"permittivity": 3.66 * np.exp(e)}}
         )["efficiency"]
         for e in (-0.04, 0.04)

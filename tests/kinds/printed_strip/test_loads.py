@@ -7,7 +7,7 @@ import torch
 import risnet
 from risnet import InputError, RisnetWarning
 from risnet.config.composition import compose
-from tests.kinds.printed_strip.boards import BOARDS, SMALL, judge
+from tests.kinds.printed_strip.boards import BOARDS, SMALL, reference_metrics
 
 BOARD = SMALL["tm"]
 OMEGA = 2 * math.pi * 3.5e9
@@ -122,13 +122,14 @@ def test_faulty_cells_keep_their_loads():
 def test_optimize_as_the_independent_solver_sees_it(name, cell, least):
     settings = [*BOARDS[name], f"cell={cell}", *QUICK]
     start, best = (
-        judge(risnet.design(m, 35, settings=settings)) for m in ("phase-gradient", "optimize")
+        reference_metrics(risnet.design(m, 35, settings=settings))
+        for m in ("phase-gradient", "optimize")
     )
     assert best["efficiency"] > max(least, 1.04 * start["efficiency"])
     assert cell != "varactor" or best["floquet_db"] < -30
 
 
-def test_quiet_lobes_are_not_bought_below_the_gradients_efficiency():
+def test_low_lobes_do_not_cost_more_than_the_gain_over_the_phase_gradient():
     settings = [
         *BOARDS["ceramic, TE, 5.8 GHz"],
         "surface.cells=20",
@@ -157,9 +158,9 @@ def test_the_power_that_a_rim_adds_is_not_held_against_a_design():
 
 
 def test_a_null_and_an_interferer():
-    quiet = {"nulls_deg": [-20], "interferers_deg": [25]}
+    protected = {"nulls_deg": [-20], "interferers_deg": [25]}
     found = risnet.evaluate(
-        risnet.design("optimize", 35, settings=[*BOARDS["default"], *QUICK], **quiet)
+        risnet.design("optimize", 35, settings=[*BOARDS["default"], *QUICK], **protected)
     )
     assert max(found.null_db, found.interferer_db) < -35
     assert found.efficiency > 0.8

@@ -18,7 +18,7 @@ from risnet.evaluation.response import respond
 from risnet.kinds.printed_strip.solver import StripSolver
 from risnet.models.plans import surface_plan
 from tests.helpers import random_complex
-from tests.kinds.printed_strip.boards import BOARDS, SMALL, judge, with_capacitances
+from tests.kinds.printed_strip.boards import BOARDS, SMALL, reference_metrics, with_capacitances
 
 both = pytest.mark.parametrize("polarization", ["tm", "te"])
 
@@ -43,7 +43,7 @@ def test_a_sawtooth_of_capacitances_matches_finite_differences(name, expected):
 @pytest.mark.parametrize("name", list(BOARDS)[2:])
 def test_other_boards_match_the_independent_solver(name):
     design = risnet.design("phase-gradient", -48, 17, settings=[*BOARDS[name], "surface.cells=11"])
-    found, truth = risnet.evaluate(design), judge(design)
+    found, truth = risnet.evaluate(design), reference_metrics(design)
     assert found.efficiency == pytest.approx(truth["efficiency"], abs=0.002)
     assert found.power_ratio == pytest.approx(truth["power_ratio"], abs=0.002)
     assert found.sidelobe_db == pytest.approx(truth["sidelobe_db"], abs=0.2)
@@ -67,7 +67,7 @@ def test_a_lossless_board_scatters_all_the_power(
     board = StripBoard(pitch_m=(0.3, 0.2), rim_m=rim, **drawing)
     ports = StripSolver(board, 2 * math.pi, polarization, 4).ports(cells)
     loaded = ports.impedance + (0.5j * random_complex(cells).imag).diag()
-    far = ports.direct + ports.patterns @ torch.linalg.solve(loaded, ports.patterns.mT)
+    far = ports.structural + ports.patterns @ torch.linalg.solve(loaded, ports.patterns.mT)
     orders = torch.arange(len(far)) - len(far) // 2
     # A wave from α travels on toward α + π, and the H field reflects with the other sign.
     through = ((-1.0) ** orders).diag().flip(0)
@@ -76,7 +76,7 @@ def test_a_lossless_board_scatters_all_the_power(
 
 
 @both
-def test_a_lossless_endless_board_reflects_everything(polarization):
+def test_a_lossless_infinite_array_reflects_everything(polarization):
     board = StripBoard(pitch_m=(0.3, 0.2), height_m=0.04, permittivity=4, feature_m=0.05)
     angles = torch.tensor([0.0, 0.7, 1.5], dtype=torch.float64)
     for unit in StripSolver(board, 2 * math.pi, polarization, 4).unit_cells(angles):

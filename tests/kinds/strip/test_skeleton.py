@@ -35,5 +35,5 @@ def test_many_incidences_scatter_as_each_one_does(sheet, settings):
     with torch.no_grad():
         swept = model(sheet, waves)
     assert type(swept) is not type(each)
-    torch.testing.assert_close(swept.sky(), each.sky(), atol=1e-8, rtol=1e-7)
+    torch.testing.assert_close(swept.far_grid(), each.far_grid(), atol=1e-8, rtol=1e-7)
     torch.testing.assert_close(*(one.field(tangential(waves[::7])) for one in (swept, each)))

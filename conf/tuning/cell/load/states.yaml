@@ -1,6 +1,6 @@
 # @package _global_
 # Loads with few states.
-objective: # rounding makes lobes that no design avoids, and a high price would only cost efficiency
+objective: # rounding makes lobes that no design avoids, and a high weight would only cost efficiency
   floquet_weight: 0.1
   sidelobe_weight: 0.0
 optimize:

@@ -1,8 +1,9 @@
-"""The currents of a bare board, in its ground and its dielectrics, on a coarse graded mesh.
+"""The currents in a finite board's ground and dielectrics, on a coarse graded mesh.
 
-It is a volume integral equation for the flux density D, whose polarisation current is (1 − 1/ε) D.
-D has no divergence inside, so each part along x or y comes with the vertical one that completes it,
-and charges lie only on faces. A few profiles in z span all the layers together.
+The method of moments solves a volume integral equation for the flux density D, whose polarisation
+current is (1 − 1/ε) D (Schaubert, Wilton and Glisson, IEEE Trans. Antennas Propag. 32, 1984). D has
+no divergence inside, so each part along x or y comes with the vertical one that completes it, and
+charges lie only on faces. A few profiles in z span all the layers together.
 """
 
 from collections.abc import Sequence
@@ -38,7 +39,7 @@ class _Side:
 
 @dataclass(frozen=True)
 class _Flux:
-    """One D's polarisation: its current along the board and along z; its charge."""
+    """The polarisation of one flux density D: its tangential and vertical current, and charge."""
 
     along: Profile
     rising: Profile
@@ -46,8 +47,8 @@ class _Flux:
 
 
 @dataclass(frozen=True, eq=False)
-class BareBoard:
-    """A board that ends where its mesh does, or else one period of an infinite one.
+class FiniteSubstrate:
+    """A ground and dielectrics that end with their mesh, or one period of infinite ones.
 
     Attributes:
         faces: those that carry metal. D_z may jump there.
@@ -70,7 +71,7 @@ class BareBoard:
         return families * (len(self.halves[0]) + 1) * (len(self.halves[1]) + 1)
 
     def families(self, parity: Parity, points: Sequence[Tensor]) -> list[Family]:
-        """The ground's two, then the dielectrics': the vertical ones, and two for each profile."""
+        """The families of currents: two in the ground, the vertical ones, and two a profile."""
         sides, ground = self._sides(parity), self.depths.sheet(-1)
         normal, slope, tangential, grounded = (
             [functions.spectrum(at) for functions, at in zip(pair, points, strict=True)]
@@ -149,7 +150,7 @@ class BareBoard:
         return np.concatenate([0 * depths.faces[1:], [depths.stack.ground], inside.ravel()])
 
     def _flux(self, along: Array, rising: Array, ends: Array) -> _Flux:
-        """From D along the board and along z, inside the layers and at their top and bottom."""
+        """The polarisation of a tangential and a vertical D, in the layers and on their faces."""
         top, bottom = (self._contrasts * ends).T
         sheets = np.append(0, bottom) - np.append(top, 0)
         a, b = (self.depths.profile(density=self._contrasts * part) for part in (along, rising))

@@ -15,40 +15,40 @@ from torch import Tensor
 
 from risnet.description.geometry import Panel
 from risnet.em.far_field.prolates import Prolates
-from risnet.models.model import Light, squared
+from risnet.models.far_field_grid import plate_angles, plate_grid
+from risnet.models.model import IncidentField, squared
 from risnet.models.ports import PortModel, Ports
-from risnet.models.sky import plate_angles, plate_sky
 
 PARTS = 4
 """Jx, Jy, Nx and Ny. The waves are ordered (function of u, function of v, part)."""
 
 
-class SkyModel(PortModel):
+class ProlateModel(PortModel):
     """Ports whose patterns are amplitudes of two `Prolates`, scaled so that |F|² is the density."""
 
     along_u: Tensor
     along_v: Tensor
-    sky_u: Tensor
-    sky_v: Tensor
+    grid_u: Tensor
+    grid_v: Tensor
     tolerance = 0.02
 
     def __init__(
         self, panel: Panel, ports: Ports, samples: int, bases: tuple[Prolates, Prolates]
     ) -> None:
         extent = bases[0].reach / math.pi, bases[1].reach / math.pi
-        grid, sky, rim = plate_sky(panel, samples, extent)
-        super().__init__(panel, ports, samples, sky, rim)
-        self.sky_shape = grid.shape[0], grid.shape[1]
+        grid, far_grid, boundary = plate_grid(panel, samples, extent)
+        super().__init__(panel, ports, samples, far_grid, boundary)
+        self.grid_shape = grid.shape[0], grid.shape[1]
         for name, basis in zip(("along_u", "along_v"), bases, strict=True):
             self.register_buffer(name, basis.cosine_series(), persistent=False)
-        self.register_buffer("sky_u", _values(self.along_u, grid[:, 0, 0]), persistent=False)
-        self.register_buffer("sky_v", _values(self.along_v, grid[..., 1]), persistent=False)
+        self.register_buffer("grid_u", _values(self.along_u, grid[:, 0, 0]), persistent=False)
+        self.register_buffer("grid_v", _values(self.along_v, grid[..., 1]), persistent=False)
         self.wave_count = bases[0].count * bases[1].count * self.parts(grid[0, 0]).shape[-1]
-        self.store("sky_parts", self.parts(plate_angles(grid)))
+        self.store("grid_parts", self.parts(plate_angles(grid)))
 
     def parts(self, angles: Tensor) -> Tensor:
         """How each part shows along θ and φ toward (θ, φ) in radians, `(..., 2, parts)`."""
-        return sky_parts(angles)
+        return grid_parts(angles)
 
     def probe(self, angles: Tensor) -> Tensor:
         """The matrix `(..., 2, M)` from amplitudes to the field toward (θ, φ) in radians."""
@@ -60,13 +60,13 @@ class SkyModel(PortModel):
         along_tm, along_te = self.panel.jones
         return (along_tm * tm + along_te * te).mT + 0j
 
-    def summed(self, light: Light) -> Any:
-        theta, phi = self.cast(light.incidence).unbind(-1)
+    def summed(self, illumination: IncidentField) -> Any:
+        theta, phi = self.cast(illumination.incidence).unbind(-1)
         waves = self.probe(torch.stack([-theta, phi], -1)).flatten(0, 1).mT + 0j
-        return waves @ self.cast(light.amplitudes).flatten(0, 1)
+        return waves @ self.cast(illumination.amplitudes).flatten(0, 1)
 
-    def lit_by(self, polarization: str) -> Self:
-        """The same ports under another incident wave. The two models share their tensors."""
+    def in_polarization(self, polarization: str) -> Self:
+        """This model under another incident polarisation. The two share their tensors."""
         other = copy.copy(self)
         other.panel = self.panel.model_copy(update={"polarization": polarization})
         return other
@@ -77,12 +77,12 @@ class SkyModel(PortModel):
         spectra = (rows * v[..., None]).sum(-2)
         return _combined(self.parts(plate_angles(directions)), spectra)
 
-    def sky_density(self, waves: Tensor) -> Tensor:
-        rows = _times(self.sky_u, self._grid(waves)).unflatten(-1, (self.sky_v.shape[-1], -1))
+    def grid_density(self, waves: Tensor) -> Tensor:
+        rows = _times(self.grid_u, self._grid(waves)).unflatten(-1, (self.grid_v.shape[-1], -1))
         # With the batch behind the rows, each row is one product.
         flat = rows.reshape(-1, *rows.shape[-3:]).unflatten(-1, (-1, 2)).movedim(0, -2)
-        spectra = _times(self.sky_v, flat.flatten(-3))
-        parts = self.stored("sky_parts")
+        spectra = _times(self.grid_v, flat.flatten(-3))
+        parts = self.stored("grid_parts")
         field = parts @ torch.view_as_complex(spectra.unflatten(-1, (parts.shape[-1], -1, 2)))
         density = squared(field).sum(-2).flatten(0, 1).unflatten(-1, (waves.shape[-1], -1))
         return density.permute(2, 0, 1).reshape(*waves.shape[:-2], -1, waves.shape[-1])
@@ -93,7 +93,7 @@ class SkyModel(PortModel):
         return pairs.reshape(*waves.shape[:-2], self.along_u.shape[-1], -1)
 
 
-def sky_parts(angles: Tensor) -> Tensor:
+def grid_parts(angles: Tensor) -> Tensor:
     """`SkyModel.parts` of Jx, Jy, Nx and Ny."""
     theta, phi = angles.unbind(-1)
     w, cos, sin = theta.cos(), phi.cos(), phi.sin()

@@ -13,9 +13,9 @@ from risnet.models.model import Radiation
 
 _FEWEST_POINTS = 32
 _LARGE_AREA = 100
-"""In square wavelengths."""
+"""The area in square wavelengths from which a plate counts as large."""
 _OFF_NORMAL = 1e-9
-"""In radians. On the normal itself (u, v) has no azimuth to take the polarisations from."""
+"""An offset in radians. On the normal, (u, v) has no azimuth to define TM and TE by."""
 
 
 def is_large(panel: Panel) -> bool:
@@ -28,10 +28,12 @@ def pattern_samples(panel: Panel) -> int:
     return 4 if is_large(panel) else 8
 
 
-def plate_sky(
+def plate_grid(
     panel: Panel, samples: int, extent: tuple[float, float]
 ) -> tuple[Tensor, tuple[Tensor, Tensor], Tensor]:
-    """A grid of (u, v), and a `SurfaceModel`'s sky and rim, for sources `extent` wavelengths wide.
+    """A grid of (u, v), its quadrature, and the main-lobe boundary of a `SurfaceModel`.
+
+    `extent` is the sources' width in wavelengths.
 
     The grid is even in the angles α and β, with u = sin α and v = cos α sin β.
     """
@@ -48,8 +50,8 @@ def plate_sky(
     weights = alpha.cos() * sides.prod() * math.pi**2 / alpha.numel()
     points = 4 * samples**2
     turn = 2 * math.pi * torch.arange(points, dtype=torch.float64) / points
-    rim = torch.stack([turn.cos(), turn.sin()], -1) / sides
-    return grid, (grid.flatten(0, 1), weights.flatten()), rim
+    boundary = torch.stack([turn.cos(), turn.sin()], -1) / sides
+    return grid, (grid.flatten(0, 1), weights.flatten()), boundary
 
 
 def plate_angles(directions: Tensor) -> Tensor:
@@ -58,16 +60,19 @@ def plate_angles(directions: Tensor) -> Tensor:
     return torch.stack([u.hypot(v).clamp(max=1).asin(), v.atan2(u)], -1)
 
 
-def strip_sky(
+def strip_grid(
     panel: Panel, samples: int, extent: float
 ) -> tuple[Tensor, tuple[Tensor, Tensor], Tensor]:
-    """The sky's angles, and a `SurfaceModel`'s sky and rim, for `extent` wavelengths of sources."""
+    """A strip's far-field angles, their quadrature, and the main-lobe boundary.
+
+    `extent` is the sources' width in wavelengths.
+    """
     width = panel.wavelengths[0]
     nodes, weights = map(torch.from_numpy, gauss(math.ceil(5 * samples * extent) + 16))
     angles = math.pi * (nodes - 0.5)
     directions = torch.stack([angles.sin(), torch.zeros_like(angles)], -1)
-    rim = torch.tensor([[-1.0, 0.0], [1.0, 0.0]], dtype=torch.float64) / width
-    return angles, (directions, math.pi * width * weights), rim
+    boundary = torch.tensor([[-1.0, 0.0], [1.0, 0.0]], dtype=torch.float64) / width
+    return angles, (directions, math.pi * width * weights), boundary
 
 
 def strip_angles(directions: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""What the boards under the elements reflect by themselves, in physical optics."""
+"""The structural scattering of the boards under the elements, in physical optics."""
 
 from dataclasses import dataclass, field
 
@@ -13,18 +13,18 @@ _DIRECTIONS, _REMEMBERED = 1024, 4
 
 @dataclass(frozen=True)
 class IncidentWaves:
-    """Incident waves: (θ, φ), `(..., K, 2)`, and each bare board's Γ₀ for them, `(..., M, K)`.
+    """Incident waves (θ, φ), `(..., K, 2)`, and each board's structural Γ₀, `(..., M, K)`.
 
     `part` is 0 for TM and 1 for TE.
     """
 
     angles: Tensor
-    bare: Tensor
+    structural: Tensor
     part: int = 0
 
-    def reflected(self, panel: Panel, angles: Tensor, bare: Tensor) -> Tensor:
-        """The field `(..., M, P, 2, K)` toward (θ, φ), where the boards have the Γ₀ `bare`."""
-        mean = (bare[..., None] + self.bare[..., None, None, :]) / 2
+    def reflected(self, panel: Panel, angles: Tensor, structural: Tensor) -> Tensor:
+        """The field `(..., M, P, 2, K)` toward (θ, φ), where the boards' Γ₀ is `structural`."""
+        mean = (structural[..., None] + self.structural[..., None, None, :]) / 2
         return mean * self.mirrored(panel, angles)[..., None, :, :, :]
 
     def mirrored(self, panel: Panel, angles: Tensor) -> Tensor:
@@ -40,24 +40,24 @@ class Sums:
     amplitudes: Tensor
     _recent: list[tuple[Tensor, Tensor]] = field(default_factory=list)
 
-    def reflected(self, panel: Panel, angles: Tensor, bare: Tensor) -> Tensor:
-        """As `IncidentWaves.reflected`. A search asks for the same directions at every step."""
+    def reflected(self, panel: Panel, angles: Tensor, structural: Tensor) -> Tensor:
+        """`IncidentWaves.reflected`, cached, as a search repeats its directions at every step."""
         for known, found in self._recent:
             if known.equal(angles):
                 return found
-        pieces = zip(angles.split(_DIRECTIONS, -2), bare.split(_DIRECTIONS, -2), strict=True)
+        pieces = zip(angles.split(_DIRECTIONS, -2), structural.split(_DIRECTIONS, -2), strict=True)
         found = torch.cat([self._summed(panel, *piece) for piece in pieces], -3)
         self._recent[:] = [(angles, found), *self._recent[: _REMEMBERED - 1]]
         return found
 
-    def _summed(self, panel: Panel, angles: Tensor, bare: Tensor) -> Tensor:
+    def _summed(self, panel: Panel, angles: Tensor, structural: Tensor) -> Tensor:
         fields = []
         for waves in self.parts:
             mirrored, amplitudes = (
                 waves.mirrored(panel, angles) + 0j,
                 self.amplitudes[:, waves.part],
             )
-            leaving = bare[..., None] * (mirrored @ amplitudes)[..., None, :, :, :]
-            weighted = waves.bare[..., None] * amplitudes
+            leaving = structural[..., None] * (mirrored @ amplitudes)[..., None, :, :, :]
+            weighted = waves.structural[..., None] * amplitudes
             fields.append(leaving + torch.einsum("...pak,mkw->...mpaw", mirrored, weighted))
         return torch.stack(fields).sum(0) / 2
