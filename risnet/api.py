@@ -43,60 +43,89 @@ _CELLS_PER_BATCH = 16_384
 
 
 class Design(DesignValue):
-    """One state of one surface, made for an `incidence_deg` and a `target_deg`."""
+    """One configuration of one panel, with the goal that it was made for.
+
+    `design`, `Policy.design` and `load_design` make one. Its arrays over cells are `(nx,)` on a
+    strip, `(nx, ny)` on a plate, and `(nx, ny, loads)` with several loads to a cell. They count
+    from −x and −y.
+
+    Attributes:
+        incidence_deg, target_deg: (θ, φ) in degrees.
+        nulls_deg, interferers_deg, targets_deg, weights, band_hz, feed, focus_m: any further goals,
+            as given to `design`.
+    """
 
     @property
     def surface_impedance_ohm(self) -> Tensor | None:
-        """Zs of the cells, `(nx,)` or `(nx, ny)`; None for a surface without ideal cells."""
+        """Each ideal cell's complex surface impedance in ohms; None on a board or a network."""
         if not isinstance(self.sheet, Cells) or self.panel.loaded:
             return None
         return IMPEDANCE * panel_axes(self.sheet.impedance, self.panel)
 
     @property
     def load_ohm(self) -> Tensor | None:
-        """The impedance of each cell's load, shaped likewise; None without a board."""
+        """Each load's complex impedance in ohms, as commanded; None for ideal cells."""
         if not isinstance(self.sheet, Loads):
             return None
         return IMPEDANCE * panel_axes(self.sheet.impedance, self.panel)
 
     @property
     def ports(self) -> Tensor | None:
-        """The number of each load's port, from 1, shaped likewise; None without a network."""
+        """Each load's port number, from 1; None unless the panel is a network."""
         numbers = kind_of(self.panel).arrangement.ports(self.panel).get("port")
         return None if numbers is None else panel_axes(torch.tensor(numbers), self.panel)
 
     @property
     def bias(self) -> dict[str, Tensor]:
-        """What drives the cells, such as `capacitance_f` and `voltage_v`, shaped likewise."""
+        """What the controller sets each load to, by names such as `capacitance_f`."""
         return {name: panel_axes(values, self.panel) for name, values in self.cell_biases().items()}
 
     @property
     def states(self) -> Tensor | None:
-        """Each cell's state, shaped likewise; None unless the cells have few states."""
+        """Each load's state index, from 0; None unless the loads have few states."""
         states = self.cell_states()
         return None if states is None else panel_axes(states, self.panel)
 
     @property
     def coefficients(self) -> Coefficients | None:
-        """The paper's X_j, as `JE` and `MH` in SI units; None for a non-local surface."""
+        """The X_j, as `JE` in S·m^½ and `MH` in Ω·m^½ on a strip; None if non-local."""
         return None if isinstance(self.sheet, NonLocal) else Coefficients.of(self.sheet, self.panel)
 
     def cell_bias(self) -> tuple[str, Tensor] | None:
-        """The first entry of `bias`, as `(nx, ny)`."""
+        """The name and the values, `(nx, ny)`, of the first entry of `bias`; None without any."""
         return next(iter(self.cell_biases().items()), None)
 
     def export(self, path: PathLike, to: str) -> None:
-        """Write the design as `csv`, `npz`, `mat` or `opensourceris`."""
+        """Write the cells' settings for a controller or another tool, as `risnet export` does.
+
+        Args:
+            path: the file to write.
+            to: `csv`, `npz`, `mat` or `opensourceris`.
+        """
         write_bytes(path, export_design(self, to))
 
     def save(self, path: PathLike) -> None:
-        """Write the design file, with the metrics of the finer model."""
+        """Verify the design, and write it with its metrics to the JSON file `path`."""
         write_design(path, self, full_metrics(self))
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern(PatternValue):
-    """A design's far field, with one entry for each direction. `pattern` makes one."""
+    """A design's scattered far field toward P directions. `pattern` makes one.
+
+    θ changes fastest. The field's parts lie along (cos θ cos φ, cos θ sin φ, −sin θ) and (−sin φ,
+    cos φ, 0) with θ signed, so a cut is smooth through the normal. Phases refer to the origin, and
+    a large uniform surface gives F = Γ cos θ in the specular direction. For an incident 1 V/m, the
+    field at a distance r is j A F exp(−jkr) / (λr) from a plate of area A, and L F exp(−jkr) √(j /
+    λr) from a strip of width L.
+
+    Attributes:
+        theta_deg, phi_deg: the directions in degrees, `(P,)`.
+        field_theta, field_phi: the TM and TE parts of F, complex and without units, `(P,)`.
+        density: the sum of their squares. An ideal aperture has cos θi cos θr at its target.
+        frequency_hz, incidence_deg: those of the incident wave.
+        converged: whether the design's figures have settled at this frequency; None for a network.
+    """
 
     def save(self, path: PathLike) -> None:
         """Write a `.csv`, `.npz` or `.mat` file."""
@@ -104,23 +133,40 @@ class Pattern(PatternValue):
 
 
 class Network(NetworkData):
-    """The ports of a panel. `load_network` and `board_network` make one."""
+    """A panel's N ports at F frequencies. `load_network` and `board_network` make one.
+
+    Attributes:
+        frequency_hz: `(F,)`.
+        s: the scattering matrix between power waves, `(F, N, N)`.
+        reference_ohm: the ports' reference impedances, `(F, N)`.
+        positions_m, port_names, size_m, rim_m, theta_deg, phi_deg, patterns, incidence_deg,
+            scattering, unit_cell: the arrays of those names in a network's `.npz` file, or None.
+    """
 
     def report(self, frequency_hz: float | None = None) -> NetworkReport:
-        """Its passivity, its reciprocity and the checks of its patterns, by default mid-band."""
+        """Check the network's passivity, reciprocity, patterns and scattering.
+
+        Args:
+            frequency_hz: one of the network's frequencies. The default is the middle one.
+        """
         return report_of(self, self.index_of(frequency_hz))
 
     def save(self, path: PathLike, pattern_format: str | None = None) -> list[Path]:
-        """Write an `.npz`, which `surface=network` takes, and return what was written.
+        """Write the network.
 
-        A name such as `panel.s16p` gives a Touchstone file, with tables and far fields beside it
-        in the `pattern_format` `ffd`, the default, or `ffs`.
+        Args:
+            path: an `.npz`, which `surface=network` takes. A name such as `panel.s16p` gives a
+                Touchstone file, with tables and far fields beside it.
+            pattern_format: that of those far fields: `ffd`, the default, or `ffs`.
+
+        Returns:
+            The files that were written.
         """
         return write_network(path, self, pattern_format)
 
 
 class Policy(nn.Module):
-    """A trained network with the surface that it drives. `load_policy` makes one."""
+    """A trained neural net from angles to cells, with its surface. `load_policy` makes one."""
 
     def __init__(self, spec: PolicySpec, network: nn.Module) -> None:
         super().__init__()
@@ -128,9 +174,15 @@ class Policy(nn.Module):
         self.network = network
 
     def forward(self, incidence_deg: Any, target_deg: Any, null_deg: Any = None) -> Coefficients:
-        """The X_j for batches of directions, differentiably.
+        """The admittance coefficients X_j for batches of directions, differentiably.
 
-        The angles broadcast. They are θ, `(...)`, for a strip and (θ, φ), `(..., 2)`, for a plate.
+        Args:
+            incidence_deg, target_deg: θ, `(...)`, on a strip and (θ, φ), `(..., 2)`, on a plate.
+                They broadcast.
+            null_deg: a null's direction in the same form, for a policy that was trained with one.
+
+        Returns:
+            The X_j in SI units, as `JE` and `MH`, each `(..., orders)`.
         """
         self._require_null(null_deg is not None)
         if self.spec.goals:
@@ -155,10 +207,16 @@ class Policy(nn.Module):
         feed: Feed | Sequence[float] | None = None,
         focus_m: Sequence[float] | None = None,
     ) -> Design:
-        """Run the network, and no solver, for one request. Angles are θ or (θ, φ) in degrees.
+        """Run the neural net, and no solver, for one goal.
 
-        The incidence defaults to 0. The other arguments are those of `risnet.design`, for a policy
-        that was trained with them. A policy for a feed brings its own.
+        Args:
+            target_deg, incidence_deg: θ or (θ, φ) in degrees. The incidence defaults to 0.
+            null_deg: a null's direction, for a policy that was trained with one.
+            targets_deg, weights, feed, focus_m: as for `risnet.design`, for a policy that was
+                trained with them. A policy for a feed brings its own.
+
+        Returns:
+            The design, which `evaluate` and `Design.save` verify.
         """
         further = {"targets_deg": targets_deg, "weights": weights, "focus_m": focus_m}
         request = self._request(target_deg, incidence_deg, null_deg, feed, **further)
@@ -173,7 +231,16 @@ class Policy(nn.Module):
         *,
         feed: Feed | Sequence[float] | None = None,
     ) -> Iterator[Design]:
-        """One design for each target, run in batches. The incidences default to 0."""
+        """Run the neural net for many goals, in batches.
+
+        Args:
+            targets_deg: each θ or (θ, φ) in degrees.
+            incidences_deg, nulls_deg: one for each target. The incidences default to 0.
+            feed: a horn in place of the incidences.
+
+        Returns:
+            One design for each target, in their order.
+        """
         self._require_null(nulls_deg is not None)
         count = len(targets_deg)
         for name, angles in (("incidence", incidences_deg), ("null", nulls_deg)):
@@ -197,15 +264,19 @@ class Policy(nn.Module):
         dead: Sequence[Place] = (),
         band_hz: Sequence[float] | None = None,
     ) -> Design:
-        """Polish a design on the full-wave model. The finer model never finds the result worse.
+        """Polish a design on the full-wave model.
 
         Args:
-            nulls_deg: further directions that the incident wave must not reach.
-            interferers_deg: other incidences that must not reach the target.
+            design: one for this policy's panel.
+            nulls_deg: further directions in degrees that the incident wave must not reach.
+            interferers_deg: other incidences in degrees that must not reach the target.
             stuck: for each stuck cell, ix or (ix, iy), its state, capacitance in farads or
                 reflection phase in degrees.
             dead: cells that reflect nothing.
             band_hz: (low, high), to raise the efficiency at the worst frequency in it.
+
+        Returns:
+            The polished design, or the given one if the verifying model finds that no worse.
         """
         spec = self.spec
         if design.panel != spec.surface.panel:
@@ -223,7 +294,7 @@ class Policy(nn.Module):
         return refine(design, variables, spec.objective)
 
     def resized(self, cells: int | Sequence[int]) -> "Policy":
-        """The same weights on a panel with another number of the same cells: nx or (nx, ny)."""
+        """A policy with these weights for another number of the same `cells`: nx or (nx, ny)."""
         return self._with(self.spec.resized(cells))
 
     def _on(self, surface: Surface, cell: Cell) -> "Policy":
@@ -233,11 +304,11 @@ class Policy(nn.Module):
         )
 
     def export(self, path: PathLike) -> None:
-        """Write an ONNX model from angles to cells. It needs the `onnx` extra."""
+        """Write an ONNX model from angles to cells to `path`. It needs the `onnx` extra."""
         write_onnx(path, self.spec, self.network)
 
     def save(self, path: PathLike) -> None:
-        """Write the policy file."""
+        """Write the weights and the settings to the `.safetensors` file `path`."""
         write_policy(path, self.spec, self.network)
 
     def _with(self, spec: PolicySpec) -> "Policy":
@@ -319,12 +390,17 @@ def with_conditions(
 
 
 def load_policy(name_or_path: PathLike = "strip") -> Policy:
-    """Load a shipped policy by name, a policy file, or the policy of a run folder."""
+    """Load a policy. This needs neither Hydra nor Lightning.
+
+    Args:
+        name_or_path: a policy file, a run folder, or one of the shipped `printed_strip`,
+            `printed_plate`, `strip` and `plate`.
+    """
     return Policy(*read_policy(find_policy(name_or_path))).eval()
 
 
 def load_design(path: PathLike) -> Design:
-    """Read a design file."""
+    """Read the design file `path`, of this or any earlier version."""
     return Design(**vars(read_design(path)))
 
 
@@ -343,6 +419,7 @@ def load_network(
     """Read a Touchstone file or an `.npz`, as `risnet network` does.
 
     Args:
+        path: the file.
         ports: a table of the ports' places.
         patterns: their embedded patterns: a folder, or one file for each port in their order.
         scattering: a table of incident waves, with the file of the field that each scatters.
@@ -359,10 +436,10 @@ def load_network(
 
 
 def evaluate(design: Design) -> Metrics:
-    """A design's metrics, from a finer model than the one that made it.
+    """Verify a design: solve it in ever finer models until its metrics settle.
 
-    If refining that model still moves them, it warns and `converged` is False. An imported network
-    has no finer model, and there that is None.
+    If they still move, it warns and `converged` is False. An imported network has only the model
+    that it came with, and there `converged` is None.
     """
     _require_design(design)
     metrics = full_metrics(design)
@@ -378,14 +455,15 @@ def pattern(
     incidence_deg: Angle | None = None,
     frequency_hz: float | None = None,
 ) -> Pattern:
-    """A design's far field from the finer model, at every θ for every φ.
+    """A design's far field in the verifying model, at every θ for every φ.
 
     Args:
+        design: any design.
         theta_deg: one signed angle from −90 to 90, or a list, array or tensor of them.
-        phi_deg: likewise, any azimuths. The default is the target's.
-        incidence_deg: θ or (θ, φ), a plane wave in place of the design's own or its feed.
-        frequency_hz: in place of the design's own. Each cell keeps its state or bias, and a
-            sheet without cells its admittances.
+        phi_deg: the azimuths, in the same forms. The default is the target's.
+        incidence_deg: θ or (θ, φ) of a plane wave, in place of the design's own or its feed.
+        frequency_hz: in place of the design's own. Each cell keeps its state or bias, and a sheet
+            without cells its admittances.
     """
     _require_design(design)
     return Pattern(**vars(far_field(design, theta_deg, phi_deg, incidence_deg, frequency_hz)))

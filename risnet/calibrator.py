@@ -41,7 +41,7 @@ class Calibration:
         return self.value.report
 
     def save(self, path: PathLike) -> None:
-        """Write the calibration file."""
+        """Write the calibration to the JSON file `path`."""
         write_calibration(path, self.value)
 
     @overload
@@ -51,7 +51,14 @@ class Calibration:
     def apply(self, subject: Policy) -> Policy: ...
 
     def apply(self, subject: Design | Policy) -> Design | Policy:
-        """A design's commands, or a policy's weights, on the built panel."""
+        """Move a design or a policy from the drawn panel to the built one.
+
+        Args:
+            subject: a design, which keeps what it commands, or a policy, which keeps its weights.
+
+        Returns:
+            A copy, whose metrics are those of the built panel.
+        """
         if isinstance(subject, Policy):
             surface = self._like(subject.spec.surface, None)
             return subject._on(surface, self.value.cell)
@@ -96,7 +103,14 @@ def plan(
 ) -> list[str]:
     """Write the configurations to measure as a codebook, as `risnet plan` does.
 
-    The result is a few lines on where to put the antennas.
+    Args:
+        path: a `.csv` or `.json` file.
+        count: how many configurations, up to 10,000.
+        settings: Hydra overrides for the panel as it is drawn.
+        seed: another gives another set.
+
+    Returns:
+        A few lines on where to put the antennas.
     """
     kind, config = codebook_format(path), compose(list(settings))
     if not 1 <= count <= planning.MOST_CONFIGURATIONS:
@@ -131,5 +145,5 @@ def calibrate(
 
 
 def load_calibration(path: PathLike) -> Calibration:
-    """Read a calibration file."""
+    """Read the calibration file `path`."""
     return Calibration(read_calibration(path))

@@ -56,6 +56,9 @@ def design(
         focus_m: a point, in place of the target.
         nulls_deg, interferers_deg, stuck, dead: as for `Policy.refine`.
         response: for `nonlocal`, your own T in SI: the block JE, or a mapping of blocks.
+
+    Returns:
+        The design, which `evaluate` and `Design.save` verify.
     """
     config = compose(_listed(settings))
     further = dict(zip(GOAL_KEYS, (targets_deg, weights, band_hz, feed, focus_m), strict=True))
@@ -77,6 +80,7 @@ def link(
     """The loads that carry the most power between two ports, as `risnet link` finds them.
 
     Args:
+        network: a network, or the path of its Touchstone or `.npz` file.
         sender, receiver: each a port's name, or its number from 1.
         matched: further antennas, which keep their reference impedance. All other ports get loads.
         frequency_hz: one of the network's; the default is its middle one.
@@ -97,7 +101,15 @@ def link(
 def board_network(
     settings: Sequence[str], frequencies_hz: Sequence[float] | None = None
 ) -> Network:
-    """The ports of a printed board, such as `["surface=printed_plate"]`, from its finer model."""
+    """Solve a printed board for its ports, as `risnet network` does.
+
+    Args:
+        settings: Hydra overrides, such as `["surface=printed_plate"]`.
+        frequencies_hz: where to solve it. The default is the surface's own frequency.
+
+    Returns:
+        The ports of its verifying model, in the order (ix, iy, load).
+    """
     surface = compose_surface(_listed(settings))
     frequencies = [surface.frequency_hz] if frequencies_hz is None else list(frequencies_hz)
     return Network(**vars(sampled(surface, frequencies)))

@@ -20,9 +20,11 @@ from risnet.models.physics import PanelPhysics
 
 
 def panel(settings: Sequence[str] = ()) -> "PanelModule":
-    """The differentiable panel for the settings of `design`, such as `["surface=printed_strip"]`.
+    """Make the differentiable module of a panel. It starts on the CPU in double precision.
 
-    It starts on the CPU in double precision.
+    Args:
+        settings: Hydra overrides, such as `["surface=printed_strip"]` or
+            `["calibration=built.json"]`.
     """
     words = [settings] if isinstance(settings, str) else settings
     if not (isinstance(words, Sequence) and all(isinstance(word, str) for word in words)):
@@ -34,11 +36,18 @@ def panel(settings: Sequence[str] = ()) -> "PanelModule":
 
 
 class PanelModule(nn.Module):
-    """A surface in the model that policies are trained in. `panel` makes one.
+    """A panel in the model that policies are trained in. `panel` makes one.
 
-    It has no parameters. Controls are `(..., *shape)`: each cell's place in its range, from 0 to
-    1. A direction is θ in degrees on a strip. On a plate it is (θ, φ) along a last axis, or one
-    number for φ = 0. The leading axes of all arguments are batches, and they broadcast.
+    It has no parameters, and follows `.float()` and `.to(device)`. Its methods share these
+    arguments, whose leading axes are batches that broadcast:
+
+    - `controls`, `(..., *shape)`: each load's place in its range, from 0 to 1. The n states of a
+    few-state load take equal parts of that range, in their listed order. Such a load is always
+    exactly in a state, and gradients pass as if Γ ran straight from one state to the next.
+    - A direction in degrees: θ on a strip. On a plate it is (θ, φ) along a last axis, or one number
+    for φ = 0.
+
+    Ranges are checked only for values on the CPU.
     """
 
     def __init__(self, physics: PanelPhysics) -> None:
@@ -47,8 +56,10 @@ class PanelModule(nn.Module):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of one design's controls: `(nx,)`, `(nx, ny)`, or with several loads to a cell
-        `(nx, ny, loads)`. A cell whose |Γ| is free too adds a last axis of 2."""
+        """The shape of one design's controls: `(nx,)`, `(nx, ny)` or `(nx, ny, loads)`.
+
+        A cell whose |Γ| is free too adds a last axis of 2.
+        """
         return self.physics.controls.shape
 
     @property
@@ -58,12 +69,12 @@ class PanelModule(nn.Module):
 
     @property
     def size_m(self) -> tuple[float, ...]:
-        """That of the cells: (Lx,) for a strip and (Lx, Ly) for a plate."""
+        """The size of the cells together in metres: (Lx,) for a strip and (Lx, Ly) for a plate."""
         return self.physics.surface.size_m
 
     @property
     def positions_m(self) -> Tensor:
-        """(x, y) of each cell's centre, along a last axis after those of the cells."""
+        """(x, y) of each cell's centre in metres, along a last axis after those of the cells."""
         surface = self.physics.surface
         centres = surface.cell_centres(self.physics.model.wavelengths) * surface.wavelength_m
         return panel_axes(centres.movedim(-1, 0), surface).movedim(0, -1)
@@ -93,7 +104,7 @@ class PanelModule(nn.Module):
     def efficiency(self, controls: Any, target_deg: Any, incidence_deg: Any = 0.0) -> Tensor:
         """The power density toward the target over that of an ideal aperture, `(...)`.
 
-        Under a circular wave only the hand that a mirror gives counts.
+        For circular polarisation, only the handedness opposite to the incident one counts.
         """
         incidence = self._directions(incidence_deg, "incidence_deg")[..., None, :]
         target = self._directions(target_deg, "target_deg")[..., None, :]
@@ -105,7 +116,7 @@ class PanelModule(nn.Module):
         return density / (incidence[..., 0, 0].cos() * target[..., 0, 0].cos())
 
     def design(self, controls: Any, target_deg: Angle, incidence_deg: Angle = 0.0) -> Design:
-        """One design's controls as a `Design`, which `evaluate` and `save` check more finely."""
+        """One set of controls as a `Design`, which `evaluate` and `Design.save` verify."""
         surface, values = self.physics.surface, self.physics.controls.checked(controls)
         if values.shape != self.shape:
             raise InputError(
@@ -122,15 +133,19 @@ class PanelModule(nn.Module):
         )
 
     def reflection(self, controls: Any) -> Tensor:
-        """Each cell's Γ at normal incidence in an infinite array."""
+        """Each cell's Γ in an infinite array of like cells at normal incidence, `(..., *shape)`."""
         return panel_axes(self.physics.cells(controls).reflection, self.physics.surface)
 
     def coefficients(self, controls: Any) -> Coefficients:
-        """The paper's X_j, as `JE` and `MH` in SI units."""
+        """The admittance coefficients X_j in SI units, as `JE` and `MH`, each `(..., orders)`."""
         return Coefficients.of(self.physics.cells(controls), self.physics.surface)
 
     def self_coupling(self) -> Tensor:
-        """G₂₂, `(n, n)`. Between loads it is −Z/η, in the order of the flattened controls."""
+        """G₂₂ without units, `(n, n)`.
+
+        Between loads it is −Z/η, in the order of the flattened controls. On ideal cells it acts on
+        the model's electric and then its magnetic basis functions.
+        """
         return matrices.self_coupling(self.physics.model)
 
     def constitutive(self, controls: Any) -> Tensor:

@@ -10,7 +10,7 @@ from risnet.settings import Settings
 
 
 class Quantity(Settings):
-    """One fitted value in SI units, with its standard deviation."""
+    """A fitted `value` in SI units, its `nominal` one, and its `uncertainty` as one σ."""
 
     nominal: float
     value: float
@@ -18,7 +18,7 @@ class Quantity(Settings):
 
 
 class Suspect(Settings):
-    """A load that is `stuck`, or that lies far from the others by its `factor`."""
+    """A `load` of a `cell` that is `stuck`, or that lies far from the others by its `factor`."""
 
     cell: tuple[int, ...]
     load: int
@@ -27,11 +27,17 @@ class Suspect(Settings):
 
 
 class Report(Settings):
-    """The errors are the unexplained share of the held-out readings' variation, in dB.
+    """What a calibration found.
 
     Attributes:
-        outliers: where the readings stand that were set aside as wild; at most the first twenty.
-        advice: what to measure or check next.
+        readings, configurations, links, frequencies_hz: what was fitted.
+        held_out: how many readings were set aside to test the fit.
+        error_before_db, error_after_db: the share of their variation that the drawing, and the
+            calibration, leave unexplained.
+        fitted: each fitted quantity by name.
+        suspects: the loads that are stuck or far from the others.
+        outliers: where the first twenty readings stand that lie far from the fit.
+        notes, advice: what was assumed, and what to measure or check next.
     """
 
     readings: int

@@ -21,7 +21,7 @@ from risnet.evaluation.metrics import verified
 from risnet.files.designs.folder import design_folder
 from risnet.files.text.angles import read_angles
 from risnet.progress import steps
-from risnet.synthesis.phase_gradient import phase_gradient
+from risnet.synthesis.phase_gradient import gradient_for
 
 
 def run(options: Namespace) -> None:
@@ -37,9 +37,8 @@ def run(options: Namespace) -> None:
     if options.refine and design.origin and not design.origin.method.endswith("refined"):
         message = "refinement found nothing better, so this is the policy's own design"
         warnings.warn(message, RisnetWarning, stacklevel=1)
-    gradient = phase_gradient(policy.spec.surface, policy.spec.cell, design.goal)
-    gradient = design.faults.apply(gradient, policy.spec.cell, design.panel)
-    present(design, evaluate(design), options, design.with_sheet(gradient, None))
+    baseline = gradient_for(design, policy.spec.surface, policy.spec.cell)
+    present(design, evaluate(design), options, baseline)
 
 
 def chosen_policy(options: Namespace) -> Policy:

@@ -5,18 +5,18 @@ import textwrap
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from torch import Tensor
 
 from risnet.api import Design
+from risnet.cli.figures import paragraphs
 from risnet.description.design import DesignValue
 from risnet.description.geometry import Panel
-from risnet.description.sheets import Cells, NonLocal
+from risnet.description.sheets import Cells
 from risnet.errors import RisnetWarning
-from risnet.evaluation.budget import UNITS
-from risnet.evaluation.metrics import LEVEL_TOLERANCE_DB, Figures, Metrics, verdict
+from risnet.evaluation.metrics import Metrics, verify
 from risnet.files.designs.file import write_design
 from risnet.files.disk import require_writable
 from risnet.models.kind import kind_of
@@ -56,7 +56,8 @@ def present(
 ) -> None:
     """Write `--out` and `--plot` for a design, and print its metrics.
 
-    `draw` makes another figure than the design's own.
+    `baseline` is the phase gradient for the same goal. `draw` makes a figure in place of the
+    design's own.
     """
     if isinstance(design.sheet, Cells):
         design.panel.warn_of_wide_cells(design.sheet.shape)
@@ -81,8 +82,7 @@ def present(
         return
     print(
         _heading(design),
-        _table(metrics, isinstance(design.sheet, NonLocal)),
-        *_goal_results(design, metrics),
+        *paragraphs(design, metrics, None if baseline is None else verify(baseline)),
         *(extra.text for extra in extras),
         *(_settings(design) if design.panel.loaded and not extras else []),
         sep="\n\n",
@@ -118,32 +118,6 @@ def _heading(design: Design) -> str:
         f"{design.describe()}, on a {size} m {kind_of(panel).name} "
         f"at {panel.frequency_hz / 1e9:.4g} GHz{method}"
     )
-
-
-def _goal_results(design: Design, metrics: Metrics) -> Iterator[str]:
-    """The beams, the band and the levels in the units of the field, as a paragraph."""
-    lines = []
-    if design.targets_deg:
-        each = ", ".join(f"{share:.3f}" for share in metrics.efficiencies)
-        lines.append(f"The beams' efficiencies are {each}.")
-    if metrics.worst_frequency_hz:
-        lines.append(
-            f"The worst efficiency in the band is {metrics.worst_efficiency:.3f}, at "
-            f"{metrics.worst_frequency_hz / 1e9:.4g} GHz."
-        )
-    if metrics.spillover_efficiency is not None:
-        lines.append(f"The cells intercept {100 * metrics.spillover_efficiency:.3g} % of the feed.")
-    metal = metrics.metal_plate or {}
-    notes = ["toward the first target"] * bool(design.targets_deg)
-    notes += ["as a square"] * (design.panel.sides == 1 and "rcs_dbsm" in metal)
-    lines += [
-        f"{', '.join([name, *notes])}: {getattr(metrics, name):z.1f}, against {metal[name]:z.1f} "
-        "for a metal plate in its place."
-        for name in UNITS
-        if name in metal
-    ]
-    if lines:
-        yield "\n".join(lines)
 
 
 def _settings(design: Design) -> Iterator[str]:
@@ -189,38 +163,3 @@ def _by_port(ports: Tensor, listed: dict[str, tuple[Tensor, str]]) -> Iterator[s
         ordered = values.flatten()[ports.flatten().argsort()].tolist()
         words = " ".join(f"{value:{digits}}" for value in ordered)
         yield f"{title}, from port 1 to port {len(ordered)}:\n{textwrap.fill(words, 72)}"
-
-
-def _table(metrics: Metrics, non_local: bool) -> str:
-    columns = {"finer model": (metrics, ""), "last refinement": (metrics.refinement_change, "+")}
-    if metrics.design_model_change:
-        columns["from design model"] = (metrics.design_model_change, "+")
-    if metrics.converged is None:
-        columns = {"as imported": (metrics, "")}
-    lines = [" " * 16 + "".join(f"{title:>19}" for title in columns)]
-    for name in (field.name for field in fields(Figures)):
-        if name in ("null_db", "interferer_db") and getattr(metrics, name) is None:
-            continue
-        digits = 1 if name.endswith("_db") else 3
-        cells = (
-            "none" if (value := getattr(figures, name)) is None else f"{value:{sign}z.{digits}f}"
-            for figures, sign in columns.values()
-        )
-        lines.append(f"{name:<16}" + "".join(f"{cell:>19}" for cell in cells))
-    if metrics.efficiency_range:
-        span = " to ".join(f"{end:.3f}" for end in metrics.efficiency_range)
-        lines.append(f"{'efficiency_range':<16}{span:>19}")
-    for name in ("interference_db", "nonspecular_db"):
-        if (value := getattr(metrics, name)) is not None:
-            lines.append(f"{name:<16}{value:>19.1f}")
-    settled = "Converged" if metrics.converged else "NOT converged"
-    if metrics.converged is not None:
-        lines += ["", f"{settled} at {metrics.unknowns} unknowns."]
-    if not (metrics.passive and metrics.reciprocal) or non_local:
-        lines.append(f"The surface is {verdict(metrics.passive, metrics.reciprocal)}.")
-    for name, change in asdict(metrics.refinement_change).items():
-        if metrics.converged and name.endswith("_db") and abs(change or 0) > LEVEL_TOLERANCE_DB:
-            lines.append(
-                f"{name} is so low that refinement still moves it by {abs(change):.1f} dB."
-            )
-    return "\n".join(lines)

@@ -38,6 +38,7 @@ class Feed(_Place):
     """A horn that faces the panel's centre. Its gain is 2(q + 1) cos^q, and it does not scatter.
 
     Attributes:
+        position_m: (x, y, z) in metres from the panel's centre, at least a wavelength in front.
         gain_dbi, exponent: the gain on its axis, or q. Without either it has 10 dBi, or q = 4.
         power_dbm: what it sends, for the power that arrives at a focus.
     """

@@ -46,7 +46,7 @@ class UnitCell:
         return _moebius(reflections, -self.open_circuit, self.strength, -self.impedance)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PeriodicPorts:
     """The infinite array under one plane wave, as a network of its L loads and the two waves.
 

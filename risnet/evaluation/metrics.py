@@ -68,27 +68,38 @@ class Figures:
 class Metrics(Figures):
     """A design's figures in the finest model that was run, and how far to trust them.
 
+    Levels in dB are relative to the target. A figure that does not apply is None.
+
     Attributes:
+        efficiency: the power density toward the target, over that of an ideal aperture.
+        power_ratio: the power that is scattered to the front, over the intercepted power.
+        floquet_db, sidelobe_db: the highest unwanted Floquet order, and the highest sidelobe.
+        null_db: the level in the shallowest of the goal's nulls.
+        interferer_db: the most that a listed interferer sends to the target, relative to an equally
+            strong served wave.
+        interference_db: on a strip, the same over all incidences at least λ/L in sine from the
+            served one. It comes from the first verifying model.
+        nonspecular_db: on a strip, the share of those incidences' power that is scattered to the
+            front at least λ/L from their own specular directions.
+        converged: whether the last refinement moved the figures within the tolerances.
         refinement_change: these figures minus those of the model one refinement earlier.
-        converged: whether that change is within the tolerances; None without a finer model.
-        design_model_change: these figures minus those of the model that made the design, or
-            None if no model did.
+        design_model_change: these figures minus those of the model that made the design.
         unknowns: the size of the finest model.
-        passive: whether the surface can give no power to any field.
-        reciprocal: whether it is reciprocal.
-        interference_db: see the strip's `Interference`. None for a plate, and from `verify`.
-        nonspecular_db: likewise.
-        model_error: an estimate of the error in efficiency from what even the finest model
-            leaves out, for the surfaces that have one.
+        passive, reciprocal: whether the constitutive matrix D is.
+        model_error: on a plate that is solved without its edges, what the efficiency of nine
+            designs in ten is within.
         efficiency_range: the lowest and the highest efficiency over plausible boards, for cells
-            that are known only by their reflection.
-        efficiencies: each beam's. `efficiency` is their sum.
-        worst_efficiency, worst_frequency_hz: the lowest `efficiency` across the design's band.
-            All other figures are at the panel's own frequency.
+            that are known only by their reflection. It is an estimate and no bound.
+        efficiencies: each beam's efficiency. `efficiency` is their sum.
+        worst_efficiency, worst_frequency_hz: the lowest `efficiency` across the design's band. All
+            other figures are at the panel's own frequency.
         spillover_efficiency: the share of a feed's power that the cells intercept.
-        rcs_dbsm, gain_dbi, field_gain_db, path_gain_db, received_power_dbm: what reaches the
-            first target, in whichever of these units suit the goal. See docs/goals.md.
-        metal_plate: the same, by name, for a conductor in the place of the cells.
+        rcs_dbsm: from a plane wave, the radar cross-section toward the first target. A strip counts
+            as a square.
+        gain_dbi: from a feed, the gain of the feed and the panel together toward that target.
+        field_gain_db: from a plane wave, the scattered |E|² at a focus over the incident one.
+        path_gain_db, received_power_dbm: from a feed to an isotropic antenna at a focus.
+        metal_plate: those levels by name, for a conductor in the place of the cells.
     """
 
     refinement_change: Figures

@@ -12,6 +12,9 @@ from risnet.em.quadrature import gauss
 from risnet.models.model import Radiation
 
 _FEWEST_POINTS = 32
+CHECK_SAMPLES = 16
+"""The points per beamwidth with which a strip's pattern is verified."""
+
 _LARGE_AREA = 100
 """The area in square wavelengths from which a plate counts as large."""
 _OFF_NORMAL = 1e-9

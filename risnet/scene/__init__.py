@@ -35,5 +35,5 @@ __all__ = [
 
 
 def load(path: PathLike) -> Scene:
-    """The scene of a scene file."""
+    """Read the scene file `path`, and compute its couplings."""
     return read_scene(path).build()

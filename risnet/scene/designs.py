@@ -177,7 +177,14 @@ def design_surface(
     rotation_deg: Rotation | None = None,
     height_m: float | None = None,
 ) -> Surface:
-    """A design, or its file, as a `Surface`. A strip is `height_m` long along y, or square."""
+    """Place a design in a scene.
+
+    Args:
+        name: the object's name.
+        design: a design, or the path of its file.
+        position_m, rotation_deg: as for `Surface`.
+        height_m: a strip's length along y. It is square by default.
+    """
     with naming(name):
         if isinstance(design, str | os.PathLike):
             design = read_design(design)

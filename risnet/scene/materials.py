@@ -166,8 +166,10 @@ class _Local(Material):
 class Opaque(_Local):
     """An impenetrable surface of impedance Zs: the sheet Y_JE = 2/Zs, Y_MH = 2 Zs.
 
-    It reflects (Zs − η)/(Zs + η) at normal incidence, from both sides. `Opaque(0)` is a perfect
-    conductor.
+    It reflects (Zs − η)/(Zs + η) at normal incidence, from both sides.
+
+    Attributes:
+        impedance_ohm: one value, `(nx,)` columns or `(nx, ny)` cells. 0 is a perfect conductor.
     """
 
     impedance_ohm: Values
@@ -182,7 +184,11 @@ class Opaque(_Local):
 
 @dataclass(frozen=True, eq=False)
 class ImpedanceSheet(_Local):
-    """A sheet with E = Z J and no magnetic current. It lets waves through unless Z = 0."""
+    """A sheet with E = Z J and no magnetic current. It lets waves through unless Z = 0.
+
+    Attributes:
+        impedance_ohm: one value, `(nx,)` columns or `(nx, ny)` cells.
+    """
 
     impedance_ohm: Values
 
@@ -211,7 +217,10 @@ class _Admittances:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sheet(_Admittances, _Local):
-    """Cells with J = je·E + jh·H and M = me·E + mh·H; `je` in siemens and `mh` in ohms."""
+    """Cells with J = je·E + jh·H and M = me·E + mh·H, on the mean of the two sides' fields.
+
+    Each is one value, `(nx,)` columns or `(nx, ny)` cells, with `je` in siemens and `mh` in ohms.
+    """
 
     @property
     def _profiles(self) -> dict[str, Tensor]:

@@ -66,6 +66,8 @@ class Scene:
     The couplings are computed here, once; `replace` keeps those that still hold.
 
     Args:
+        frequency_hz: the scene's one frequency.
+        objects: sources and scatterers, each with a name of its own.
         resolution: scales the number of modes of every wire and surface.
         tolerance: the relative error allowed in each coupling and in fields at points.
         methods: overrides the automatic choice: `{(a, b): "integral" | "fft" | "far_field"}`,
@@ -110,7 +112,7 @@ class Scene:
 
     @property
     def wavelength_m(self) -> float:
-        """λ."""
+        """The wavelength in metres."""
         return SPEED_OF_LIGHT / self.frequency_hz
 
     @property

@@ -63,9 +63,18 @@ def floquet_orders(
     incidence_deg: Values = 0.0,
     polarization: Literal["tm", "te"] = "tm",
 ) -> FloquetOrders:
-    """Solve the plane z = 0 tiled with a rectangle `period_m` of a material, in Nx × Ny orders.
+    """Solve an infinite periodic surface in z = 0 under a plane wave of 1 V/m.
 
-    It is solved again at another resolution, and warns if a travelling order moves.
+    It is solved again at another resolution, and warns if a travelling order moves by 2 % of the
+    incident wave. Cells whose impedances differ as metal and air do take polynomials, and others
+    harmonics.
+
+    Args:
+        frequency_hz: that of the wave.
+        material: the law on one period.
+        period_m: (Lx, Ly).
+        modes: the numbers of Floquet orders (Nx, Ny).
+        incidence_deg, polarization: as for `PlaneWave`.
     """
     wavenumber = 2 * math.pi * arguments.positive(frequency_hz, "frequency_hz")[0] / SPEED_OF_LIGHT
     periods = [wavenumber * side for side in arguments.positive(period_m, "period_m", (2,))]

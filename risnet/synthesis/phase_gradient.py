@@ -1,9 +1,12 @@
 """The practitioners' baseline: each cell reflects with the phase −(κr − κi)·r."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
 from risnet.description.cells import Cell
+from risnet.description.design import DesignValue
 from risnet.description.geometry import Surface
 from risnet.description.goal import Goal, tangential
 from risnet.description.sheets import Cells
@@ -56,3 +59,9 @@ def textbook_phase(surface: Surface, goal: Goal, turns: Tensor | None = None) ->
 def phase_gradient(surface: Surface, cell: Cell, goal: Goal) -> Cells:
     """The cells that follow ψ as far as their bounds, their states and their controls allow."""
     return cell.following(surface.wiring.phases(textbook_phase(surface, goal)), surface)
+
+
+def gradient_for(design: DesignValue, surface: Surface, cell: Cell) -> DesignValue:
+    """The phase gradient for a design's goal, with that design's faulty cells."""
+    sheet = design.faults.apply(phase_gradient(surface, cell, design.goal), cell, design.panel)
+    return replace(design.with_sheet(sheet, None), cell=cell)

@@ -123,6 +123,7 @@ def test_another_frequency_holds_the_cells_as_the_sweep_does():
 
 
 @pytest.mark.parametrize(("name", "sheet"), [("smooth", Harmonics), ("non_local", NonLocal)])
+@pytest.mark.filterwarnings("ignore:.*aperture allows")
 def test_a_sheet_without_cells_scales_with_the_frequency(name, sheet):
     design = risnet.load_design(DATA / f"design_v1_{name}.json")
     assert isinstance(design.sheet, sheet)

@@ -1,4 +1,4 @@
-"""An independent reference solver of plates: a dense method of moments in NumPy, sharing no code with risnet.
+"""A reference solver of plates: a dense method of moments that shares no code with risnet.
 
 It works in SI units with three-dimensional vectors. The static part of each potential integral is
 taken in closed form and the rest by Gauss quadrature, patch against patch.

@@ -197,6 +197,7 @@ def test_a_users_response_is_read_saved_and_loaded(cli):
     assert "odd size" in cli(*command, "--response", "t.npy").err
 
 
+@pytest.mark.filterwarnings("ignore:.*aperture allows")
 def test_a_version_1_non_local_design_opens():
     stored = json.loads((DATA / "design_v1_non_local.json").read_text())["metrics"]
     metrics = risnet.evaluate(risnet.load_design(DATA / "design_v1_non_local.json"))

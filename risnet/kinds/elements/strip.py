@@ -14,8 +14,7 @@ from risnet.kinds.elements.model import FarFieldGrid
 from risnet.kinds.elements.plans import Recipe, caveat_for, checks_of, design_recipe, lattice_of
 from risnet.kinds.strip.interference import interference
 from risnet.kinds.strip.kind import AnyStrip
-from risnet.kinds.strip.model import CHECK_SAMPLES
-from risnet.models.far_field_grid import strip_angles, strip_grid
+from risnet.models.far_field_grid import CHECK_SAMPLES, strip_angles, strip_grid
 from risnet.models.kind import Shape
 from risnet.models.model import Plan
 

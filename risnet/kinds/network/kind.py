@@ -23,8 +23,7 @@ from risnet.kinds.network.report import report_of
 from risnet.kinds.network.waves import strip_part
 from risnet.kinds.plate.kind import AnyPlate
 from risnet.kinds.strip.kind import AnyStrip
-from risnet.kinds.strip.model import CHECK_SAMPLES
-from risnet.models.far_field_grid import pattern_samples
+from risnet.models.far_field_grid import CHECK_SAMPLES, pattern_samples
 from risnet.models.kind import Arrangement, Kind, Shape
 from risnet.models.model import Plan
 from risnet.models.ports import SHARP, PortMatrices, PortModel, port_plan, require_port_resolution

@@ -87,9 +87,14 @@ def load_axes(panel: Panel) -> list[int]:
     return ["xy".index(load.axis) if load.axis else at_via(index) for index, load in loads]
 
 
-@lru_cache(maxsize=1024)
 def unit_cell(panel: Panel, theta: float, phi: float, te: bool, axis: int) -> UnitCell:
     """The co-polar reflection against the loads along an axis. Any others are shorted."""
-    tied = [index for index, own in enumerate(load_axes(panel)) if own == axis]
+    tied = tuple(index for index, own in enumerate(load_axes(panel)) if own == axis)
     pitch = board_of(panel).pitch_m
-    return periodic_ports(panel, theta, phi).unit_cell(int(te), tied, pitch[axis] / pitch[1 - axis])
+    ports = periodic_ports(panel, theta, phi)
+    return _unit_cell(ports, int(te), tied, pitch[axis] / pitch[1 - axis])
+
+
+@lru_cache(maxsize=1024)
+def _unit_cell(ports: PeriodicPorts, wave: int, tied: tuple[int, ...], squares: float) -> UnitCell:
+    return ports.unit_cell(wave, list(tied), squares)

@@ -13,9 +13,8 @@ from risnet.description.unit_cell import UnitCell
 from risnet.errors import InputError
 from risnet.files.port_cache import cached
 from risnet.kinds.printed_strip.solver import StripSolver, wave_count
-from risnet.kinds.strip.model import CHECK_SAMPLES
 from risnet.models.circle_waves import CircleModel
-from risnet.models.far_field_grid import strip_angles
+from risnet.models.far_field_grid import CHECK_SAMPLES, strip_angles
 from risnet.models.kind import Shape
 from risnet.models.model import Plan
 from risnet.models.ports import PortMatrices, require_port_resolution

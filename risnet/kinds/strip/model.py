@@ -19,7 +19,7 @@ from risnet.kinds.strip.harmonics import HarmonicStrip, LargeStrip
 from risnet.kinds.strip.rooftops import RooftopStrip
 from risnet.kinds.strip.skeleton import Skeleton, most_angles, skeleton_for
 from risnet.kinds.strip.updates import CellUpdates
-from risnet.models.far_field_grid import polarized, strip_angles, strip_grid
+from risnet.models.far_field_grid import CHECK_SAMPLES, polarized, strip_angles, strip_grid
 from risnet.models.model import IncidentField, Plan, Radiation, SurfaceModel, squared
 
 _MODES_PER_WAVELENGTH = 12
@@ -29,7 +29,6 @@ _SEARCH_SEGMENTS_PER_WAVELENGTH = 20
 _FEWEST_SEGMENTS = 64
 _MOST_OPTIONAL_SEGMENTS = 3000
 _DESIGN_SAMPLES = 3
-CHECK_SAMPLES = 16
 _LIVE_MATRICES = 6
 _MOST_BATCHED, _BATCH_BYTES = 8, 4e8
 

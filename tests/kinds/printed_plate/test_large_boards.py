@@ -70,8 +70,8 @@ def test_it_follows_a_cast_and_a_move(iterated):
 @pytest.mark.slow
 @torch.no_grad()
 def test_model_error_covers_steered_designs_and_the_specular_lobe_is_near():
-    """The constant in `model_error` was fitted on other sizes."""
-    policy = risnet.load_policy("printed_plate").resized((12, 12))
+    """The constants in `model_error` were fitted on other sizes."""
+    policy = risnet.load_policy("printed_plate").resized((10, 10))
     goals = summary.unseen_goals(policy.spec, 30, seed=2)
     designs = list(summary.policy_designs(policy.spec, policy.network, goals))
     (sheets, goals), panel = stacked(designs), designs[0].panel
@@ -106,7 +106,7 @@ def test_another_size_repeats_none_of_the_cells_work(monkeypatch):
 
 
 def test_an_interrupted_solve_keeps_its_finished_classes(monkeypatch):
-    panel, solved = compose([*SMALL, "surface.cells=[2,3]"]).surface.panel, []
+    panel, solved = compose([*SMALL, "surface.board.rim_m=1mm"]).surface.panel, []
     own = solver.PlateSolver._class_form
 
     def interrupted(self, parity, *others):

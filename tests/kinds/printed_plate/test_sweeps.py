@@ -9,7 +9,7 @@ from risnet.evaluation import robustness
 from risnet.kinds.panels import ModelledPanel
 from risnet.kinds.printed_plate import periodic, reflection, solver
 from risnet.kinds.printed_plate.mesh import mesh_at
-from tests.kinds.printed_plate.plates import TWO_LOADS
+from tests.kinds.printed_plate.plates import SMALL
 from tests.kinds.printed_plate.test_layers import LOADS, grid, mushroom
 
 
@@ -37,7 +37,7 @@ def test_a_cell_over_twelve_percent_takes_three_solves(board, monkeypatch):
 
 @pytest.mark.slow
 def test_a_board_over_eight_percent_takes_two_more_solves(monkeypatch):
-    design = risnet.design("phase-gradient", (35, 20), settings=TWO_LOADS)
+    design = risnet.design("phase-gradient", (35, 20), settings=SMALL)
     own = risnet.evaluate(design).efficiency
     solves = counting(monkeypatch, solver.PlateSolver, "ports")
     points = list(robustness.sweep(design, np.linspace(3.36e9, 3.64e9, 11).tolist()))
