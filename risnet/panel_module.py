@@ -42,10 +42,10 @@ class PanelModule(nn.Module):
     arguments, whose leading axes are batches that broadcast:
 
     - `controls`, `(..., *shape)`: each load's place in its range, from 0 to 1. The n states of a
-    few-state load take equal parts of that range, in their listed order. Such a load is always
-    exactly in a state, and gradients pass as if Γ ran straight from one state to the next.
+      few-state load take equal parts of that range, in their listed order. Such a load is always
+      exactly in a state, and gradients pass as if Γ ran straight from one state to the next.
     - A direction in degrees: θ on a strip. On a plate it is (θ, φ) along a last axis, or one number
-    for φ = 0.
+      for φ = 0.
 
     Ranges are checked only for values on the CPU.
     """

@@ -1,11 +1,12 @@
 """Progress of long work on standard error: bars on a terminal, and lines in a command's log."""
 
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -20,7 +21,10 @@ _last_line: ContextVar[list[float] | None] = ContextVar("last line", default=Non
 
 @cache
 def _console() -> Console:
-    return Console(stderr=True, highlight=False, markup=False, soft_wrap=True, force_jupyter=False)
+    # A notebook's shell poses as a terminal, but keeps every frame of a bar.
+    terminal = False if "JPY_PARENT_PID" in os.environ else None
+    plain: dict[str, Any] = {"highlight": False, "markup": False, "soft_wrap": True}
+    return Console(stderr=True, force_terminal=terminal, force_jupyter=False, **plain)
 
 
 def progress_bar(*, transient: bool = False) -> Progress:

@@ -1,5 +1,6 @@
 import pkgutil
 import re
+from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -21,13 +22,20 @@ def test_the_guides_example_gives_a_gradient():
     assert names["reactance"].grad.abs().min() > 0
 
 
+def test_the_api_reference_has_every_public_name():
+    page = (DOCS / "api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"auto\w+:: ([\w.]+)", page))
+    for module in ("risnet", "risnet.channels", "risnet.scene", "risnet.sionna"):
+        assert listed >= {f"{module}.{name}" for name in import_module(module).__all__}
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def test_every_link_leads_somewhere_and_the_readme_to_every_page():
-    pages, linked = [ROOT / "README.md", *DOCS.glob("*.md")], set()
+    pages, linked = [ROOT / "README.md", *DOCS.rglob("*.md")], set()
     for page in pages:
         for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
             name, _, anchor = link.partition("#")
@@ -36,7 +44,7 @@ def test_every_link_leads_somewhere_and_the_readme_to_every_page():
             assert not anchor or anchor in anchors(target), (page.name, link)
             if page == pages[0]:
                 linked.add(target)
-    assert linked >= set(pages[1:])
+    assert linked >= set(pages[1:]) - {DOCS / "index.md"}
 
 
 def test_the_code_names_only_pages_that_exist():

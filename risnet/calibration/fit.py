@@ -45,6 +45,7 @@ class Fit:
     chosen: np.ndarray
     estimate: Estimate
     _last: tuple[tuple[object, ...], Solved] | None = None
+    _sloped: np.ndarray | None = None
 
     def solved(self, estimate: Estimate | None = None) -> Solved:
         """The chosen readings' signals and slopes, by default at the present estimate."""
@@ -84,32 +85,41 @@ class Fit:
 
         All but the last steps take only as many readings as they need.
         """
-        problem, sloped, everything = self.problem, None, self.chosen
-        played = problem.readings.configuration[everything]
+        everything = self.chosen
+        played = self.problem.readings.configuration[everything]
         enough = _READINGS_PER_UNKNOWN * len(self.estimate.numbers) // self._parts
-        self.chosen = everything[played <= np.sort(played)[: max(enough, _FEWEST_READINGS)][-1]]
+        some = everything[played <= np.sort(played)[: max(enough, _FEWEST_READINGS)][-1]]
+        self.chosen = some
         self.descend(board=False, own=False)
         self.find_stuck()
-        reach, same = _BOARD_MOVES[
-            problem.boards.surface.construction, problem.boards.surface.sides
-        ]
+        # A stuck load that shows only on a better board has misled the fit of that board.
+        for _ in range(2):
+            self.chosen, known = some, set(self.estimate.stuck)
+            self._fit_board()
+            self.chosen = everything
+            self.descend(board=False)
+            self.find_stuck()
+            if set(self.estimate.stuck) == known:
+                break
+
+    def _fit_board(self) -> None:
+        problem, surface = self.problem, self.problem.boards.surface
+        reach, same = _BOARD_MOVES[surface.construction, surface.sides]
         for _ in steps(range(_BOARDS if len(problem.origin) else 0), "fitting the board"):
-            if sloped is None or np.abs(problem.origin - sloped).max() > reach:
+            if self._sloped is None or np.abs(problem.origin - self._sloped).max() > reach:
                 problem.differentiate_board()
-                sloped = problem.origin
+                self._sloped = problem.origin
             before = self.estimate
             self.descend()
             moved = np.abs(self.estimate.numbers[problem.board] - problem.origin).max()
             if not self._follow(before) or moved < same:
                 break
-        self.chosen = everything
-        self.descend(board=False)
-        self.find_stuck()
 
     def as_drawn(self) -> Estimate | None:
         """The drawing, with the antennas' aim, if it explains the readings as well as the estimate.
 
         By Akaike's criterion, each number that the readings determine must lower the cost by 2.
+        The fit may also have taken up the model's own error, which is no fault of the drawing.
         """
         problem, fitted = self.problem, self.estimate
         noise, spreads = self.noise(self.solved().signal), problem.spreads(fitted)
@@ -117,6 +127,7 @@ class Fit:
         panel = slice(problem.aim.start)
         shares = self.uncertainties()[panel] / np.where(spreads[panel], spreads[panel], np.inf)
         allowed = misfit + 2 * np.sum((1 - shares**2).clip(min=0) * (spreads[panel] > 0))
+        allowed += self._parts * np.sum((_LEAST_NOISE / noise) ** 2)
         numbers = fitted.numbers.copy()
         numbers[panel] = 0
         # A test that cannot pass would cost several more solves of every configuration.
@@ -158,9 +169,9 @@ class Fit:
             if not gain > settled:
                 return
 
-    def find_stuck(self) -> bool:
+    def find_stuck(self) -> None:
         """Hold each load at some commands in turn, and keep what fits the readings far better."""
-        problem, changed = self.problem, False
+        problem = self.problem
         for _ in range(_STUCK_ROUNDS * problem.boards.priors.stuck):
             solved = problem.solve(self.estimate, self.chosen, responses=True)
             noise, estimate = self.noise(solved.signal), self.estimate
@@ -179,12 +190,8 @@ class Fit:
                 break
             stuck = {load: value for load, value in estimate.stuck.items() if load not in cleared}
             stuck |= {load: values[gains[:, load].argmax(), load] for load in named}
-            self.estimate, changed = (
-                replace(estimate, numbers=self._without(named + cleared), stuck=stuck),
-                True,
-            )
+            self.estimate = replace(estimate, numbers=self._without(named + cleared), stuck=stuck)
             self.descend(board=False)
-        return changed
 
     def noise(self, signal: np.ndarray) -> np.ndarray:
         """σ of each chosen reading, estimated from the errors of its link."""
@@ -276,9 +283,12 @@ class Fit:
     def _gains(self, solved: Solved, loads: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The fall in cost if each load alone took other values, which is a change of rank one."""
         change, problem = loads - solved.loads, self.problem
-        signals = solved.signal[:, None] - solved.products * change / (
-            1 + change * solved.responses
-        )
+        shifts = solved.products * change / (1 + change * solved.responses)
+        link = problem.link[self.chosen]
+        # Each link's background would take up the constant part.
+        for one in () if problem.shared else np.unique(link):
+            shifts[link == one] -= shifts[link == one].mean(0)
+        signals = solved.signal[:, None] - shifts
         errors = problem.errors(
             self.estimate, np.column_stack([solved.signal, signals]), self.chosen
         )

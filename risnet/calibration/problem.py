@@ -16,6 +16,7 @@ from risnet.calibration.boards import Boards
 from risnet.calibration.links import Links, links_of
 from risnet.calibration.loads import Loads
 from risnet.calibration.readings import Readings
+from risnet.calibration.slopes import BoardSlopes
 from risnet.graph import linear
 from risnet.progress import steps
 
@@ -106,7 +107,7 @@ class Problem:
         self.tails[self.model][loads.magnitudes] = _MAGNITUDE_TAILS
         self.origin = np.zeros(len(blocks[0]))
         self.base = self.drawn = self._links(self.origin)
-        self.board_slopes: list[list[Links]] = []
+        self.board_slopes = [BoardSlopes()] * len(self.base)
 
     def start(self) -> Estimate:
         """The drawing, with unit gains."""
@@ -127,14 +128,12 @@ class Problem:
 
     def differentiate_board(self) -> None:
         """Solve one nearby board for each of its numbers."""
-        found = []
-        for step in steps(_BOARD_STEP * np.eye(len(self.origin)), "solving nearby boards"):
-            changes = (
-                one.plus(base, -1)
-                for one, base in zip(self._links(self.origin + step), self.base, strict=True)
-            )
-            found.append([one.plus(one, 1 / _BOARD_STEP - 1) for one in changes])
-        self.board_slopes = found
+        each = steps(_BOARD_STEP * np.eye(len(self.origin)), "solving nearby boards")
+        nearby = [self._links(self.origin + step) for step in each]
+        self.board_slopes = [
+            BoardSlopes.of(base, others, _BOARD_STEP)
+            for base, *others in zip(self.base, *nearby, strict=True)
+        ]
 
     def stuck_loads(self, estimate: Estimate) -> dict[int, complex]:
         """Z/η of each, interpolated to the surface's own frequency."""
@@ -214,6 +213,8 @@ class Problem:
         found = Solved(np.zeros(count, complex), *(np.zeros((count, n), complex) for n in widths))
         for band in np.unique(self.band[chosen]):
             links = self._aimed(estimate.numbers, band)
+            away = estimate.numbers[self.board] - self.origin
+            by_board = self.board_slopes[band].at(self.base[band], away) if slopes else []
             (rows,) = np.nonzero(self.band[chosen] == band)
             played, index = np.unique(
                 self.readings.configuration[chosen[rows]], return_inverse=True
@@ -224,7 +225,15 @@ class Problem:
                 commands = self.readings.commands[played[start : start + batch]]
                 own = rows[inside]
                 self._fill(
-                    found, own, estimate, band, links, commands, index[inside] - start, chosen[own]
+                    found,
+                    own,
+                    estimate,
+                    band,
+                    links,
+                    by_board,
+                    commands,
+                    index[inside] - start,
+                    chosen[own],
                 )
         return found
 
@@ -235,6 +244,7 @@ class Problem:
         estimate: Estimate,
         band: int,
         links: Links,
+        by_board: list[Links],
         commands: np.ndarray,
         played: np.ndarray,
         readings: np.ndarray,
@@ -269,8 +279,7 @@ class Problem:
         if not found.slopes.size:
             return
         slopes = np.zeros((len(rows), found.slopes.shape[-1]), complex)
-        for column, each in enumerate(self.board_slopes):
-            one = each[band]
+        for column, one in enumerate(by_board):
             change = through(one, True) + through(one, False) - y @ one.impedance * x
             slopes[:, column] = (
                 change.sum(-1) + self.shared * one.structural[receiver, sender]
@@ -301,9 +310,7 @@ class Problem:
 
     def _aimed(self, numbers: np.ndarray, band: int) -> Links:
         """An error in an antenna's direction tilts its phase across the panel."""
-        links = self.base[band]
-        for each, change in zip(self.board_slopes, numbers[self.board] - self.origin, strict=False):
-            links = links.plus(each[band], change)
+        links = self.board_slopes[band].moved(self.base[band], numbers[self.board] - self.origin)
         if self.shared:
             return links
         aims = torch.from_numpy(numbers[self.aim]).view(-1, self.places.shape[-1])

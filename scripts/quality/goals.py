@@ -1,4 +1,4 @@
-"""The figures of the goals. The arguments choose among beams, band, near, scene and hands."""
+"""The figures of the goals. The arguments choose among beams, band, near, scene, handedness."""
 
 import math
 import sys
@@ -92,6 +92,6 @@ def handedness() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"beams": beams, "band": band, "near": near, "scene": scenes, "hands": handedness}
+    parts = {"beams": beams, "band": band, "near": near, "scene": scenes, "handedness": handedness}
     for part in sys.argv[1:] or parts:
         parts[part]()

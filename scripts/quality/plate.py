@@ -31,9 +31,7 @@ def main() -> None:
     parser.add_argument("designs", nargs="*", help="design files to check instead of a policy")
     parser.add_argument("--policy", default="plate")
     parser.add_argument("--pairs", type=int, default=16)
-    parser.add_argument(
-        "--patches", type=int, default=3, help="along a cell's side"
-    )
+    parser.add_argument("--patches", type=int, default=3, help="along a cell's side")
     options = parser.parse_args()
 
     def verified(design: risnet.Design) -> float:

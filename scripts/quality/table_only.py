@@ -1,4 +1,4 @@
-"""Design from a printed strip's table alone, and put the states on that board.
+"""Design from a printed board's table alone, and put the states on that board.
 
 python -m scripts.quality.table_only [--states N] [--oblique] [--boards NAME ...] [--reference]
 """
@@ -41,6 +41,12 @@ HELD_OUT = {
     ),
 }  # fmt: skip
 """Boards that had no part in the choice of the family."""
+PLATES = {
+    "plate": ["surface=printed_plate"],
+    "plate, 12 × 12 on 1.5 mm": [
+        "surface=printed_plate", "surface.cells=[12,12]", "surface.board.height_m=1.524mm"
+    ],
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,8 @@ def outcomes(
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "table.csv")
         write_table(table, config, loads, (0, *OBLIQUE_DEG * oblique))
-        settings = ["cell=table", f"cell.path={table}"] + [
+        shape = "surface=strip" if surface.is_strip else "surface=plate"
+        settings = [shape, "cell=table", f"cell.path={table}"] + [
             f"surface.{key}={value}"
             for key, value in (
                 ("frequency_hz", surface.frequency_hz),
@@ -119,7 +126,7 @@ def row(name: str, found: dict[str, list[Outcome]]) -> str:
 
 
 def main() -> None:
-    boards = BOARDS | HELD_OUT
+    boards = BOARDS | HELD_OUT | PLATES
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--states", type=int, default=16)
     parser.add_argument("--oblique", action="store_true", help="add rows at 30° and 50°")

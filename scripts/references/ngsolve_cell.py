@@ -285,6 +285,7 @@ def main() -> None:
     parser.add_argument("--load-ohm", action="append", default=[], help="one state, as Z1,Z2")
     parser.add_argument("--walls", choices=("x", "y"), help="the axis of E, in a waveguide")
     parser.add_argument("--fine", action="store_true", help="use the finer of the two meshes")
+    parser.add_argument("--mesh", type=float, nargs=3, metavar=("BULK", "EDGE", "LEVELS"))
     parser.add_argument("--remake", nargs="*", metavar="NAME", help="stored cells, or all of them")
     options = parser.parse_args()
     ng.SetNumThreads(1)
@@ -298,8 +299,11 @@ def main() -> None:
         parser.error("give a board, a frequency and --load-ohm, or --remake")
     board = json.loads(options.board.read_text(encoding="utf-8"))
     incidence = (0, 90 * "xy".index(options.walls)) if options.walls else options.incidence
-    array = Array(Cell(board, MESHES[options.fine], options.walls), options.frequency, incidence)
-    cost = {"unknowns": array.unknowns, "cpu_s": round(time.process_time())}
+    mesh, start = MESHES[options.fine], time.process_time()
+    if options.mesh:
+        mesh = Resolution(*options.mesh[:2], int(options.mesh[2]))
+    array = Array(Cell(board, mesh, options.walls), options.frequency, incidence)
+    cost = {"unknowns": array.unknowns, "cpu_s": round(time.process_time() - start, 1)}
     for state in options.load_ohm:
         gamma = array.reflection(list(map(complex, state.split(","))))
         for index, name in enumerate(("tm", "te")[: len(gamma)]):

@@ -12,6 +12,7 @@ from tests.reference.finite_board import board_for
 
 ORDINARY = {"permittivity": 3.78, "loss_tangent": 0.006, "height_m": 1.5545e-3, "feature_m": 3.1e-3}
 FAR_OFF = {"permittivity": 2.5, "height_m": 2.6e-3, "feature_m": 5e-3}
+BOARD_HELD = [f"priors.{name}=0" for name in ("permittivity", "height", "etch_m", "loss_tangent")]
 RECEIVERS = (-50, 20, 45)
 GOALS = ((0, 35), (0, -55), (10, 50), (-20, 25), (25, -40), (-15, -60))
 """Each is an incidence and a target."""

@@ -57,7 +57,7 @@ def test_a_plan_runs_each_cell_through_its_phases(cli):
 
 def test_calibrate_reports_and_draws(cli, folder, panel):
     words = folder / "readings.csv", "--configurations", folder / "plan.csv", *STRIP
-    made = cli("calibrate", *words, "priors.height=0", "--out", "b.json", "--plot", "b.png")
+    made = cli("calibrate", *words, *bench.BOARD_HELD, "--out", "b.json", "--plot", "b.png")
     assert f"Cell {next(iter(panel.stuck))} is stuck" in made.out
     assert Path("b.png").stat().st_size > 10_000
     assert risnet.load_calibration("b.json").value.surface.board.height_m == 1.524e-3

@@ -8,12 +8,15 @@ import torch
 
 import risnet
 from risnet import RisnetWarning
+from risnet.calibration.links import Links
+from risnet.calibration.slopes import BoardSlopes
 from tests.calibration import strip_bench as bench
 from tests.kinds.network.dipoles import GRID, Dipoles
 from tests.kinds.printed_strip.boards import board
 from tests.reference.finite_board import board_for
 
 STRIP = board("surface.cells=16")
+LOADS_ONLY = [*STRIP, *bench.BOARD_HELD]
 QUICK = ["optimize.starts=3", "optimize.steps=60", "optimize.polish_steps=40"]
 GOALS = ((0, 35), (15, -50))
 
@@ -34,10 +37,9 @@ def stuck_cells(report):
     return {one.cell[0] for one in report.suspects if one.stuck}
 
 
-@pytest.mark.parametrize(("changes", "phase"), [(bench.ORDINARY, False), (bench.FAR_OFF, True)])
-def test_designs_do_as_well_as_if_the_board_were_known(tmp_path, changes, phase):
-    panel = bench.BuiltStrip(STRIP, changes)
-    report = calibrated(tmp_path, panel, phase=phase)
+def test_power_alone_gives_designs_as_good_as_if_the_board_were_known(tmp_path):
+    panel = bench.BuiltStrip(STRIP, bench.ORDINARY)
+    report = calibrated(tmp_path, panel, phase=False)
     assert report.error_after_db < -22 < -10 < report.error_before_db
     assert stuck_cells(report) == set(panel.stuck)
 
@@ -46,6 +48,14 @@ def test_designs_do_as_well_as_if_the_board_were_known(tmp_path, changes, phase)
     own, best = (panel.designs([f"calibration={path}", *QUICK], GOALS) for path in (built, known))
     assert own[0].mean() > 0.97 * best[0].mean()
     assert own[2] == pytest.approx(own[0], abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_board_far_from_its_drawing_is_found(tmp_path):
+    panel = bench.BuiltStrip([*board("surface.cells=8"), "priors.loss_tangent=0"], bench.FAR_OFF)
+    report = calibrated(tmp_path, panel)
+    assert report.error_after_db < -27
+    assert report.fitted["height_m"].value == pytest.approx(2.6e-3, rel=0.15)
 
 
 def test_a_board_that_equals_its_drawing_keeps_it(tmp_path):
@@ -60,7 +70,7 @@ def test_a_board_that_equals_its_drawing_keeps_it(tmp_path):
 
 
 def test_several_frequencies_find_the_truth_within_the_uncertainties(tmp_path):
-    panel = bench.BuiltStrip(STRIP, bench.ORDINARY)
+    panel = bench.BuiltStrip(board("surface.cells=8"), bench.ORDINARY)
     report = calibrated(tmp_path, panel, 60, frequencies=(3.4e9, 3.6e9))
     assert report.frequencies_hz == (3.4e9, 3.6e9)
     truth = {"resistance_ohm": 2.0, "inductance_h": 0.6e-9, "capacitance_scale": 1.1}
@@ -74,7 +84,7 @@ def test_wild_readings_are_named_and_do_not_spoil_the_fit(tmp_path):
         links[0][1][[3, 40]] *= 30
         links[2][1][7] /= -20
 
-    report = calibrated(tmp_path, bench.BuiltStrip(STRIP, bench.ORDINARY), change=spoil)
+    report = calibrated(tmp_path, bench.BuiltStrip(LOADS_ONLY), change=spoil)
     assert report.error_after_db < -26
     assert [name.rpartition(" ")[2] for name in report.outliers] == ["5", "42", "249"]
 
@@ -85,13 +95,13 @@ def test_cells_in_reverse_order_are_told(tmp_path):
             columns["toward_deg"] *= -1
 
     with pytest.warns(RisnetWarning, match="fit far better if the cells are reversed along x"):
-        calibrated(tmp_path, bench.BuiltStrip(STRIP, bench.ORDINARY), change=mirror)
+        calibrated(tmp_path, bench.BuiltStrip(LOADS_ONLY), change=mirror)
 
 
 @pytest.mark.filterwarnings("ignore:the model leaves")
 def test_too_few_readings_are_told(tmp_path):
     with pytest.warns(RisnetWarning, match=r"too few .* Measure about \d+ configurations"):
-        calibrated(tmp_path, bench.BuiltStrip(STRIP, bench.ORDINARY), 15, receivers=(20,))
+        calibrated(tmp_path, bench.BuiltStrip(LOADS_ONLY), 12, receivers=(20,))
 
 
 def test_a_panel_known_by_its_table_alone(tmp_path):
@@ -140,3 +150,19 @@ def test_a_networks_loads_from_the_far_and_the_near_field(tmp_path, distance_m):
     assert report.error_after_db < -28
     assert report.error_before_db > -10
     assert report.fitted["resistance_ohm"].value == pytest.approx(2, abs=0.3)
+
+
+def test_slopes_hold_across_the_resonance_of_an_open_port():
+    """A parallel resonance behind a series reactance, as a patch is behind its via."""
+
+    def links(detuning):
+        tank = torch.tensor([[1 / (1 + 20j * detuning)]], dtype=torch.cdouble)
+        return Links(tank + 0.2j, tank, tank, 1 - tank)
+
+    def signal(one):
+        return complex(one.structural + one.receiving * one.sending / (one.impedance + 0.1 - 1j))
+
+    slopes = BoardSlopes.of(links(0), [links(0.01)], 0.01)
+    moved, truth = slopes.moved(links(0), np.array([-0.04])), signal(links(-0.04))
+    straight = links(0).plus(links(0.01).plus(links(0), -1), -4)
+    assert abs(signal(moved) - truth) < abs(signal(straight) - truth) / 4

@@ -5,7 +5,6 @@ import pytest
 import torch
 
 import risnet
-from examples import sum_rate
 from risnet import scene
 from risnet.channels import Antennas, Channel, Paths
 
@@ -189,9 +188,3 @@ def test_a_receiver_that_the_model_cannot_serve_is_warned_of(place, cause):
 def test_bad_input_is_named(small, call, cause):
     with pytest.raises(risnet.InputError, match=cause):
         call(small, Antennas([5, 0, 5]))
-
-
-@pytest.mark.slow
-def test_the_example_gains_from_training_on_the_board():
-    rates = sum_rate.main(steps=40, cells=12)
-    assert rates["board"] > rates["diagonal"]

@@ -174,7 +174,7 @@ def test_diffuse_paths_are_refused_or_thinned(rt, panel):
     floor.radio_material = rt.RadioMaterial("rough", conductivity=1e3, scattering_coefficient=0.3)
     floor.scaling = 100.0
     options = {"position_m": [-9.0, 1.0, 3.0], "rotation_deg": {"y": 90}, "max_depth": 1}
-    options |= {"diffuse_reflection": True, "samples_per_src": 20_000}
+    options |= {"diffuse_reflection": True, "samples_per_src": 200_000}
     with pytest.raises(risnet.InputError, match="strongest_paths"):
         Site(scene, panel, **options)
     with pytest.warns(risnet.RisnetWarning, match=r"32 strongest paths carry 9\d%"):

@@ -139,9 +139,8 @@ def test_the_papers_one_element_response_ignores_the_other_modes():
     ("incidence", "target", "polarization"), [(0, 22, "tm"), (20, -50, "te"), (25, -25, "tm")]
 )
 def test_the_passive_non_local_design(incidence, target, polarization):
-    design = risnet.design(
-        "passive-nonlocal", target, incidence, settings=[f"surface.polarization={polarization}"]
-    )
+    settings = [f"surface.polarization={polarization}", "surface.size_m=0.53", "surface.cells=22"]
+    design = risnet.design("passive-nonlocal", target, incidence, settings=settings)
     metrics = risnet.evaluate(design)
     assert (metrics.passive, metrics.reciprocal) == (True, True)
     assert metrics.efficiency >= 0.9

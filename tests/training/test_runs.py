@@ -101,7 +101,7 @@ def test_a_seed_repeats_a_run_and_no_run_is_overwritten(cli):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.usefixtures("no_validation")
 def test_a_stopped_run_resumes_to_the_same_policy(cli, stop):
-    settings = [*TINY_RUN, "trainer.max_steps=70", "trainer.checkpoint_every=10"]
+    settings = [*TINY_RUN, "trainer.max_steps=40", "trainer.checkpoint_every=5"]
     folder = RunFolder(Path("stopped"))
     with subprocess.Popen(
         [sys.executable, "-m", "risnet", "train", *settings, "--out", "stopped"],

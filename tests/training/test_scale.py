@@ -19,8 +19,8 @@ def test_two_processes_match_one_and_resume_after_sigterm(cli):
     settings = [
         *TINY_RUN,
         "accelerator=cpu",
-        "trainer.max_steps=60",
-        "trainer.checkpoint_every=10",
+        "trainer.max_steps=40",
+        "trainer.checkpoint_every=5",
         "trainer.learning_rate=1e-3",
         "objective.power_budget=0.9",
     ]

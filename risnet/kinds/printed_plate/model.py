@@ -28,7 +28,7 @@ MOST_CELLS = 128 * 128
 MOST_WAVELENGTHS = 64
 
 _DESIGN_SAMPLES = 2
-_EDGE_ERROR, _CORNER_ERROR = 0.4, 1.7
+_EDGE_ERROR, _CORNER_ERROR = 0.5, 2.3
 """Leaving out the edges costs up to the greater of these over L and over L² in efficiency, with L
 the shorter side in wavelengths. They are fitted on the default board at 12, 16 and 32 cells."""
 _DESIGN_RESIDUAL, _CHECK_RESIDUAL, _SLOW_RESIDUAL = 3e-3, 1e-4, 1e-2

@@ -11,7 +11,7 @@ from risnet.evaluation.response import respond
 from risnet.synthesis.refine import refine
 from risnet.synthesis.variables import CellVariables
 from risnet.training.summary import summarize
-from scripts.quality.table_only import outcomes
+from scripts.quality.table_only import HELD_OUT, outcomes
 from tests.helpers import DATA, random_complex
 from tests.kinds.printed_strip.boards import BOARDS
 
@@ -70,7 +70,14 @@ def test_what_elements_cannot_solve_is_refused_with_a_remedy():
         risnet.evaluate(smooth)
 
 
-def test_a_design_from_a_table_alone_holds_on_its_board():
+def test_the_range_holds_on_a_board_that_it_was_not_tuned_on():
+    drawing = HELD_OUT["held out: TE, 2.6 GHz"]
+    found = outcomes(drawing, 4, oblique=False, independent=True, goals=((0, 50), (20, -30)))
+    for one in (*found["phase-gradient"], *found["optimize"]):
+        assert one.low < one.built < one.high < one.low + 0.15
+
+
+def test_oblique_rows_narrow_the_range_of_a_design_from_a_table_alone():
     drawing, arguments = BOARDS["default"], {"independent": False, "goals": ((0, 50),)}
     (gradient,), (best,) = outcomes(drawing, 4, oblique=False, **arguments).values()
     assert best.built > gradient.built

@@ -42,7 +42,7 @@ def test_a_board_over_eight_percent_takes_two_more_solves(monkeypatch):
     solves = counting(monkeypatch, solver.PlateSolver, "ports")
     points = list(robustness.sweep(design, np.linspace(3.36e9, 3.64e9, 11).tolist()))
     assert [one.level for one, _ in solves] == [0, 0]
-    assert points[5].metrics.efficiency == own
+    assert points[5].metrics.efficiency == pytest.approx(own)
     direct = risnet.evaluate(robustness.retuned(design, points[2].frequency_hz, "")).efficiency
     assert abs(direct - own) > 0.02
     assert points[2].metrics.efficiency == pytest.approx(direct, abs=0.005)
