@@ -14,7 +14,7 @@ suppress_warnings = ["misc.highlighting_failure"]
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # several names may share a line
 python_maximum_signature_line_length = 90
 
 

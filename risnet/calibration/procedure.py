@@ -32,6 +32,7 @@ _FINALISTS, _PARSIMONY = 3, 0.95
 _HELD_OUT = 5
 """One configuration in this many."""
 _POOR_DB, _OVERFIT_DB, _ENOUGH = -12.0, 6.0, 2.5
+_CLEAR_GAIN_DB = 1.0
 _WILD, _ODD = 6.0, 3.5
 
 
@@ -81,7 +82,9 @@ def calibrated(
     fit.chosen = np.arange(len(readings))
     fit.descend(board=False)
     spreads = fit.uncertainties()
-    if surface.loaded and (drawn := fit.as_drawn()):
+    # The weight of a pattern's points is only a guess, so there the held-out patterns decide too.
+    gained = shared and errors[1] < errors[0] - _CLEAR_GAIN_DB
+    if surface.loaded and not gained and (drawn := fit.as_drawn()):
         fit.estimate = drawn
         notes.append("The drawing explains the readings as well as any other board, so it is kept.")
     if not surface.loaded:

@@ -144,6 +144,16 @@ def test_a_spreadsheets_table_reads_the_same(folder, tmp_path, encoding):
     assert sheet.receivers == pytest.approx(table.receivers)
 
 
+@pytest.mark.parametrize("hertz", ["3,400,000,000.0", "3.400.000.000,0", "3 400 000 000"])
+def test_grouped_digits_a_row_of_units_and_an_empty_column(folder, tmp_path, hertz):
+    header = "beam;incidence_deg;toward_deg;frequency_hz;s21_db;s21_phase_deg"
+    (path := tmp_path / "sheet.csv").write_text(
+        f"{header}\n;deg;deg;Hz;dB;deg\n3;0;20;{hertz};-20;"
+    )
+    found = read(path, folder / "plan.csv")
+    assert (found.frequency_hz.tolist(), found.values.tolist()) == ([3.4e9], [0.1])
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -26,13 +26,16 @@ _PARSERS: dict[str, Callable[[str], float]] = {
     "capacitance_f": partial(parse_quantity, units=CAPACITANCE_UNITS),
     "voltage_v": partial(parse_quantity, units={"V": 1.0, "mV": 1e-3}),
 }
+_REPEATED = re.compile(r"\b([a-z]+) \1$")
 _COLUMN = re.compile(rf"({'|'.join(_PARSERS)})(_port)?((?:_\d+)+)")
 
 
 def column_name(title: str) -> str:
     """`Toward (°)`, `toward deg` and `TOWARD_DEG` are all `toward_deg`."""
     words = re.findall(r"[^\W_]+", plain(title).lower().replace("°", " deg "))
-    return "_".join("deg" if word.startswith("degree") else word for word in words)
+    words = ["deg" if word.startswith("degree") else word for word in words]
+    # A row of units may repeat the one that the name has.
+    return "_".join(words[:-1] if _REPEATED.search(" ".join(words)) else words)
 
 
 def beam_name(text: str) -> str:

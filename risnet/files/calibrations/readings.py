@@ -23,6 +23,7 @@ from risnet.units import (
     parse_degrees,
     parse_number,
     parse_quantity,
+    plain,
     unit_size,
 )
 
@@ -34,6 +35,8 @@ _PLACES = [
 _COLUMNS = ["beam", *_PLACES, "frequency_hz", "s21_db", "s21_phase_deg"]
 _REQUIRED = "beam", "incidence_deg", "toward_deg", "s21_db"
 _HIGHEST_DB = 300
+_THOUSANDS = re.compile(r"^\d{1,3}([,. '])\d{3}(?:\1\d{3})+(?!\d)")
+"""Two or more groups of digits, which cannot be decimals."""
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 
 Entry = tuple[str, str, Sequence[float], np.ndarray, np.ndarray]
@@ -79,6 +82,8 @@ def _from_table(path: PathLike, surface: Surface) -> Iterator[Entry]:
     columns: dict[str, tuple[int, Callable[[str], float]]] = {}
     for index, title in enumerate(table.header):
         name, parse = _column(column_name(title))
+        if name not in _REQUIRED and not any(row.cells[index] for row in table.rows):
+            continue
         if name in columns:
             raise InputError(f"{path}: the column '{title}' appears twice. Remove one")
         if name in _COLUMNS:
@@ -115,6 +120,7 @@ def _column(name: str) -> tuple[str, Callable[[str], float]]:
 
 
 def _positive(text: str, units: dict[str, float], size: float) -> float:
+    text = _THOUSANDS.sub(lambda found: found[0].replace(found[1], ""), plain(text))
     if (value := parse_quantity(text, units, size)) <= 0:
         raise ValueError(f"{text} is not positive")
     return value
