@@ -24,6 +24,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         python = create(Path(name))
         run(python, "-m", "pip", "install", "--quiet", "--editable", ".[dev]", *lowest())
-        # Old releases warn of each other's deprecations, which are not this project's faults.
+        # Old releases warn of each other's deprecations, and of checkpoints from newer ones.
         quick = "-m", "not slow", "-W", "ignore::DeprecationWarning"
+        quick += "-W", "ignore:The loaded checkpoint was produced"
         run(python, "-m", "pytest", "-n", "2", "--dist", "loadgroup", *quick, *sys.argv[1:])

@@ -34,7 +34,7 @@ def first_gains(signal: np.ndarray, values: np.ndarray, background: bool) -> np.
     else:
         power = np.sqrt(np.average(values**2, weights=usual))
         terms = np.column_stack([np.abs(signal) ** 2, signal.real, signal.imag, one])
-        _, x, y, rest = np.linalg.lstsq(usual[:, None] * terms, usual * values**2)[0]
+        _, x, y, rest = np.linalg.lstsq(usual[:, None] * terms, usual * values**2, None)[0]
         level = np.sqrt(max(rest, 0.01 * power**2))
         starts = [np.array([power, 0j])] + [
             np.array([(x - 1j * y) / (2 * level), level])
@@ -45,7 +45,7 @@ def first_gains(signal: np.ndarray, values: np.ndarray, background: bool) -> np.
         for _ in range(_ROUNDS if has_phase else 4 * _ROUNDS):
             field = terms @ gains
             if has_phase:
-                gains = np.linalg.lstsq(weights[:, None] * terms, weights * values)[0]
+                gains = np.linalg.lstsq(weights[:, None] * terms, weights * values, None)[0]
             else:
                 turned = weights[:, None] * terms * np.exp(-1j * np.angle(field))[:, None]
                 step = np.linalg.lstsq(

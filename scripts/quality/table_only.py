@@ -101,7 +101,7 @@ def outcomes(
             for incidence, target in goals:
                 design = risnet.design(method, target, incidence, settings=settings)
                 metrics = verify(design)
-                sheet = cells_of(loads.impedance[design.states], surface)
+                sheet = cells_of(loads.impedance[design.states].reshape(surface.shape), surface)
                 real = risnet.Design(surface.panel, sheet, design.incidence_deg, design.target_deg)
                 built = (
                     reference_metrics(real)["efficiency"]

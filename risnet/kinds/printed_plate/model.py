@@ -30,7 +30,7 @@ MOST_WAVELENGTHS = 64
 _DESIGN_SAMPLES = 2
 _EDGE_ERROR, _CORNER_ERROR = 0.5, 2.3
 """Leaving out the edges costs up to the greater of these over L and over L² in efficiency, with L
-the shorter side in wavelengths. They are fitted on the default board at 12, 16 and 32 cells."""
+the shorter side in wavelengths. They are fitted on the default board; see docs/accuracy.md."""
 _DESIGN_RESIDUAL, _CHECK_RESIDUAL, _SLOW_RESIDUAL = 3e-3, 1e-4, 1e-2
 _PERIODS, _LEAST_PERIOD = 2.5, 256
 """The array is scanned as if it repeated after this many boards, and at least this many cells."""

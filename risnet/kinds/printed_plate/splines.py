@@ -50,11 +50,6 @@ class Functions:
         series = legendre.legder(self.series, axis=-1) * 2 / np.diff(self.edges)[:, None]
         return Functions(self.edges, np.pad(series, ((0, 0), (0, 0), (0, 1))))
 
-    @property
-    def support(self) -> np.ndarray:
-        """Whether each function is anywhere non-zero on each interval."""
-        return np.abs(self.series).max(-1) > 1e-12
-
     def folded(self, parity: int) -> "Functions":
         """The even (+1) or odd (−1) combinations of functions that mirror each other in turn."""
         count = (len(self) + (parity > 0)) // 2

@@ -71,7 +71,7 @@ def test_it_follows_a_cast_and_a_move(iterated):
 @torch.no_grad()
 def test_model_error_covers_steered_designs_and_the_specular_lobe_is_near():
     """The constants in `model_error` were fitted on other sizes."""
-    policy = risnet.load_policy("printed_plate").resized((10, 10))
+    policy = risnet.load_policy("printed_plate").resized((11, 11))
     goals = summary.unseen_goals(policy.spec, 30, seed=2)
     designs = list(summary.policy_designs(policy.spec, policy.network, goals))
     (sheets, goals), panel = stacked(designs), designs[0].panel
