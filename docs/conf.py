@@ -20,7 +20,7 @@ python_maximum_signature_line_length = 90
 
 def escape_mathematics(app, what, name, obj, options, lines):
     """Docstrings write |Γ| and H* as plain text, which reStructuredText would take for markup."""
-    lines[:] = [re.sub(r"(`[^`]*`|^:\S+ \S+:)|([|*])", _escaped, line) for line in lines]
+    lines[:] = [re.sub(r"(`[^`]*`)|([|*])", _escaped, line) for line in lines]
 
 
 def _escaped(match):
@@ -28,4 +28,5 @@ def _escaped(match):
 
 
 def setup(app):
-    app.connect("autodoc-process-docstring", escape_mathematics)
+    # Before napoleon, whose own markup must stay.
+    app.connect("autodoc-process-docstring", escape_mathematics, priority=400)
