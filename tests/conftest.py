@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -27,6 +28,11 @@ def pytest_collection_modifyitems(items):
     """A file stays in one process, which keeps its boards in memory."""
     for item in items:
         item.add_marker(pytest.mark.xdist_group(item.nodeid.split("::")[0]))
+
+
+def pytest_collection_finish():
+    """The imported libraries hold many objects, which each garbage collection would walk again."""
+    gc.freeze()
 
 
 @dataclass

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -201,12 +202,18 @@ def explained() -> Iterator[None]:
 
 
 def _compose(overrides: Sequence[str]) -> DictConfig:
+    return _composed(tuple(quote_path(word) for word in spelled_out(overrides)))
+
+
+@lru_cache(maxsize=64)
+def _composed(overrides: tuple[str, ...]) -> DictConfig:
+    """Hydra's composition, which takes a tenth of a second. Callers share it, and only read it."""
     # The caller may be a Hydra application of its own, and Hydra allows only one at a time.
     shared = GlobalHydra.instance()
     theirs, shared.hydra = shared.hydra, None
     try:
         with hydra.initialize_config_dir(str(CONFIG_FOLDER), version_base="1.3"):
-            return hydra.compose(CONFIG_NAME, [quote_path(word) for word in spelled_out(overrides)])
+            return hydra.compose(CONFIG_NAME, list(overrides))
     finally:
         GlobalHydra.instance().hydra = theirs
 

@@ -38,9 +38,11 @@ class Piece:
 
     def moved(self, distance: float) -> Tensor:
         """The matrix with the left end at x = `distance`."""
-        turns = self.matrix.new_ones(len(self.matrix))
-        turns[2 * self.nodes : self.shared] = torch.exp(1j * distance * self.sines)
-        return turns[:, None] * self.matrix * turns
+        matrix, waves = self.matrix.clone(), slice(2 * self.nodes, self.shared)
+        turns = torch.exp(1j * distance * self.sines)
+        matrix[waves] *= turns[:, None]
+        matrix[:, waves] *= turns
+        return matrix
 
     def __add__(self, other: "Piece") -> "Piece":
         """This piece with `other` on its right."""
@@ -54,15 +56,17 @@ class Piece:
         kept = right.new_zeros(size, size)
         kept[:own, :own] = self.matrix
         kept[rise] = kept[:, rise] = 0
-        kept.index_put_((places[:, None], places), right, accumulate=True)
+        for rows, part in ((slice(shared), right[:shared]), (slice(own, size), right[shared:])):
+            kept[rows, :shared] += part[:, :shared]
+            kept[rows, own:] += part[:, shared:]
         link = right.new_zeros(nodes, size)
         link[:, :own] = self.matrix[rise]
         link[:, rise] = 0
         across = right[start] - right[rise]
         link[:, places] += across
         pivot = self.matrix[rise, rise] + across[:, start] - across[:, rise]
-        kept -= link.mT @ linear.solve_scaled(pivot, link)
-        return replace(self, matrix=(kept + kept.mT) / 2, width=self.width + other.width)
+        kept.addmm_(link.mT, linear.solve_scaled(pivot, link), beta=0.5, alpha=-0.5)
+        return replace(self, matrix=kept + kept.mT, width=self.width + other.width)
 
     def __mul__(self, count: int) -> "Piece":
         """`count` of these pieces in a row."""
