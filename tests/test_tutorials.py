@@ -1,10 +1,8 @@
 """The tutorials, run as notebooks at a small size."""
 
 import csv
-import os
 import re
 import shutil
-import sys
 from pathlib import Path
 
 import jupytext
@@ -16,6 +14,17 @@ import risnet
 
 ROOT = Path(__file__).parents[1]
 TUTORIALS = ROOT / "docs" / "tutorials"
+# The shell lines run inside the kernel, which saves a start of PyTorch for each.
+SHELL = """
+import shlex
+from risnet.cli.main import main
+
+def system(line):
+    program, *words = shlex.split(get_ipython().var_expand(line, depth=1))
+    assert (program, main(words)) == ("risnet", 0)
+
+get_ipython().system = system
+"""
 
 
 def sources(notebook):
@@ -31,7 +40,6 @@ def test_each_notebook_is_its_page(page):
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Run a page with other sizes, boards without a rim, and a last cell of checks."""
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     shutil.copytree(ROOT / "examples" / "boards", tmp_path / "examples" / "boards")
     for board in (tmp_path / "examples" / "boards").iterdir():
@@ -44,9 +52,7 @@ def run(tmp_path, monkeypatch):
             cells.append(cell)
             if cell.cell_type == "code" and "CELLS, STEPS" in cell.source:
                 cells.append(new_code_cell(sizes))
-            if cell.cell_type == "code" and cell.source.startswith("!"):
-                cells.append(new_code_cell("assert _exit_code == 0"))
-        notebook.cells = [*cells, new_code_cell(checks)]
+        notebook.cells = [new_code_cell(SHELL), *cells, new_code_cell(checks)]
         resources = {"metadata": {"path": folder}}
         nbclient.NotebookClient(notebook, kernel_name="python3", resources=resources).execute()
         return tmp_path / "outputs" / "tutorial"

@@ -158,9 +158,9 @@ def test_the_passive_non_local_design(incidence, target, polarization):
 
 
 def test_it_scatters_others_far_less_than_a_local_design(policy):
-    protected, local = map(
-        risnet.evaluate, (risnet.design("passive-nonlocal", 22), policy.design(22))
-    )
+    settings = ["surface.size_m=0.82", "surface.cells=34"]
+    protected = risnet.evaluate(risnet.design("passive-nonlocal", 22, settings=settings))
+    local = risnet.evaluate(policy.resized(34).design(22))
     assert protected.nonspecular_db < local.nonspecular_db - 10
     assert protected.interference_db < local.interference_db - 2
 

@@ -12,19 +12,20 @@ from tests.helpers import TINY_RUN
 from tests.training.processes import started, wait_for
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_validation")]
-TRAIN = [sys.executable, "-m", "risnet", "train"]
 
 
 def test_two_processes_match_one_and_resume_after_sigterm(cli):
+    """The run resumes from a zipapp, which is how a Windows launcher starts it."""
     settings = [
-        *TINY_RUN,
+        "surface=printed_strip",
+        *TINY_RUN[1:],
         "accelerator=cpu",
         "trainer.max_steps=40",
         "trainer.checkpoint_every=5",
         "trainer.learning_rate=1e-3",
         "objective.power_budget=0.9",
     ]
-    with started(*TRAIN[1:], "trainer=ddp", *settings) as process:
+    with started("-m", "risnet", "train", "trainer=ddp", *settings) as process:
         wait_for(lambda: list(Path().glob("outputs/*/checkpoints/last.ckpt")), process)
         process.terminate()
         errors = process.communicate(timeout=60)[1]  # The child holds this pipe too.
@@ -33,9 +34,10 @@ def test_two_processes_match_one_and_resume_after_sigterm(cli):
     assert "Traceback" not in errors
     (path,) = Path("outputs").iterdir()
     assert not RunFolder(path).policy.exists()
-    resumed = subprocess.run(
-        [*TRAIN, "--resume", path], capture_output=True, text=True, timeout=300
-    )
+    Path("launcher").mkdir()
+    zipapp.create_archive("launcher", "risnet.pyz", main="risnet.cli.main:main")
+    command = sys.executable, "risnet.pyz", "train", "--resume", path
+    resumed = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert resumed.returncode == 0, resumed.stderr
     assert resumed.stderr.count("resuming at step") == resumed.stdout.count("Next:") == 1
     assert len(list(path.glob("tensorboard/policy/events*"))) == 2
@@ -44,18 +46,6 @@ def test_two_processes_match_one_and_resume_after_sigterm(cli):
     two, one = (torch.load(RunFolder(p).checkpoint)["state_dict"] for p in (path, Path("one")))
     assert one["lagrangian.log_multiplier"] != 0
     torch.testing.assert_close(two, one, atol=2e-4, rtol=0)
-
-
-def test_two_processes_from_a_zipapp_match_one_on_a_board(cli):
-    """A Windows launcher runs as a zipapp does."""
-    Path("launcher").mkdir()
-    zipapp.create_archive("launcher", "risnet.pyz", main="risnet.cli.main:main")
-    settings = ["surface=printed_strip", *TINY_RUN[1:], "accelerator=cpu"]
-    launcher = sys.executable, "risnet.pyz", "train"
-    subprocess.run([*launcher, "trainer=ddp", *settings, "--out", "two"], check=True, timeout=300)
-    assert cli("train", *settings, "--out", "one").code == 0
-    two, one = (risnet.load_policy(name).design(65).load_ohm for name in ("two", "one"))
-    torch.testing.assert_close(two, one, atol=0, rtol=1e-2)
 
 
 def test_multirun(cli):

@@ -101,7 +101,7 @@ def test_the_independent_solver_confirms_a_shipped_design(shipped):
 
 @pytest.mark.filterwarnings("ignore:this design's figures have not converged")
 def test_refinement_gains_without_raising_a_sidelobe_past_the_check(shipped):
-    policy = shipped.resized((6, 5))
+    policy = shipped.resized((5, 4))
     design = policy.design((60, 30))
     before, after = (risnet.evaluate(one) for one in (design, policy.refine(design)))
     assert after.efficiency > before.efficiency + 0.01
