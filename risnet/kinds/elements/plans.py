@@ -114,6 +114,6 @@ def caveat_for(printed: str) -> str:
     """`Kind.caveat`, which names the surface that takes a board."""
     return (
         "A reflection does not fix how cells couple, so that range is an estimate. On simulated\n"
-        "strips it held 89 of 108 designs. Giving the board, with "
-        f"surface={printed}, replaces it."
+        "boards it held 89 of 108 designs on strips, and 20 of 24 on plates.\n"
+        f"Giving the board, with surface={printed}, replaces it."
     )
