@@ -172,10 +172,10 @@ class Fit:
     def find_stuck(self) -> None:
         """Hold each load at some commands in turn, and keep what fits the readings far better."""
         problem = self.problem
+        values = problem.loads.stuck_commands(problem.readings.commands)
         for _ in range(_STUCK_ROUNDS * problem.boards.priors.stuck):
             solved = problem.solve(self.estimate, self.chosen, responses=True)
             noise, estimate = self.noise(solved.signal), self.estimate
-            values = problem.loads.stuck_commands(problem.readings.commands)
             held = (problem.sound_loads(estimate, self.chosen, one) for one in values)
             gains = np.stack([self._gains(solved, loads, noise) for loads in held])
             # A load's own factor may have taken up most of its fault, so that is undone first.

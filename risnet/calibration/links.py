@@ -19,6 +19,9 @@ from risnet.models.plans import surface_plan
 from risnet.models.ports import PortMatrices, PortModel
 from risnet.models.wave_fit import feed_illumination
 
+Entry = Tensor | complex
+"""An entry of the loads' two-ports: one number for all, or `(N,)`."""
+
 
 @dataclass(frozen=True)
 class Links:
@@ -38,6 +41,16 @@ class Links:
         """These matrices plus `weight` times those of another board."""
         pairs = ((getattr(self, one.name), getattr(other, one.name)) for one in fields(self))
         return type(self)(*(own + weight * more for own, more in pairs))
+
+    def behind(self, a: Entry, b: Entry, c: Entry, d: Entry) -> Self:
+        """The links of loads z whose ports see (a z + b) / (c z + d)."""
+        ones = self.impedance.new_ones(len(self.impedance))
+        a, b, c, d = (one * ones for one in (a, b, c, d))
+        inverse = linear.solve(self.impedance * c + a.diag(), ones.diag())
+        impedance, sending = inverse @ (self.impedance * d + b.diag()), inverse @ self.sending
+        receiving = (d.diag() - c[:, None] * impedance).mT @ self.receiving
+        structural = self.structural + (self.receiving.mT * c) @ sending
+        return type(self)(impedance, sending, receiving, structural)
 
 
 @torch.no_grad()
@@ -92,11 +105,7 @@ def _by_surface_impedance(model: ElementModel, own: Links) -> Links:
     """Refer an element's load, strength / (Γ − background) − 1, to the Zs/η that reflects Γ."""
     background, strength = (complex(model.stored(name)[0]) for name in ("background", "strength"))
     c, d = 1 - background, -1 - background
-    a, b, identity = strength - c, strength - d, torch.eye(len(own.impedance))
-    inverse = linear.solve(c * own.impedance + a * identity, identity.to(own.impedance))
-    impedance, sending = inverse @ (d * own.impedance + b * identity), inverse @ own.sending
-    receiving = (d * identity - c * impedance).mT @ own.receiving
-    return Links(impedance, sending, receiving, own.structural + c * own.receiving.mT @ sending)
+    return own.behind(strength - c, strength - d, c, d)
 
 
 def _field_direction(panel: Panel, sender: np.ndarray) -> Tensor:

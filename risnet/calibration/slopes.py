@@ -4,14 +4,12 @@ A patch may resonate with its port open, and its open-port matrices are then far
 permittivity. So the slopes are taken with each port behind a termination that avoids the resonance.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from risnet.calibration.links import Links
-from risnet.graph import linear
 
 _DETUNINGS = np.tan(np.linspace(-1.3, 1.3, 15))
 _DAMPING = 0.05
@@ -67,23 +65,11 @@ def _slope(start: Links, end: Links, step: float) -> Links:
     return change.plus(change, 1 / step - 1)
 
 
-def _inverted(matrix: Tensor, links: Links, sign: int) -> Links:
-    inverse = linear.solve(matrix, torch.eye(len(matrix)).to(matrix))
-    sending, receiving = inverse @ links.sending, inverse.mT @ links.receiving
-    through = sign * links.receiving.mT @ sending
-    return Links(inverse, sending, receiving, links.structural + through)
-
-
 def _terminated(links: Links, termination: Tensor | None) -> Links:
-    """The ports' admittance and currents, and the board's scattering, with these loads on."""
-    if termination is None:
-        return links
-    return _inverted(links.impedance + termination.diag(), links, 1)
+    """The links as an admittance in series with each termination sees them."""
+    return links if termination is None else links.behind(termination, 1, 1, 0)
 
 
 def _opened(links: Links, termination: Tensor | None) -> Links:
     """Undo `_terminated`."""
-    if termination is None:
-        return links
-    found = _inverted(links.impedance, links, -1)
-    return replace(found, impedance=found.impedance - termination.diag())
+    return links if termination is None else links.behind(0, 1, 1, -termination)
