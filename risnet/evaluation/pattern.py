@@ -23,20 +23,7 @@ _CHUNK = 512
 
 @dataclass(frozen=True, eq=False)
 class PatternValue:
-    """The scattered far field toward P directions: all the θ for one φ, then for the next.
-
-    The field's parts lie along (cos θ cos φ, cos θ sin φ, −sin θ) and (−sin φ, cos φ, 0) with θ
-    signed, so a cut is smooth through the normal. Phases refer to the origin, and in the specular
-    direction a large uniform surface gives Γ cos θ.
-
-    Attributes:
-        theta_deg, phi_deg: `(P,)`.
-        density: |field_theta|² + |field_phi|². An ideal aperture has cos θi cos θr toward its
-            target.
-        field_theta, field_phi: the TM and the TE part, complex.
-        converged: whether the design's figures have settled at this frequency; None if there is
-            no finer model.
-    """
+    """The scattered far field toward P directions; `risnet.Pattern` defines its fields."""
 
     theta_deg: Tensor
     phi_deg: Tensor

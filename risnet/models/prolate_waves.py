@@ -94,7 +94,7 @@ class ProlateModel(PortModel):
 
 
 def grid_parts(angles: Tensor) -> Tensor:
-    """`SkyModel.parts` of Jx, Jy, Nx and Ny."""
+    """`ProlateModel.parts` of Jx, Jy, Nx and Ny."""
     theta, phi = angles.unbind(-1)
     w, cos, sin = theta.cos(), phi.cos(), phi.sin()
     rows = w * cos, w * sin, cos, sin, -sin, cos, -w * sin, w * cos
@@ -102,7 +102,7 @@ def grid_parts(angles: Tensor) -> Tensor:
 
 
 def probe_matrix(along_u: Tensor, along_v: Tensor, parts: Tensor, angles: Tensor) -> Tensor:
-    """`SkyModel.probe`, from the `cosine_series` of both bases and the parts at those angles."""
+    """`ProlateModel.probe`, from both bases' `cosine_series` and the parts at those angles."""
     theta, phi = angles.unbind(-1)
     u = _values(along_u, theta.sin() * phi.cos())[..., None, :, None, None]
     v = _values(along_v, theta.sin() * phi.sin())[..., None, None, :, None]

@@ -133,7 +133,7 @@ class ElementModel(SurfaceModel):
         self.store("background", law.background)
         self.store("strength", law.strength)
         for name, value in zip(
-            ("sky_patterns", "sky_bare", "sky_x", "sky_y"),
+            ("grid_patterns", "grid_structural", "grid_x", "grid_y"),
             (
                 *self.patterns(self.grid_angles),
                 *self.phases(far_grid.grid[:, 0, 0], far_grid.grid[..., 1]),
@@ -263,10 +263,10 @@ class ElementRadiation:
 
     def far_grid(self) -> Tensor:
         stored = self.model.stored
-        rows = torch.einsum("ux,...axyk->...uayk", stored("sky_x"), self._grid())
-        spectra = torch.einsum("uvy,...uayk->...uvak", stored("sky_y"), rows).flatten(-4, -3)
+        rows = torch.einsum("ux,...axyk->...uayk", stored("grid_x"), self._grid())
+        spectra = torch.einsum("uvy,...uayk->...uvak", stored("grid_y"), rows).flatten(-4, -3)
         sent = self._sent(
-            spectra, self.model.grid_angles, stored("sky_patterns"), stored("sky_bare")
+            spectra, self.model.grid_angles, stored("grid_patterns"), stored("grid_structural")
         )
         return squared(sent).sum(-2).mean(-3)
 
